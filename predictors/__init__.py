@@ -1,20 +1,27 @@
 """Forecasting time series on graphs: arrays and a graph in, arrays out."""
 
-from predictors.adaptive import LMS, RLS
-from predictors.arma import ARMA
+from predictors.arma.gvarma import GVARMA
+from predictors.arma.model import ARMA
 from predictors.errors import FitError, InputError, StabilityWarning
-from predictors.geometry import neighbour_graph
-from predictors.gpvar import GPVAR, RGPVAR
-from predictors.graph import Graph, as_graph
-from predictors.gvarma import GVARMA
-from predictors.joint import Stationarity, graph_frequencies, inverse_jft, jft, joint_stationarity, jpsd
+from predictors.gpvar.model import GPVAR, RGPVAR
+from predictors.graphs.geometry import neighbour_graph
+from predictors.graphs.graph import Graph, as_graph
+from predictors.graphs.joint import (
+    Stationarity,
+    graph_frequencies,
+    inverse_jft,
+    jft,
+    joint_stationarity,
+    jpsd,
+)
+from predictors.graphs.time_vertex import TimeVertexFilter
 from predictors.limits import DENSE_NODES
 from predictors.metrics import backtest_rnmse, rnmse
 from predictors.model import Model
-from predictors.persistence import Persistence
+from predictors.rivals.adaptive import LMS, RLS
+from predictors.rivals.persistence import Persistence
+from predictors.rivals.var import VAR
 from predictors.selection import select
-from predictors.time_vertex import TimeVertexFilter
-from predictors.var import VAR
 
 __all__ = [
     "ARMA",

@@ -3,7 +3,7 @@
 import numpy as np
 
 from predictors.arrays import Bools, Floats
-from predictors.graph import Graph
+from predictors.graphs.graph import Graph
 
 
 def has_gaps(readings: Floats) -> bool:

@@ -20,7 +20,7 @@ from predictors.baseline import Baseline, fit_baseline
 from predictors.dataframes import clock_of, continuing
 from predictors.errors import FitError, InputError
 from predictors.gaps import fill_gaps, has_gaps
-from predictors.graph import Graph, as_graph
+from predictors.graphs.graph import Graph, as_graph
 
 
 @runtime_checkable

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from predictors.errors import FitError, InputError, StabilityWarning
-from predictors.graph import as_graph
+from predictors.graphs.graph import as_graph
 from predictors.metrics import backtest_rnmse
 from predictors.model import Model, as_readings
 

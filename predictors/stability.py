@@ -8,7 +8,7 @@ from scipy.linalg import eigvalsh_tridiagonal
 
 from predictors.arrays import Floats
 from predictors.errors import StabilityWarning
-from predictors.graph import Graph
+from predictors.graphs.graph import Graph
 
 STABLE_RADIUS = 0.9999
 """Where stability is enforced, no root lies further out than this."""
@@ -53,7 +53,7 @@ def warn_if_unstable(what: str, radius: float, cure: str) -> None:
 def _first_outside_frame() -> int:
     """So that a warning points at the user's line, however deep in this package it arose."""
     level, frame = 1, inspect.currentframe()
-    while frame and (frame := frame.f_back) and frame.f_globals.get("__package__") == __package__:
+    while frame and (frame := frame.f_back) and frame.f_globals.get("__name__", "").startswith("predictors."):
         level += 1
     return level
 

@@ -16,16 +16,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from predictors.adaptive import LMS, RLS
-from predictors.arma import ARMA
+from predictors.arma.gvarma import GVARMA
+from predictors.arma.model import ARMA
 from predictors.baseline import Baseline
 from predictors.errors import InputError, too_new
-from predictors.gpvar import GPVAR, RGPVAR
-from predictors.graph import Graph
-from predictors.gvarma import GVARMA
+from predictors.gpvar.model import GPVAR, RGPVAR
+from predictors.graphs.graph import Graph
 from predictors.model import Model, require_count
-from predictors.persistence import Persistence
-from predictors.var import VAR
+from predictors.rivals.adaptive import LMS, RLS
+from predictors.rivals.persistence import Persistence
+from predictors.rivals.var import VAR
 
 MODEL_FORMAT = 1
 _HEADER = "model.json"

@@ -99,7 +99,7 @@ def dataset_from_arrays(readings: Any, graph: Any = None, positions: Any = None)
     data = from_memory(Source(Path("readings"), settings, notes), readings)
     needed = _nodes_to_keep(data, settings, notes)
     if graph is not None:
-        from predictors.graph import as_graph
+        from predictors.graphs.graph import as_graph
 
         labels = list(readings.columns) if isinstance(readings, pd.DataFrame) else None
         adjacency = as_graph(graph, labels).adjacency

@@ -8,15 +8,15 @@ from typing import Any
 
 import pandas as pd
 
-from netsim.api import forecasting
-from netsim.api.firmware import check_exportable, firmware_of
 from netsim.api.inputs import PathName, gather
-from netsim.api.model_record import ModelRecord, read_record, write_record
 from netsim.api.outputs import check_outputs, drafting, input_files
-from netsim.api.training import train
+from netsim.model import forecasting
+from netsim.model.firmware import check_exportable, firmware_of
+from netsim.model.stored import StoredModel, read_stored, write_stored
+from netsim.model.training import train
 from netsim.report.terminal import paragraph
 from netsim.report.wording import counted, number
-from netsim.study.site import prepare
+from netsim.study.prepare import prepare
 from predictors import InputError
 from scenarios.loading import ScenarioSource
 
@@ -30,7 +30,7 @@ _SHOWN_HORIZONS = 6
 class FittedModel:
     """One method, fitted to all of some readings. Get one from `netsim.fit` or `netsim.load_model`."""
 
-    _record: ModelRecord
+    _record: StoredModel
 
     def forecast(
         self,
@@ -58,7 +58,7 @@ class FittedModel:
         check_outputs(Path(name) for name in (path, firmware) if name is not None)
         with drafting() as drafts:
             with drafts.file(Path(path)) as draft:
-                write_record(draft, self._record)
+                write_stored(draft, self._record)
             if firmware is not None:
                 with drafts.file(Path(firmware)) as draft, draft.open("w", encoding="utf-8") as file:
                     json.dump(self.firmware(), file, allow_nan=False, indent=1)
@@ -117,4 +117,4 @@ def fit(
 
 def load_model(path: PathName) -> FittedModel:
     """Open a file that `netsim fit` wrote."""
-    return FittedModel(read_record(Path(path)))
+    return FittedModel(read_stored(Path(path)))

@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from netsim.study.site import load_dataset
+from netsim.study.prepare import load_dataset
 from predictors import InputError
 from scenarios.data import dataset_from_arrays
 from scenarios.dataset import Dataset

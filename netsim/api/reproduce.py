@@ -5,14 +5,14 @@ from difflib import get_close_matches
 from pathlib import Path
 
 from netsim.api.outputs import check_outputs, drafting
+from netsim.experiments import EXPERIMENTS
+from netsim.experiments.findings import Findings
+from netsim.experiments.lab import Lab
 from netsim.report.csv_tables import csv_bytes
 from netsim.report.experiment_figures import chart_figure
 from netsim.report.experiment_text import findings_text
 from netsim.report.plotting import figure_bytes
 from netsim.report.progress import progress_bar
-from netsim.study.experiments import EXPERIMENTS
-from netsim.study.experiments.findings import Findings
-from netsim.study.experiments.lab import Lab
 from predictors import InputError
 from predictors.threads import one_blas_thread
 
@@ -33,7 +33,7 @@ def reproduce(
         earlier = [path for suffix in ("csv", *_FIGURE_FORMATS) for path in _files(out / name, suffix)]
         check_outputs([out / name / _DIGEST, *earlier])
     for dataset in dict.fromkeys(dataset for name in chosen for dataset in EXPERIMENTS[name].datasets):
-        lab.site(dataset)
+        lab.world(dataset)
     for done, name in enumerate(chosen):
         heading = f"{name}: {EXPERIMENTS[name].about}"
         with progress_bar(progress) as show, one_blas_thread():

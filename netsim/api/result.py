@@ -16,8 +16,8 @@ from netsim.api.outputs import Drafts, check_outputs, drafting
 from netsim.api.result_folder import FILE_NAMES, LEDGER, NODES, SUMMARY
 from netsim.report.per_node import forecast_blocks, ledger_frame, node_frame
 from netsim.report.terminal import summary_text
+from netsim.scoring.summary import Costs, Summary
 from netsim.study.run import Outcome
-from netsim.study.summary import Costs, Summary
 from predictors import InputError
 
 

@@ -13,8 +13,8 @@ from netsim.report.csv_tables import csv_bytes, read_csv
 from netsim.report.per_node import ledger_frame, node_frame, some_nodes
 from netsim.report.tables import source_name
 from netsim.report.terminal import summary_text
+from netsim.scoring.summary import Summary
 from netsim.study.run import Outcome
-from netsim.study.summary import Summary
 from predictors import InputError
 from predictors.errors import too_new, unreadable
 from scenarios.loading import SUMMARY_FORMAT

@@ -13,8 +13,8 @@ from netsim.network.trace import Trace, tracing
 from netsim.report.csv_tables import write_csv
 from netsim.report.per_node import forecast_blocks
 from netsim.report.progress import progress_bar
+from netsim.study.prepare import prepare
 from netsim.study.run import Options, run_study
-from netsim.study.site import prepare
 from predictors import InputError
 from scenarios.loading import ScenarioSource
 
@@ -53,9 +53,9 @@ def run(
     if trace is not None and inputs.scenario.engine == "array":
         raise InputError('The array engine simulates no single frames for --trace; use engine = "event".')
     with progress_bar(progress) as show, drafting() as drafts:
-        site = prepare(inputs.scenario, inputs.load(data_dir))
+        world = prepare(inputs.scenario, inputs.load(data_dir))
         with _tracing(drafts, trace) as tracer:
-            outcome = run_study(site, Options(bool(forecasts), tracer, show))
+            outcome = run_study(world, Options(bool(forecasts), tracer, show))
         show("writing", 1, 1)
         if forecast_file is not None:
             with drafts.file(forecast_file) as draft, draft.open("wb") as file:

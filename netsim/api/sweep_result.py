@@ -10,11 +10,11 @@ import pandas as pd
 from netsim.api.inputs import PathName
 from netsim.api.outputs import drafting
 from netsim.report.sweep_text import sweep_text
-from netsim.study.sweeps.budget import Budget, limit_texts
-from netsim.study.sweeps.execute import Work
-from netsim.study.sweeps.results import Results, read_results
-from netsim.study.sweeps.store import MEANS_CSV, REPORT, RESULTS_JSON, RUNS_CSV
-from netsim.study.sweeps.tables import csv_text, document, means_table, runs_table
+from netsim.sweeps.budget import Budget, limit_texts
+from netsim.sweeps.execute import Work
+from netsim.sweeps.results import Results, read_results
+from netsim.sweeps.store import MEANS_CSV, REPORT, RESULTS_JSON, RUNS_CSV
+from netsim.sweeps.tables import csv_text, document, means_table, runs_table
 
 
 class SweepResult:

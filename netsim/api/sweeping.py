@@ -14,13 +14,13 @@ from netsim.api.signals import tidy_on_termination
 from netsim.api.sweep_result import SweepResult, write_derived
 from netsim.report.progress import progress_bar
 from netsim.report.wording import printable
-from netsim.study.sweeps.budget import Budget, limit_texts
-from netsim.study.sweeps.execute import Observer, execute
-from netsim.study.sweeps.plan import check_something_can_run, plan_sweep
-from netsim.study.sweeps.pool import check_pool
-from netsim.study.sweeps.results import read_results
-from netsim.study.sweeps.store import DERIVED, MANIFEST, holding
-from netsim.study.sweeps.supplies import Supplies
+from netsim.sweeps.budget import Budget, limit_texts
+from netsim.sweeps.execute import Observer, execute
+from netsim.sweeps.plan import check_something_can_run, plan_sweep
+from netsim.sweeps.pool import check_pool
+from netsim.sweeps.results import read_results
+from netsim.sweeps.store import DERIVED, MANIFEST, holding
+from netsim.sweeps.supplies import Supplies
 from predictors import InputError
 from scenarios.loading import ScenarioSource
 from scenarios.schema import Scenario

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument
 
 from netsim.cli import options
-from netsim.study.experiments import EXPERIMENTS
+from netsim.experiments import EXPERIMENTS
 
 Names = Annotated[
     list[str] | None,

@@ -58,7 +58,7 @@ def sweep(
     Exits with 1 if a run failed, after doing all the others.
     """
     from netsim.api import sweeping
-    from netsim.study.sweeps.grid import parse_grid
+    from netsim.sweeps.grid import parse_grid
 
     files = {"readings": readings, "nodes": nodes, "edges": edges}
     columns = {"time_column": time_column, "node_column": node_column, "value_column": value_column}

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from netsim.agents.shifting import Exchange
+from netsim.agents.forecast.shifting import Exchange
 from predictors.arrays import Floats
 from predictors.baseline import Baseline
 from predictors.trackers.iterative import Precision

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from netsim.engines.recorder import Published, Recorder
-from netsim.engines.sensors import Sensors
-from netsim.engines.world import World
-from netsim.network.faults import FaultClock
-from netsim.network.ledger import Ledger
+from netsim.network.costs.ledger import Ledger
+from netsim.scoring.recorder import Published, Recorder
+from netsim.world.faults import FaultProcess
+from netsim.world.sensors import Sensors
+from netsim.world.world import World
 from predictors.baseline import Baseline
-from predictors.follower import Follower
+from predictors.trackers.follower import Follower
 
 
 def simulate_offline(
@@ -21,7 +21,7 @@ def simulate_offline(
     recorder: Recorder,
     on_step: Callable[[], None],
 ) -> Ledger:
-    faults, sensors = FaultClock(world.faults, world.links, world.test_start), Sensors(world)
+    faults, sensors = FaultProcess(world.faults, world.links, world.test_start), Sensors(world)
     instantly, healthy = np.zeros(world.nodes), np.zeros(world.nodes, dtype=bool)
     for step in range(first_step, len(world.readings)):
         damage = faults.damage(step)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from netsim.keyed import Concern, generator
-from netsim.network.ledger import Counts
+from netsim.network.costs.ledger import Counts
 from netsim.network.phy import OVERHEAD_BYTES, microseconds
 from predictors.arrays import Floats, Ints
 from scenarios.network_settings import ClockSettings

@@ -9,7 +9,7 @@ from numba import njit
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from netsim.network.links import Links
+from netsim.network.channel.links import Links
 from netsim.network.phy import ACK_BYTES, FULL_FRAME_BYTES
 from predictors import InputError
 from predictors.arrays import Floats, Ints

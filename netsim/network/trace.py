@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TextIO
 
-from netsim.network.packet import Packet
+from netsim.network.channel.packet import Packet
 from netsim.network.phy import ACK_BYTES
 
 

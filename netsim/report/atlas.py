@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from netsim.study.site import Site
+from netsim.world.world import World
 from predictors import Graph
 from predictors.arrays import Floats, Ints
 
@@ -25,11 +25,11 @@ class Atlas:
     """Whether the layout comes from the graph, for want of positions."""
 
 
-def atlas_of(site: Site) -> Atlas:
-    positions, graph = site.dataset.positions, site.world.graph
+def atlas_of(world: World) -> Atlas:
+    positions, graph = world.dataset.positions, world.graph
     if positions is None:
         points = _from_graph(graph)
-    elif site.dataset.geographic:
+    elif world.dataset.geographic:
         points = _projected(positions)
     else:
         points = positions[:, np.sort(np.argsort(-np.ptp(positions, axis=0), kind="stable")[:2])]

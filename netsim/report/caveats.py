@@ -6,7 +6,7 @@ from typing import Any
 from netsim.report.standing import Entrant, best, error_name
 from netsim.report.ties import gap, tied
 from netsim.report.wording import counted, listed, percent, score
-from netsim.study.summary import Summary
+from netsim.scoring.summary import Summary
 
 LOW_AVAILABILITY = 0.98
 _FEW_TEST_STEPS = 50

@@ -8,7 +8,7 @@ from matplotlib.ticker import EngFormatter, MaxNLocator
 from netsim.report.plotting import label, legend_below, method_colours, new_figure, plain_log_ticks, styled
 from netsim.report.standing import Entrant, entrants, error_name
 from netsim.report.wording import quantity
-from netsim.study.summary import Summary
+from netsim.scoring.summary import Summary
 
 _LINES = {"network": "-", "sink": "--", "alone": ":", "offline": "-."}
 _MARKERS = {"network": "o", "sink": "s", "alone": "^", "offline": "D"}

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from netsim.experiments.findings import Chart
 from netsim.report.plotting import FAINT, INK, method_colours, new_figure, plain_log_ticks, styled
-from netsim.study.experiments.findings import Chart
 
 _PANEL_IN = (3.1, 2.8)
 _LEAST_WIDTH_IN = 6.4

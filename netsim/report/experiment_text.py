@@ -5,9 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from netsim.experiments.findings import Findings
 from netsim.report.terminal import paragraph, text_table
 from netsim.report.wording import NOTHING, number, score
-from netsim.study.experiments.findings import Findings
 
 _WORDS = {"rnmse": "rNMSE", "j": "(J)", "s": "(s)", "ma": "MA"}
 

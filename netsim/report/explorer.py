@@ -22,7 +22,7 @@ _GAP = 2**16 - 1
 
 def explorer_data(outcome: Outcome, atlas: Atlas) -> dict[str, Any]:
     """For the first and the last horizon, over the first test steps."""
-    dataset, summary = outcome.site.dataset, outcome.summary
+    dataset, summary = outcome.world.dataset, outcome.summary
     leading = [entrant.name for entrant in contenders(entrants(summary))]
     runs = {
         name: outcome.runs[name] for name in list(dict.fromkeys([*leading, *outcome.runs]))[:_MOST_METHODS]

@@ -14,8 +14,8 @@ from netsim.report.per_node import active_energy_j
 from netsim.report.plotting import INK, label, method_colours, new_figure, plain_log_ticks, styled
 from netsim.report.standing import contenders, entrants, side_of
 from netsim.report.wording import counted
+from netsim.scoring.figures import busiest_node
 from netsim.study.run import MethodRun, Outcome
-from netsim.study.scoring import busiest_node
 from predictors.arrays import Floats, Ints
 
 _SHOWN_STEPS = 144
@@ -40,7 +40,7 @@ def typical_node(outcome: Outcome, among: Ints) -> int:
 def forecasts_at_a_node(outcome: Outcome) -> Figure | None:
     if not (runs := _compared(outcome)):
         return None
-    dataset, figure = outcome.site.dataset, new_figure()
+    dataset, figure = outcome.world.dataset, new_figure()
     kept = next(iter(runs.values())).recorder.excerpt
     place, steps = typical_node(outcome, kept.nodes), slice(kept.first_step, kept.first_step + _SHOWN_STEPS)
     node, times = int(kept.nodes[place]), dataset.times[steps]
@@ -85,7 +85,7 @@ def cost_by_node(outcome: Outcome, atlas: Atlas) -> Figure | None:
     for axes, (name, energy_j) in zip(panels, spent.items(), strict=True):
         draw = _dots if len(atlas.points) <= _DOTTED_NODES else _cells
         draw(axes, atlas, energy_j.clip(drawn.min()), scale)
-        east, north = atlas.points[busiest_node(outcome.site.world, runs[name].ledger)]
+        east, north = atlas.points[busiest_node(outcome.world, runs[name].ledger)]
         for colour, width in (("white", 3), ("#c1121f", 1.3)):
             axes.plot(east, north, "o", markersize=13, markeredgewidth=width, fillstyle="none", color=colour)
         axes.set(aspect="equal", xlim=(-half_width, half_width), ylim=(-half_height, half_height))

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netsim.network.ledger import Counts
+from netsim.network.costs.ledger import Counts
+from netsim.scoring.figures import busiest_node
 from netsim.study.run import MethodRun, Outcome
-from netsim.study.scoring import busiest_node
 from predictors.arrays import Floats, Ints
 
 _COUNTED = ("rounds", "frames", "acks", "receptions", "bytes", "lost", "collided", "unsent", "flops")
@@ -17,7 +17,7 @@ _BLOCK_ROWS = 500_000
 
 def some_nodes(outcome: Outcome, most: int) -> Ints:
     """All nodes; or, of more than `most`, that many evenly through their order, and each method's busiest."""
-    world = outcome.site.world
+    world = outcome.world
     if world.nodes <= most:
         return np.arange(world.nodes)
     busiest = [busiest_node(world, run.ledger) for run in outcome.runs.values()]
@@ -26,12 +26,12 @@ def some_nodes(outcome: Outcome, most: int) -> Ints:
 
 def active_energy_j(outcome: Outcome, run: MethodRun) -> Floats:
     """Each node's, per step."""
-    phases = map(outcome.site.world.profile.active_j, run.ledger.phases.values())
-    return sum(phases, np.zeros(outcome.site.world.nodes)) / run.recorder.steps
+    phases = map(outcome.world.profile.active_j, run.ledger.phases.values())
+    return sum(phases, np.zeros(outcome.world.nodes)) / run.recorder.steps
 
 
 def ids_of(outcome: Outcome, nodes: Ints) -> list[str]:
-    return [outcome.site.world.node_ids[node] for node in nodes.tolist()]
+    return [outcome.world.node_ids[node] for node in nodes.tolist()]
 
 
 def _costs(counts: Counts, energy_j: Floats, steps: int, nodes: Ints) -> dict[str, Any]:
@@ -44,7 +44,7 @@ def _costs(counts: Counts, energy_j: Floats, steps: int, nodes: Ints) -> dict[st
 
 def ledger_frame(outcome: Outcome, nodes: Ints) -> pd.DataFrame:
     """A row for each method, phase and node."""
-    world, ids, parts = outcome.site.world, ids_of(outcome, nodes), []
+    world, ids, parts = outcome.world, ids_of(outcome, nodes), []
     for name, run in outcome.runs.items():
         phases = {
             phase: (counts, world.profile.active_j(counts))
@@ -66,7 +66,7 @@ def ledger_frame(outcome: Outcome, nodes: Ints) -> pd.DataFrame:
 
 def node_frame(outcome: Outcome, nodes: Ints) -> pd.DataFrame:
     """A row for each method and node."""
-    world, ids, parts = outcome.site.world, ids_of(outcome, nodes), []
+    world, ids, parts = outcome.world, ids_of(outcome, nodes), []
     for name, run in outcome.runs.items():
         recorder, energy_j = run.recorder, world.profile.energy_j(run.ledger)
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -87,7 +87,7 @@ def node_frame(outcome: Outcome, nodes: Ints) -> pd.DataFrame:
 
 def forecast_blocks(outcome: Outcome) -> Iterator[pd.DataFrame]:
     """The forecasts that were kept, a row each, in blocks of bounded size."""
-    dataset = outcome.site.dataset
+    dataset = outcome.world.dataset
     for name, run in outcome.runs.items():
         excerpt = run.recorder.excerpt
         steps, nodes, horizon = excerpt.forecasts.shape

@@ -13,8 +13,8 @@ from netsim.report.pages import render
 from netsim.report.plotting import figure_bytes, method_colours, svg_element
 from netsim.report.tables import PLACES, accuracy_table, cost_table, extent, setup_table, source_name
 from netsim.report.verdict import verdict_of
+from netsim.scoring.summary import Summary
 from netsim.study.run import Outcome
-from netsim.study.summary import Summary
 
 _TITLES = {
     "error-by-horizon": "Error against horizon",
@@ -27,7 +27,7 @@ _TITLES = {
 
 def report_files(outcome: Outcome, formats: Sequence[str]) -> dict[str, bytes]:
     """The page, and each figure in each format, by their paths in the output folder."""
-    summary, atlas = outcome.summary, atlas_of(outcome.site)
+    summary, atlas = outcome.summary, atlas_of(outcome.world)
     figures = _comparisons(summary) | {
         "forecasts": network_figures.forecasts_at_a_node(outcome),
         "cost-by-phase": comparison_figures.cost_by_phase(summary),

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from statistics import fmean
 from typing import Literal
 
-from netsim.study.summary import BusiestNode, Costs, MethodSummary, Summary
+from netsim.scoring.summary import BusiestNode, Costs, MethodSummary, Summary
 
 Side = Literal["network", "sink", "alone", "offline"]
 """`alone` is a method placed in the network that sends nothing, such as persistence."""

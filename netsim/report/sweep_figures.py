@@ -11,8 +11,8 @@ from matplotlib.ticker import FuncFormatter
 from netsim.report.plotting import FAINT, INK, new_figure, plain_log_ticks, styled
 from netsim.report.sweep_view import View
 from netsim.report.wording import printable, quantity
-from netsim.study.sweeps.grid import describe, label
-from netsim.study.sweeps.settings import Setting
+from netsim.sweeps.grid import describe, label
+from netsim.sweeps.settings import Setting
 
 _WIDE_RATIO = 8
 _MOST_LABELS = 12

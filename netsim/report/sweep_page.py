@@ -15,9 +15,9 @@ from netsim.report.sweep_view import (
     view_of,
 )
 from netsim.report.wording import listed, percent
-from netsim.study.sweeps.grid import label
-from netsim.study.sweeps.results import Results
-from netsim.study.sweeps.settings import Setting
+from netsim.sweeps.grid import label
+from netsim.sweeps.results import Results
+from netsim.sweeps.settings import Setting
 
 _MOST_ROWS, _MOST_REMARKS = 1000, 50
 _AXES = ("Active energy per step, whole network", "Active energy per step, busiest node")

@@ -10,8 +10,8 @@ from netsim.report.sweep_view import (
 )
 from netsim.report.terminal import paragraph, text_table
 from netsim.report.wording import counted
-from netsim.study.sweeps.execute import Work
-from netsim.study.sweeps.results import Results
+from netsim.sweeps.execute import Work
+from netsim.sweeps.results import Results
 
 _MOST_ROWS, _MOST_REMARKS = 30, 8
 

@@ -6,10 +6,10 @@ from functools import partial
 from math import inf, isinf
 
 from netsim.report.wording import NOTHING, counted, duration, lifetime, listed, number, quantity, score
-from netsim.study.sweeps.budget import Verdict, judge
-from netsim.study.sweeps.grid import describe, label
-from netsim.study.sweeps.results import Failure, Results
-from netsim.study.sweeps.settings import Setting, distinct, front
+from netsim.sweeps.budget import Verdict, judge
+from netsim.sweeps.grid import describe, label
+from netsim.sweeps.results import Failure, Results
+from netsim.sweeps.settings import Setting, distinct, front
 
 FRONT_COSTS = ("active_energy_j", "busiest_active_energy_j")
 

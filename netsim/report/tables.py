@@ -5,7 +5,7 @@ from pathlib import Path
 
 from netsim.report.standing import error_name, errors_of, side_of
 from netsim.report.wording import NOTHING, counted, duration, lifetime, number, percent, quantity, score
-from netsim.study.summary import Summary
+from netsim.scoring.summary import Summary
 
 PLACES = {"network": "network", "sink": "sink", "alone": "no radio", "offline": "offline"}
 

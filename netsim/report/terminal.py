@@ -9,7 +9,7 @@ from rich.cells import cell_len
 from netsim.report.tables import accuracy_table, cost_table, extent
 from netsim.report.verdict import verdict_of
 from netsim.report.wording import printable
-from netsim.study.summary import Summary
+from netsim.scoring.summary import Summary
 
 
 def text_table(header: Sequence[str], rows: Sequence[Sequence[str]], width: int | None = None) -> str:

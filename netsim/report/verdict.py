@@ -6,7 +6,7 @@ from netsim.report.caveats import alternatives, caveats, notes_on
 from netsim.report.standing import Entrant, best, contenders, entrants, error_name
 from netsim.report.ties import TIE, gap, tied
 from netsim.report.wording import counted, duration, lifetime, listed, percent, quantity, score
-from netsim.study.summary import Summary
+from netsim.scoring.summary import Summary
 
 _SUBJECTS = {"network": "forecasting in the network", "alone": "each node on its own", "sink": "a sink"}
 _WHERE = {"network": "in the network", "alone": "no radio", "sink": "at a sink", "offline": "offline"}

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from netsim.deploy.central import misses_readings
 from predictors import DENSE_NODES, InputError
 from predictors.trackers import kalman, kernel, wiener
 from scenarios.method_settings import MethodSettings
@@ -73,13 +74,6 @@ def _check_method(scenario: Scenario, method: MethodSettings, nodes: int, gappy:
             f"The {tracker} tracker is limited to {_TRACKER_NODES[tracker]:,} nodes, not {nodes:,}; "
             'use tracker = "local".'
         )
-
-
-def misses_readings(scenario: Scenario, method: MethodSettings) -> bool:
-    """Whether, gaps aside, a central model may have to do without some exact readings."""
-    sensing = scenario.sensing
-    imperfect = sensing.fraction < 1 or sensing.nodes or sensing.noise_std or scenario.faults or method.gate
-    return bool(imperfect) or method.placement == "sink"
 
 
 def _beyond_the_array_engine(scenario: Scenario) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""One run: every method of a scenario on the same site."""
+"""One run: every method of a scenario on the same world."""
 
 from collections.abc import Callable, Iterable, MutableMapping
 from contextlib import nullcontext
@@ -8,19 +8,19 @@ from itertools import count
 
 import numpy as np
 
-from netsim.engines.intervals import starting_widths
-from netsim.engines.recorder import Recorder
-from netsim.network.ledger import Ledger
+from netsim.deploy.fitting import Fit, check_samples, fit_key, fit_method
+from netsim.deploy.own_agents import load_agent
+from netsim.deploy.placements import PLACEMENTS, Placed
+from netsim.deploy.setup_cost import setup_cost, shipping
+from netsim.network.costs.ledger import Ledger, OneOff
 from netsim.network.trace import Trace
-from netsim.study.caveats import caveats
-from netsim.study.fitting import Fit, check_samples, fit_key, fit_method
-from netsim.study.own_agents import load_agent
-from netsim.study.placements import PLACEMENTS, Placed
-from netsim.study.scoring import accuracy, costs, lifetimes_days, one_off_costs
-from netsim.study.setup_cost import OneOff, setup_cost, shipping
-from netsim.study.site import Site
+from netsim.scoring.figures import accuracy, costs, lifetimes_days, one_off_costs
+from netsim.scoring.intervals import starting_widths
+from netsim.scoring.recorder import Recorder
+from netsim.scoring.summary import GraphSize, MethodSummary, Setup, Summary, Timing
+from netsim.study.notes import caveats
 from netsim.study.stopwatch import Stopwatch
-from netsim.study.summary import GraphSize, MethodSummary, Setup, Summary, Timing
+from netsim.world.world import World
 from predictors import FitError, InputError
 from predictors.arrays import Floats, Ints
 from predictors.threads import one_blas_thread
@@ -56,52 +56,52 @@ class MethodRun:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    site: Site
+    world: World
     summary: Summary
     runs: dict[str, MethodRun] = field(default_factory=dict)
     """Of the methods that could be fitted."""
 
 
-def check_methods(site: Site) -> None:
+def check_methods(world: World) -> None:
     """Raise `InputError` for a method that cannot even be tried."""
-    for name, settings in site.scenario.enabled_methods.items():
+    for name, settings in world.scenario.enabled_methods.items():
         try:
-            check_samples(site, settings)
+            check_samples(world, settings)
             if settings.agent:
                 load_agent(settings)
         except InputError as error:
             raise InputError(f"methods.{name}: {error}") from None
 
 
-def run_study(site: Site, options: Options = Options()) -> Outcome:
+def run_study(world: World, options: Options = Options()) -> Outcome:
     """A method that cannot be fitted is reported as such; it is an error only if none can."""
-    with one_blas_thread() if site.world.nodes < _THREADED_ALGEBRA_NODES else nullcontext():
-        return _compare(site, options)
+    with one_blas_thread() if world.nodes < _THREADED_ALGEBRA_NODES else nullcontext():
+        return _compare(world, options)
 
 
-def _compare(site: Site, options: Options) -> Outcome:
-    world, scenario = site.world, site.scenario
+def _compare(world: World, options: Options) -> Outcome:
+    scenario = world.scenario
     if options.trace and scenario.engine == "array":
         raise InputError(
             'The array engine does not simulate single frames for --trace; use engine = "event".'
         )
-    check_methods(site)
-    kept, shipped = _kept(site, options), cache(partial(shipping, site))
+    check_methods(world)
+    kept, shipped = _kept(world, options), cache(partial(shipping, world))
     fits, runs, errors, summaries = {}, {}, {}, {}
     watches = {name: Stopwatch() for name in scenario.enabled_methods}
     for name, settings in scenario.enabled_methods.items():
         options.on_progress(name, 0, len(world.readings) - world.test_start)
         try:
             with watches[name].timing("fit"):
-                fits[name] = _fitted(site, settings, options.fits)
+                fits[name] = _fitted(world, settings, options.fits)
         except FitError as error:
             errors[name] = str(error)
-    first_step = _first_step(site, fits.values())
+    first_step = _first_step(world, fits.values())
     for name, settings in scenario.enabled_methods.items():
         try:
             if name in fits:
                 summaries[name], runs[name] = _run_method(
-                    site, name, fits[name], watches[name], first_step, kept, shipped, options
+                    world, name, fits[name], watches[name], first_step, kept, shipped, options
                 )
         except FitError as error:
             errors[name] = str(error)
@@ -119,23 +119,25 @@ def _compare(site: Site, options: Options) -> Outcome:
         steps=len(world.readings) - first_step,
         test_steps=len(world.readings) - world.test_start,
         period_s=world.period_us / 1e6,
-        unit=site.dataset.unit,
-        sinks=[world.node_ids[sink] for sink in site.tree.sinks[:_NAMED_SINKS].tolist()] if has_sinks else [],
-        notes=site.notes,
+        unit=world.dataset.unit,
+        sinks=[world.node_ids[sink] for sink in world.tree.sinks[:_NAMED_SINKS].tolist()]
+        if has_sinks
+        else [],
+        notes=list(world.notes),
         methods=summaries,
     )
-    return Outcome(site, summary, runs)
+    return Outcome(world, summary, runs)
 
 
-def _first_step(site: Site, fits: Iterable[Fit]) -> int:
+def _first_step(world: World, fits: Iterable[Fit]) -> int:
     """The simulation starts early enough that every scored forecast has its full past."""
     memories = [fit.model.memory for fit in fits if fit.settings.placement == "network"]
-    return max(0, site.world.test_start - site.scenario.horizon + 1 - max([_LEAST_WARM_UP_STEPS, *memories]))
+    return max(0, world.test_start - world.scenario.horizon + 1 - max([_LEAST_WARM_UP_STEPS, *memories]))
 
 
-def _kept(site: Site, options: Options) -> tuple[Ints, int]:
+def _kept(world: World, options: Options) -> tuple[Ints, int]:
     """The nodes whose forecasts are kept, and for how many steps."""
-    world, scenario = site.world, site.scenario
+    scenario = world.scenario
     if not options.keep_forecasts:
         return np.unique(
             np.linspace(0, world.nodes - 1, _EXCERPT_NODES).round().astype(np.int64)
@@ -150,18 +152,18 @@ def _kept(site: Site, options: Options) -> tuple[Ints, int]:
     return np.arange(world.nodes), steps
 
 
-def _fitted(site: Site, settings: MethodSettings, fits: MutableMapping[str, Fit] | None) -> Fit:
+def _fitted(world: World, settings: MethodSettings, fits: MutableMapping[str, Fit] | None) -> Fit:
     if fits is None:
-        return fit_method(site, settings)
-    key = fit_key(site, settings)
+        return fit_method(world, settings)
+    key = fit_key(world, settings)
     fit = fits.get(key)
     if fit is None:
-        fit = fits[key] = fit_method(site, settings)
+        fit = fits[key] = fit_method(world, settings)
     return fit
 
 
 def _run_method(
-    site: Site,
+    world: World,
     name: str,
     fit: Fit,
     watch: Stopwatch,
@@ -170,11 +172,11 @@ def _run_method(
     shipped: Callable[[], OneOff],
     options: Options,
 ) -> tuple[MethodSummary, MethodRun]:
-    world, scenario, settings = site.world, site.scenario, fit.settings
+    scenario, settings = world.scenario, fit.settings
     steps, done = len(world.readings) - first_step, count(1)
     with watch.timing("fit"):
-        placed = PLACEMENTS[settings.placement](site, fit, first_step, options.trace)
-        setup = Setup() if settings.placement == "offline" else _setup(site, fit, placed, shipped())
+        placed = PLACEMENTS[settings.placement](world, fit, first_step, options.trace)
+        setup = Setup() if settings.placement == "offline" else _setup(world, fit, placed, shipped())
         recorder = Recorder(
             world, starting_widths(fit.rms_errors, scenario.interval_level, world.full_scale), *kept
         )
@@ -189,12 +191,12 @@ def _run_method(
         **accuracy(world, recorder),
         **costs(world, ledger, recorder, lives_days),
         setup=setup,
-        notes=[*fit.notes, *caveats(site, fit, placed, recorder, ledger)],
+        notes=[*fit.notes, *caveats(world, fit, placed, recorder, ledger)],
         timing_s=Timing(**watch.seconds),
     )
     return summary, MethodRun(fit, recorder, ledger, lives_days)
 
 
-def _setup(site: Site, fit: Fit, placed: Placed, shipped: OneOff) -> Setup:
-    own = setup_cost(site, fit, placed.firmware, shipped)
-    return Setup(**one_off_costs(site.world, own).model_dump(), shipping=one_off_costs(site.world, shipped))
+def _setup(world: World, fit: Fit, placed: Placed, shipped: OneOff) -> Setup:
+    own = setup_cost(world, fit, placed.firmware, shipped)
+    return Setup(**one_off_costs(world, own).model_dump(), shipping=one_off_costs(world, shipped))

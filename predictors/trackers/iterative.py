@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from predictors.arrays import Floats
-from predictors.graph import Graph, largest_eigenvalue
+from predictors.graphs.graph import Graph, largest_eigenvalue
 from predictors.trackers.base import innovation_covariance
 from predictors.trackers.local import Blocks, LocalTracker
 

@@ -13,8 +13,8 @@ from collections.abc import Callable
 import numpy as np
 
 from predictors.arrays import Floats
+from predictors.graphs.spectrum import Spectrum, spectrum_of
 from predictors.limits import require_dense
-from predictors.spectrum import Spectrum, spectrum_of
 from predictors.trackers.base import TrackerInputs
 from predictors.trackers.kalman import CompanionFilter
 from predictors.trackers.rehearsal import rehearse

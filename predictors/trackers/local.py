@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from predictors.arrays import Floats, Ints
-from predictors.graph import Graph
+from predictors.graphs.graph import Graph
 
 # Keeps a block with duplicate or constant nodes positive definite.
 _JITTER = 1e-9

@@ -6,10 +6,10 @@ import numpy as np
 
 from predictors.arrays import Floats
 from predictors.gaps import fill_gaps
-from predictors.graph import Graph
+from predictors.graphs.graph import Graph
+from predictors.graphs.smoothing import along_graph
+from predictors.graphs.spectrum import spectrum_of
 from predictors.limits import require_dense
-from predictors.smoothing import along_graph
-from predictors.spectrum import spectrum_of
 from predictors.trackers.base import TrackerInputs
 from predictors.trackers.exact import ExactTracker
 from predictors.trackers.rehearsal import rehearse

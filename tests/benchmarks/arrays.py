@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from netsim.engines.array_wiring import local_order
-from tests.benchmarks.workload import beside, medians, own_rate, scenario, site_of, timed_rate
+from netsim.engines.array.numbering import local_order
+from tests.benchmarks.workload import beside, medians, own_rate, scenario, timed_rate, world_of
 
 NODES, STEPS, PRODUCTS = 100_000, 200, 300
 
@@ -15,7 +15,7 @@ def product_rate(matrix):
 
 def run():
     settings = scenario(NODES, STEPS, engine="array")
-    world = site_of(settings).world
+    world = world_of(settings)
     order = local_order(world)
     renumbered = world.graph.adjacency[order][:, order]
     renumbered.sort_indices()

@@ -5,19 +5,19 @@ import tempfile
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from netsim.study.nodes import schedule_for
+from netsim.deploy.nodes import schedule_for
 from tests.benchmarks import peers
-from tests.benchmarks.workload import beside, medians, own_rate, scenario, site_of
+from tests.benchmarks.workload import beside, medians, own_rate, scenario, world_of
 
 NODES, STEPS, MEAN_DEGREE = 1000, 200, 10
 
 
 def run():
-    positions = site_of(scenario(NODES, STEPS)).dataset.positions
+    positions = world_of(scenario(NODES, STEPS)).dataset.positions
     # The peers know only a radio range, so all use the range that gives the wanted degree.
     radius = float(np.sort(pdist(positions))[NODES * MEAN_DEGREE // 2 - 1 :][:2].mean())
     ideal, csma = (scenario(NODES, STEPS, mac=mac, radius=radius) for mac in ("ideal", "csma"))
-    world = site_of(csma).world
+    world = world_of(csma)
     window_s = schedule_for(world).window_us / 1e6
     bare, layered = peers.Wsnsimpy(positions, radius), peers.Wsnsimpy(positions, radius, window_s)
     own, plain, wsnsimpy = medians(

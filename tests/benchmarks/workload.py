@@ -3,8 +3,8 @@
 import time
 from statistics import median
 
+from netsim.study.prepare import load_dataset, prepare
 from netsim.study.run import run_study
-from netsim.study.site import load_dataset, prepare
 from scenarios.loading import load_scenario
 
 HOPS, LOSS, REPEATS = 3, 0.1, 3
@@ -23,13 +23,13 @@ def scenario(nodes, steps, engine="event", mac="ideal", **graph):
     )
 
 
-def site_of(settings):
+def world_of(settings):
     return prepare(settings, load_dataset(settings))
 
 
 def own_rate(settings):
     """Receptions per second of `timing_s.simulate`."""
-    summary = run_study(site_of(settings)).summary
+    summary = run_study(world_of(settings)).summary
     method = summary.methods["gpvar"]
     return method.per_step.receptions * summary.steps / method.timing_s.simulate
 

@@ -8,11 +8,11 @@ import pandas as pd
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from netsim.engines.event import Deployment, Network
-from netsim.network.ledger import Ledger
-from netsim.study.nodes import describe_node, schedule_for
+from netsim.deploy.nodes import describe_node, schedule_for
+from netsim.engines.event.engine import Deployment, Network
+from netsim.network.costs.ledger import Ledger
+from netsim.study.prepare import load_dataset, prepare
 from netsim.study.run import Options, run_study
-from netsim.study.site import load_dataset, prepare
 from predictors import as_graph
 from scenarios.dataset import Dataset
 from scenarios.loading import load_scenario
@@ -56,14 +56,14 @@ def dataset_of(graph, readings=None, positions=None):
     return Dataset(readings, ids, pd.RangeIndex(len(readings)), 3600.0, positions, adjacency=adjacency)
 
 
-def site_of(dataset, methods=None, **settings):
+def world_of(dataset, methods=None, **settings):
     scenario = load_scenario({"methods": methods or {"m": GPVAR}, **settings})
     return prepare(scenario, dataset or load_dataset(scenario))
 
 
 def simulate(dataset, methods=None, trace=None, **settings):
     """`dataset` is None for the one that the settings name."""
-    return run_study(site_of(dataset, methods, **settings), Options(keep_forecasts=True, trace=trace))
+    return run_study(world_of(dataset, methods, **settings), Options(keep_forecasts=True, trace=trace))
 
 
 def forecasts_of(outcome, method="m"):
@@ -73,13 +73,13 @@ def forecasts_of(outcome, method="m"):
 
 def node_errors(outcome, method="m"):
     """One step ahead: (test step, node)."""
-    world = outcome.site.world
+    world = outcome.world
     return forecasts_of(outcome, method)[..., 0] - world.readings[world.test_start :]
 
 
 def run_agents(dataset, kind, steps=1, traffic=None, period_us=None, **settings):
     """Run `kind(node, port)` on every node; return the agents and the ledger."""
-    world = site_of(dataset, **settings).world
+    world = world_of(dataset, **settings)
     world = replace(world, period_us=period_us or world.period_us)
     schedule = schedule_for(world, traffic)
     deployment = Deployment(

@@ -8,8 +8,8 @@ import pytest
 from scipy import sparse
 
 from predictors import GPVAR, RGPVAR, StabilityWarning, as_graph
-from predictors.gpvar_stability import per_node_radius, shared_radius
-from predictors.shifts import Shifter, recurrences
+from predictors.gpvar.stability import per_node_radius, shared_radius
+from predictors.graphs.shifts import Shifter, recurrences
 from tests.predictors import dense
 from tests.predictors.dense import GRAPHS, PSI, centred, design, least_squares, polynomials, process, shift_of
 

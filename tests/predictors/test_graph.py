@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist, pdist
 
 from predictors import InputError, as_graph, neighbour_graph
-from predictors.geometry import Layout
+from predictors.graphs.geometry import Layout
 from tests.predictors.dense import GRAPHS, random_weights, shift_of
 
 

@@ -4,7 +4,7 @@ import pytest
 from scipy.signal import lfilter
 
 from predictors import GVARMA, FitError, as_graph, jpsd
-from predictors.spectrum import spectrum_of
+from predictors.graphs.spectrum import spectrum_of
 from tests.predictors.dense import GRAPHS, centred, process, shift_of
 
 WEIGHTS = GRAPHS["random"]

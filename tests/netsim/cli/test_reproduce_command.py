@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from netsim import experiments
+from netsim.experiments import stationarity
+from netsim.experiments.findings import Chart, Findings, spread
 from netsim.report.experiment_figures import chart_figure
-from netsim.study import experiments
-from netsim.study.experiments import stationarity
-from netsim.study.experiments.findings import Chart, Findings, spread
 
 TABLE = pd.DataFrame(
     {

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 from netsim.agents.base import Agent
+from netsim.deploy.nodes import schedule_for
 from netsim.frames import Frame
-from netsim.network.calendar import Calendar
-from netsim.network.csma import CsmaRadio
-from netsim.network.ledger import Ledger
-from netsim.network.medium import Medium
-from netsim.network.packet import Packet
-from netsim.network.schedule import Traffic
-from netsim.study.nodes import schedule_for
-from tests.netsim.support import dataset_of, run_agents, site_of
+from netsim.network.channel.medium import Medium
+from netsim.network.channel.packet import Packet
+from netsim.network.costs.ledger import Ledger
+from netsim.network.mac.csma import CsmaRadio
+from netsim.network.mac.schedule import Traffic
+from netsim.network.scheduler import Scheduler
+from tests.netsim.support import dataset_of, run_agents, world_of
 
 # Senders, window (ms), received, channel access failed, delay (ms), sent with no overlap.
 NS3 = [
@@ -35,27 +35,27 @@ def contend(senders, window_ms, physical, frames=3000):
     angles = 2 * np.pi * np.arange(senders) / senders
     positions = np.vstack([[0, 0], 5 * np.c_[np.cos(angles), np.sin(angles)]])
     network = {"mac": "csma", "path_loss": {"shadowing_db": 0, "noise_dbm": -107} if physical else None}
-    world = site_of(dataset_of(nx.complete_graph(senders + 1), positions=positions), network=network).world
-    calendar, random, delays = Calendar(), np.random.default_rng(0), []
-    medium = Medium(world.links, replace(schedule_for(world), window_us=0), calendar)
+    world = world_of(dataset_of(nx.complete_graph(senders + 1), positions=positions), network=network)
+    scheduler, random, delays = Scheduler(), np.random.default_rng(0), []
+    medium = Medium(world.links, replace(schedule_for(world), window_us=0), scheduler)
     CsmaRadio.equip(medium)
     medium.radios[0].listen("test")
 
     def hand_over(radio):
-        began = calendar.now
-        done = lambda sent: sent and delays.append(calendar.now - began)  # noqa: E731
+        began = scheduler.now
+        done = lambda sent: sent and delays.append(scheduler.now - began)  # noqa: E731
         radio.submit(Packet(Frame(radio.address, 0, "test", 0, ()), 37, on_done=done))
 
     trials = frames // senders
     for trial in range(trials):
         medium.begin_step(trial, 1_000_000)
         for radio in medium.radios[1:]:
-            calendar.at(
-                calendar.now + int(random.integers(1000 * window_ms)), hand_over, radio, radio.address
+            scheduler.at(
+                scheduler.now + int(random.integers(1000 * window_ms)), hand_over, radio, radio.address
             )
-        calendar.run_until(calendar.now + 1_000_000)
+        scheduler.run_until(scheduler.now + 1_000_000)
     ledger = Ledger(np.zeros(senders + 1))
-    medium.books.post(ledger)
+    medium.counters.post(ledger)
     counts = ledger.total()
     return (
         counts.receptions[0] / trials / senders,

@@ -10,7 +10,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from netsim.network.ledger import OUTCOMES
+from netsim.network.costs.ledger import OUTCOMES
 from netsim.network.trace import tracing
 from tests.netsim.support import GPVAR, SINK, dataset_of, forecasts_of, random_graphs, simulate, wavy
 

@@ -4,10 +4,10 @@ import pytest
 from scipy.stats import chisquare
 
 from netsim.agents.base import Agent
+from netsim.network.mac.schedule import Traffic
 from netsim.network.phy import bit_error_rate, frame_sizes
-from netsim.network.schedule import Traffic
 from predictors import InputError
-from tests.netsim.support import GPVAR, SINK, dataset_of, forecasts_of, run_agents, simulate, site_of, wavy
+from tests.netsim.support import GPVAR, SINK, dataset_of, forecasts_of, run_agents, simulate, wavy, world_of
 
 
 def arrivals(links, times_us):
@@ -18,9 +18,7 @@ def arrivals(links, times_us):
 
 
 def test_losses_are_independent_across_links_and_rounds():
-    arrived = arrivals(
-        site_of(dataset_of(nx.complete_graph(30)), network={"loss": 0.3}).world.links, [0] * 500
-    )
+    arrived = arrivals(world_of(dataset_of(nx.complete_graph(30)), network={"loss": 0.3}).links, [0] * 500)
     chances = np.outer([0.3, 0.7], [0.3, 0.7]).ravel()
     for first, second in ((arrived[:, 0::2], arrived[:, 1::2]), (arrived[0::2], arrived[1::2])):
         assert chisquare(np.bincount((2 * first + second).ravel()), chances * first.size).pvalue > 0.001
@@ -28,7 +26,7 @@ def test_losses_are_independent_across_links_and_rounds():
 
 def test_bursts_have_the_share_and_length_asked_for():
     network = {"bursts": {"share": 0.2, "mean_s": 2.0}}
-    links = site_of(dataset_of(nx.complete_graph(12)), network=network).world.links
+    links = world_of(dataset_of(nx.complete_graph(12)), network=network).links
     bad = ~arrivals(links, range(0, 400_000_000, 100_000))
     assert bad.mean() == pytest.approx(0.2, rel=0.05)
     assert 0.1 * bad.sum() / (bad[1:] & ~bad[:-1]).sum() == pytest.approx(2.0, rel=0.05)
@@ -55,7 +53,7 @@ def test_path_loss_by_hand():
 
 def test_shadowing_is_log_normal_and_the_same_both_ways():
     positions = np.random.default_rng(0).uniform(0, 20, (80, 2))
-    world = site_of(dataset_of(None, positions=positions), network={"path_loss": {"shadowing_db": 4}}).world
+    world = world_of(dataset_of(None, positions=positions), network={"path_loss": {"shadowing_db": 4}})
     links = world.links
     distances = np.linalg.norm(positions[links.sources] - positions[links.targets], axis=1).clip(1)
     shadowing = 10 * np.log10(links.strengths) - (56 - 30 * np.log10(distances))
@@ -73,14 +71,14 @@ def test_measured_links_may_be_one_way_and_steer_the_tree(tmp_path):
     outcome = simulate(data, {"m": GPVAR, "sink": SINK}, **settings)
     counts = outcome.runs["m"].ledger.phases["shift"]
     assert counts.receptions / counts.rounds == pytest.approx([1.5, 2, 1.5, 1], abs=0.08)
-    assert outcome.site.tree.parents.tolist() == [-1, 0, 1, -1]
-    derived = site_of(data, graph={"min_delivery": 0.9}, **settings).world.graph
+    assert outcome.world.tree.parents.tolist() == [-1, 0, 1, -1]
+    derived = world_of(data, graph={"min_delivery": 0.9}, **settings).graph
     assert np.argwhere(np.triu(derived.adjacency.toarray())).tolist() == [[0, 1], [1, 2]]
 
 
 def test_path_loss_needs_positions():
     with pytest.raises(InputError, match="needs positions"):
-        site_of(dataset_of(nx.path_graph(2)), network={"path_loss": {}})
+        world_of(dataset_of(nx.path_graph(2)), network={"path_loss": {}})
 
 
 class Numberer(Agent):

@@ -7,7 +7,7 @@ from netsim.report.tables import accuracy_table
 from netsim.report.terminal import summary_text, text_table
 from netsim.report.verdict import verdict_of
 from netsim.report.wording import duration, number, percent, printable, quantity
-from netsim.study.summary import Summary
+from netsim.scoring.summary import Summary
 
 
 def method(placement, errors, energy_j=1.0, days=100.0, frames=10, sleep_j=0.0, **more):

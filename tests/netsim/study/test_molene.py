@@ -108,7 +108,7 @@ def test_send_on_delta_trades_frames_for_error(molene):
 def test_survivors_hardly_notice_a_fifth_of_the_nodes_dying(healthy, molene, seed):
     methods = {"gpvar": PAPER, "direct": DIRECT}
     struck = simulate(molene, methods, seed=seed, horizon=1, faults={"f": {"kind": "crash", "share": 0.2}})
-    survivors = np.setdiff1d(np.arange(32), struck.site.world.faults[0].targets)
+    survivors = np.setdiff1d(np.arange(32), struck.world.faults[0].targets)
     assert len(survivors) == 26
     for name in methods:
         after, before = (np.linalg.norm(node_errors(run, name)[:, survivors]) for run in (struck, healthy))

@@ -4,12 +4,12 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from netsim.study.prepare import load_dataset, prepare
 from netsim.study.run import Options, run_study
-from netsim.study.site import load_dataset, prepare
 from predictors import InputError
 from scenarios.loading import load_scenario, preset_names
 from scenarios.models import MODELS
-from tests.netsim.support import GPVAR, SINK, dataset_of, simulate, site_of, wavy
+from tests.netsim.support import GPVAR, SINK, dataset_of, simulate, wavy, world_of
 
 SMALL = {"size": 12, "steps": 120}
 
@@ -82,7 +82,7 @@ def test_a_rival_that_cannot_be_fitted_does_not_end_the_comparison():
 def test_what_cannot_be_run_is_refused_before_any_fit(methods, settings, complaint):
     begun = []
     with pytest.raises(InputError, match=complaint):
-        run_study(site_of(None, methods, **settings), Options(on_progress=lambda *news: begun.append(news)))
+        run_study(world_of(None, methods, **settings), Options(on_progress=lambda *news: begun.append(news)))
     assert not begun
 
 
@@ -90,7 +90,7 @@ def test_a_fit_is_reused_only_where_the_network_does_not_matter_to_it():
     fits, data = {}, dataset_of(nx.petersen_graph())
     for loss in (0.1, 0.2, 0.1):
         run_study(
-            site_of(data, {"m": GPVAR, "aware": GPVAR | {"loss_aware": True}}, network={"loss": loss}),
+            world_of(data, {"m": GPVAR, "aware": GPVAR | {"loss_aware": True}}, network={"loss": loss}),
             Options(fits=fits),
         )
     assert sorted(fit.settings.loss_aware for fit in fits.values()) == [False, True, True]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from predictors import ARMA, GPVAR, GVARMA, LMS, VAR, InputError, Persistence, as_graph, rnmse
-from predictors.spectrum import spectrum_of
+from predictors.graphs.spectrum import spectrum_of
 from predictors.trackers.base import NoTracker, TrackerInputs, innovation_covariance
 from predictors.trackers.exact import ExactTracker
 from predictors.trackers.kalman import CompanionFilter, check_kalman_size, kalman_filter

@@ -1,0 +1,34 @@
+"""One node's own baseline: its mean and its season."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import cos, sin, tau
+
+
+@dataclass(frozen=True, slots=True)
+class NodeBaseline:
+    coefficients: Sequence[float]
+    """The constant, then a cosine and a sine for each harmonic."""
+    period: float | None = None
+
+    def at(self, step: int) -> float:
+        level = self.coefficients[0]
+        if self.period:
+            for harmonic in range(1, len(self.coefficients) // 2 + 1):
+                angle = step * (harmonic * (tau / self.period))
+                level += self.coefficients[2 * harmonic - 1] * cos(angle) + self.coefficients[
+                    2 * harmonic
+                ] * sin(angle)
+        return level
+
+    def added(self, first_step: int, anomalies: Sequence[float]) -> list[float]:
+        """Anomalies of consecutive steps, in the readings' unit."""
+        if self.period:
+            return [anomaly + self.at(step) for step, anomaly in enumerate(anomalies, first_step)]
+        mean = self.coefficients[0]
+        return [anomaly + mean for anomaly in anomalies]
+
+
+def baseline_flops(coefficients: int, steps: int) -> int:
+    """To take a level off one value, or add it, for each of `steps`; the waves come from a table."""
+    return steps * (2 * coefficients - 1)

@@ -1,0 +1,78 @@
+"""The root of a collection tree: it fills in what did not arrive, forecasts, and sends the forecasts back."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from netsim.agents.base import Node
+from netsim.agents.collection.relay import RETURN, Post, RelayAgent
+from netsim.frames import Port
+from predictors.arrays import Floats
+from predictors.baseline import Baseline
+from predictors.trackers.follower import Follower
+
+
+@dataclass(frozen=True, slots=True)
+class Centre:
+    """What only a sink holds."""
+
+    follower: Follower
+    baseline: Baseline
+    members: Sequence[int]
+    """The nodes that it forecasts for."""
+    oracle: Callable[[int], Floats] | None
+    """Under observed history only: the true anomalies at a step. It uses those of the nodes it heard."""
+
+
+class SinkAgent(RelayAgent):
+    def __init__(self, node: Node, port: Port, post: Post, centre: Centre) -> None:
+        super().__init__(node, port, post)
+        self._centre = centre
+        self._arrived = np.full(centre.baseline.coefficients.shape[1], np.nan)
+
+    def on_step(self, step: int, reading: float | None) -> None:
+        self._arrived[:] = np.nan
+        super().on_step(step, reading)
+
+    def _take(self, origin: int, anomaly: float | None) -> None:
+        self._seen.add(origin)
+        if anomaly is not None:
+            self._arrived[origin] = anomaly
+
+    def _after_collection(self) -> None:
+        centre = self._centre
+        revealed = None
+        if centre.oracle is not None:
+            revealed, heard_from = np.full_like(self._arrived, np.nan), list(self._seen)
+            revealed[heard_from] = centre.oracle(self._step)[heard_from]
+        spent = centre.follower.flops
+        present, forecasts = centre.follower.step(self._arrived.copy(), revealed)
+        for phase, flops in centre.follower.flops.items():
+            if flops > spent[phase]:
+                self.port.count_flops(phase, self._own_share(flops - spent[phase]))
+        if not self._timetable.returned_values:
+            values = np.vstack([present, forecasts]) + centre.baseline.at(self._step, len(forecasts) + 1)
+            for member in centre.members:
+                now, *ahead = values[:, member].tolist()
+                self.port.publish(ahead, now, member)
+            self._rest()
+            return
+        self.port.listen(RETURN)
+        records = np.vstack([forecasts, present])[: self._timetable.returned_values].T.tolist()
+        # The largest branch has the furthest to go, so it is served first.
+        branches: dict[int, list[int]] = {}
+        for origin, child in self._via.items():
+            branches.setdefault(child, []).append(origin)
+        for branch in ([self.node.address], *sorted(branches.values(), key=len, reverse=True)):
+            for origin in branch:
+                self._pass_down(origin, records[origin], 0)
+        self._close_return(self._step, 0)
+
+    def _own_share(self, amount: int) -> int:
+        """One model covers all parts of a split network, and each sink needs only its own part of it."""
+        return amount * len(self._centre.members) // len(self._arrived)
+
+    def state_values(self) -> dict[str, int]:
+        held = self._centre.follower.state_values
+        return super().state_values() | {phase: self._own_share(held[phase]) for phase in held if held[phase]}

@@ -1,0 +1,1 @@
+"""Nodes that fit a model among themselves."""

@@ -1,0 +1,68 @@
+"""The scenario's own loss and rounding, in the form that a loss-aware fit takes."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from netsim.agents.forecast.shifting import SHIFT
+from netsim.agents.rounds import RoundAgent, Rounds
+from netsim.deploy.nodes import describe_node, schedule_for
+from netsim.engines.event.engine import Deployment, Network
+from netsim.frames import payload_bytes
+from netsim.keyed import Concern, stream, uniforms
+from netsim.network.costs.ledger import Ledger
+from netsim.network.phy import OVERHEAD_BYTES
+from netsim.world.world import World
+from predictors.arrays import Bools, Floats
+from predictors.rounding import round_values
+
+_PILOT_ROUNDS = 50
+
+
+class LinkChannel:
+    """Draws are keyed by in-sample steps, so the fit never sees the losses that it is tested on."""
+
+    def __init__(self, world: World) -> None:
+        self._links, self._period_us, self._full_scale = world.links, world.period_us, world.full_scale
+        self._bits = world.scenario.network.value_bits
+        self._round_us = schedule_for(world).round_us
+        self._incoming = world.links.reverse[world.links.of_edges]
+        self._contention = _contention_losses(world)[world.links.targets[self._incoming]]
+
+    def arrived(self, step: int, round: int) -> Bools:
+        links, time_us = self._links, step * self._period_us + round * self._round_us
+        frame_bytes = OVERHEAD_BYTES + payload_bytes(1, self._bits)
+        arrived = links.arrivals(links.round_key(step, SHIFT, round), self._incoming, frame_bytes, time_us)
+        if self._contention.any():
+            arrived &= (
+                uniforms(stream(links.seed, Concern.CAPTURE, step, round), self._incoming) >= self._contention
+            )
+        return arrived
+
+    def rounded(self, values: Floats) -> Floats:
+        return round_values(values.ravel(), self._bits, self._full_scale).reshape(values.shape)
+
+
+class _Pilot(RoundAgent):
+    def program(self, step: int, reading: float | None) -> Rounds[None]:
+        for _ in range(_PILOT_ROUNDS):
+            yield SHIFT, 0.0
+
+
+def _contention_losses(world: World) -> Floats:
+    """The share of good frames that each node loses to collisions and clocks, measured in a trial run."""
+    scenario = world.scenario
+    if scenario.network.mac != "csma" and scenario.clock.guard_s is None:
+        return np.zeros(world.nodes)
+    schedule = schedule_for(world)
+    trial = replace(world, period_us=2 * _PILOT_ROUNDS * schedule.round_us)
+    deployment = Deployment(
+        schedule, lambda address, port, _: _Pilot(describe_node(world, schedule, address), port)
+    )
+    network = Network(trial, deployment, first_step=0)
+    network.run_step(0, np.zeros(world.nodes))
+    ledger = Ledger(np.zeros(world.nodes))
+    network.post(ledger)
+    counts = ledger.total()
+    good = _PILOT_ROUNDS * world.graph.degrees - counts.lost
+    return (good - counts.receptions) / np.maximum(good, 1)

@@ -1,0 +1,88 @@
+"""Running the in-network fit on the event engine, and reading off what the nodes learned."""
+
+from dataclasses import dataclass, replace
+from typing import cast
+
+import numpy as np
+
+from netsim.agents.fitting.training import TRAINING_STEPS, TrainingAgent, TrainingRecord, sum_length
+from netsim.agents.fitting.tree_sum import VALUES_PER_FRAME, Branch
+from netsim.deploy.deadlines import tree_deadlines
+from netsim.deploy.nodes import describe_node, schedule_for
+from netsim.engines.event.engine import Deployment, Network
+from netsim.frames import Port, payload_bytes, records_per_frame
+from netsim.network.costs.ledger import Ledger
+from netsim.network.mac.schedule import Traffic
+from netsim.world.world import World
+from predictors import GPVAR
+from predictors.baseline import Baseline
+from predictors.trackers.local import Blocks, strongest_members
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkFit:
+    model: GPVAR
+    blocks: Blocks | None
+    ledger: Ledger
+    duration_us: float
+
+
+def fit_in_network(world: World, settings: GPVAR, tracker_neighbours: int | None) -> NetworkFit:
+    """`tracker_neighbours` is None if no covariance blocks are wanted."""
+    tree = world.tree
+    bits = world.scenario.network.value_bits
+    per_frame = min(records_per_frame(1, bits), world.test_start)
+    schedule = schedule_for(world, Traffic(payload_bytes(per_frame, bits), unicast=True), user_deadline=False)
+    frames = np.full(world.nodes, -(-sum_length(settings) // VALUES_PER_FRAME), dtype=float)
+    sum_by_us, answer_by_us = tree_deadlines(world.links, tree, schedule, frames, frames)
+    members, starts = strongest_members(world.graph, tracker_neighbours or 0)
+    children: list[list[int]] = [[] for _ in range(world.nodes)]
+    for child in np.flatnonzero(tree.parents >= 0).tolist():
+        children[tree.parents[child]].append(child)
+
+    def boot(address: int, port: Port, _: bool) -> TrainingAgent:
+        parent, depth = int(tree.parents[address]), int(tree.depths[address])
+        branch = Branch(
+            parent if parent >= 0 else None,
+            children[address],
+            depth,
+            sum_by_us[depth],
+            answer_by_us[depth] + 1,
+        )
+        block = members[starts[address] + 1 : starts[address + 1]].tolist() if tracker_neighbours else None
+        record = TrainingRecord(world.in_sample[:, address].copy(), settings, branch, per_frame, block)
+        return TrainingAgent(describe_node(world, schedule, address), port, record)
+
+    rounds = -(-world.test_start // per_frame) * max(1, len(settings.rules))
+    # The fit is not bound by the sampling period, so its steps are as long as they need to be.
+    unhurried = replace(
+        world, period_us=4 * (rounds * schedule.round_us + answer_by_us[-1] + schedule.give_up_us)
+    )
+    network = Network(unhurried, Deployment(schedule, boot), first_step=0)
+    for step in range(TRAINING_STEPS):
+        network.run_step(step, np.full(world.nodes, np.nan))
+    ledger = Ledger(np.zeros(world.nodes))
+    network.post(ledger)
+    network.post_state(ledger)
+    agents = cast(list[TrainingAgent], network.agents)
+    blocks = None
+    if tracker_neighbours:
+        covariances = np.concatenate([agent.covariance for agent in agents])
+        blocks = Blocks(members, starts, covariances, np.r_[0, np.cumsum(np.diff(starts) ** 2)])
+    # The solution follows the sum within one step, so its end already includes the sum's.
+    duration_us = sum(end_us for phase, end_us in ledger.ends_us.items() if phase != "sum")
+    return NetworkFit(_learned_model(world, settings, agents), blocks, ledger, duration_us)
+
+
+def _learned_model(world: World, settings: GPVAR, agents: list[TrainingAgent]) -> GPVAR:
+    model = replace(settings)
+    model.labels_, model.clock_ = None, None
+    model.samples_, model.graph_ = world.test_start, world.graph
+    model.baseline_ = Baseline(
+        np.hstack([agent.baseline.coefficients for agent in agents]), agents[0].baseline.period
+    )
+    weights = np.stack([agent.weights for agent in agents])
+    agreed = not settings.per_node and bool((weights == weights[0]).all())
+    model.weights_ = weights[:1] if agreed else weights
+    model.gain_ = agents[np.bincount(world.tree.roots).argmax()].gain
+    return model

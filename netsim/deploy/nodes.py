@@ -1,0 +1,40 @@
+"""What a node is told at deployment, whatever the method."""
+
+from dataclasses import replace
+
+from netsim.agents.base import Node
+from netsim.agents.baseline import NodeBaseline
+from netsim.frames import payload_bytes
+from netsim.network.clocks import guard_us
+from netsim.network.mac.schedule import Schedule, Traffic, plan
+from netsim.network.phy import microseconds
+from netsim.world.world import World
+from predictors.baseline import Baseline
+from predictors.graphs.graph import row_of
+
+
+def schedule_for(world: World, traffic: Traffic | None = None, user_deadline: bool = True) -> Schedule:
+    """By default, for broadcasts of one value, and with `network.round_s` in force."""
+    traffic = traffic or Traffic(payload_bytes(1, world.scenario.network.value_bits))
+    schedule, round_s = (
+        plan(world.links, traffic, guard_us(world.scenario.clock)),
+        world.scenario.network.round_s,
+    )
+    return replace(schedule, round_us=microseconds(round_s)) if round_s and user_deadline else schedule
+
+
+def describe_node(world: World, schedule: Schedule, address: int) -> Node:
+    couplings = row_of(world.graph.couplings, address)
+    return Node(
+        address=address,
+        id=world.node_ids[address],
+        neighbours=tuple(couplings),
+        couplings=tuple(couplings.values()),
+        mean=float(world.means[address]),
+        horizon=world.scenario.horizon,
+        round_us=schedule.round_us,
+    )
+
+
+def baseline_of(baseline: Baseline, address: int) -> NodeBaseline:
+    return NodeBaseline(tuple(baseline.coefficients[:, address].tolist()), baseline.period)

@@ -1,0 +1,1 @@
+"""The array engine, which runs synchronous rounds for all nodes at once."""

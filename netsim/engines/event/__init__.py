@@ -1,0 +1,1 @@
+"""The event engine, which runs an agent on each node and simulates every frame."""

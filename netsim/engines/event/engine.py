@@ -1,0 +1,168 @@
+"""The event engine: one agent on each node, every frame simulated."""
+
+import gc
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from netsim.engines.event.port import NodePort, Publications
+from netsim.frames import Port, Program
+from netsim.network.channel.medium import Medium
+from netsim.network.clocks import lags_us
+from netsim.network.costs.ledger import Ledger, bytes_per_value
+from netsim.network.mac.radio import NEVER
+from netsim.network.mac.registry import MACS
+from netsim.network.mac.schedule import Schedule
+from netsim.network.scheduler import Scheduler
+from netsim.network.trace import Trace
+from netsim.scoring.recorder import Published, Recorder
+from netsim.world.power import PowerSupply
+from netsim.world.world import World
+from predictors.arrays import Bools, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Deployment:
+    """A method as it is put on the nodes."""
+
+    schedule: Schedule
+    boot: Callable[[int, Port, bool], Program]
+    """Builds a node's agent from its address, its port, and whether this is a reboot."""
+    mains_powered: Sequence[int] = ()
+
+
+class Network:
+    """Radios, ports and agents on one scheduler."""
+
+    def __init__(
+        self, world: World, deployment: Deployment, first_step: int, trace: Trace | None = None
+    ) -> None:
+        scenario = world.scenario
+        self._world, self._boot, self._trace = world, deployment.boot, trace
+        self._scheduler = Scheduler(first_step * world.period_us)
+        self._medium = Medium(
+            world.links, deployment.schedule, self._scheduler, world.amplifier_j_per_byte, trace
+        )
+        self._mac = MACS[scenario.network.mac]
+        self._mac.equip(self._medium)
+        self._radios = self._medium.radios
+        self._publications = Publications(world.nodes, scenario.horizon)
+        self._ports = [
+            NodePort(radio, self._publications, scenario.network.value_bits, world.full_scale)
+            for radio in self._radios
+        ]
+        for radio, lag_us in zip(
+            self._radios, lags_us(scenario.clock, world.nodes, scenario.seed).tolist(), strict=True
+        ):
+            radio.lag_us = lag_us
+        self.agents = [self._booted(address, False) for address in range(world.nodes)]
+        self._down = np.zeros(world.nodes, dtype=bool)
+        self._overruns = 0
+
+    def _booted(self, address: int, again: bool) -> Program:
+        agent = self._boot(address, self._ports[address], again)
+        self._medium.powered[address] = True
+        self._radios[address].on_frame = agent.on_frame
+        self._radios[address].on_broadcasts = agent.on_broadcasts
+        return agent
+
+    def damage(self, down: Bools, cut: Bools | None) -> None:
+        """Switch nodes off or on, and cut or restore links."""
+        crashed = np.flatnonzero(down & ~self._down).tolist()
+        if crashed:
+            self._scheduler.cancel(set(crashed))
+        for address in crashed:
+            self._radios[address].power_off()
+        for address in np.flatnonzero(self._down & ~down).tolist():
+            self.agents[address] = self._booted(address, True)
+        self._down = down
+        before, self._medium.cut = self._medium.cut, cut
+        if (cut is None) != (before is None) or (cut is not None and (cut != before).any()):
+            self._mac.rewire(self._medium)
+
+    def run_step(self, step: int, readings: Floats) -> Published:
+        start_us, powered = self._scheduler.now, self._medium.powered
+        self._medium.begin_step(step, self._world.period_us)
+        for radio, port, agent, reading in zip(
+            self._radios, self._ports, self.agents, readings.tolist(), strict=True
+        ):
+            if not powered[radio.address]:
+                continue
+            radio.draws = 0
+            if radio.lag_us:
+                self._scheduler.at(
+                    start_us + radio.lag_us, _wake, (port, agent, step, reading), radio.address
+                )
+            else:
+                port.step = step
+                agent.on_step(step, reading if reading == reading else None)
+        self._scheduler.run_until(start_us + self._world.period_us)
+        self._medium.counters.close_step(start_us)
+        published = self._publications.take(start_us)
+        if not self._scheduler.idle:
+            self._note_overrun(published)
+        if self._trace:
+            for address in np.flatnonzero(self._down).tolist():
+                self._trace.state(address, "down", "fault", start_us, self._scheduler.now)
+        return published
+
+    def _note_overrun(self, published: Published) -> None:
+        waiting = np.isnan(published.latency_us).tolist()
+        self._overruns += any(
+            radio.queue or (waiting[radio.address] and radio.awake_since != NEVER) for radio in self._radios
+        )
+        for radio in self._radios:
+            radio.drop_backlog()
+
+    def post(self, ledger: Ledger) -> None:
+        """Add all that has been counted so far to a ledger."""
+        for radio in self._radios:
+            radio.settle()
+        self._medium.counters.post(ledger)
+        ledger.overruns = self._overruns
+
+    def post_state(self, ledger: Ledger) -> None:
+        width = bytes_per_value(self._world.scenario.network.value_bits)
+        for address, agent in enumerate(self.agents):
+            for phase, values in agent.state_values().items():
+                ledger.phase(phase).state_bytes[address] = width * values
+
+
+def _wake(call: tuple[NodePort, Program, int, float]) -> None:
+    port, agent, step, reading = call
+    port.step = step
+    agent.on_step(step, reading if reading == reading else None)
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Frames die young and without cycles, so frequent garbage collection mostly walks the agents in vain."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(200_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
+def simulate_events(
+    world: World,
+    deployment: Deployment,
+    first_step: int,
+    recorder: Recorder,
+    on_step: Callable[[], None],
+    trace: Trace | None = None,
+) -> Ledger:
+    with _rare_collections():
+        network = Network(world, deployment, first_step, trace)
+        power = PowerSupply(world, network.post, deployment.mains_powered)
+        for step in range(first_step, len(world.readings)):
+            damage, readings = power.begin_step(step)
+            network.damage(power.down, damage.cut)
+            recorder.record(step, network.run_step(step, readings), readings)
+            on_step()
+        ledger = power.ledger()
+        network.post_state(ledger)
+    return ledger

@@ -1,0 +1,33 @@
+"""The methods that several experiments compare, as `[methods.NAME]` tables."""
+
+from netsim.experiments.lab import Method
+
+PERSISTENCE = "persistence"
+NO_RADIO = "no radio"
+_SEASONS = {"molene": 24, "noaa": 24, "field": 24}
+_GPVAR_ORDERS = {"molene": (2, 4), "noaa": (3, 3), "dog": (4, 3), "epidemic": (2, 5)}
+_GVARMA_LAGS = {"molene": 3, "noaa": 3, "dog": 3, "epidemic": 4}
+
+
+def season(dataset: str) -> Method:
+    return {"season": _SEASONS[dataset]} if dataset in _SEASONS else {}
+
+
+def gpvar(dataset: str) -> Method:
+    """With the paper's orders."""
+    lags, hops = _GPVAR_ORDERS[dataset]
+    return {"model": "gpvar", "lags": lags, "hops": hops}
+
+
+def gvarma(dataset: str) -> Method:
+    """With the paper's order, at a sink."""
+    return {"model": "gvarma", "lags": _GVARMA_LAGS[dataset]}
+
+
+def seasonal_gvarma(dataset: str) -> Method:
+    return {**gvarma(dataset), **season(dataset)}
+
+
+def direct(dataset: str, hops: int = 1) -> Method:
+    """One broadcast a step, or none with no hops. The shrinkage is chosen on the validation steps."""
+    return {"lags": 3, "hops": hops, "multistep": "direct", "per_node": True, **season(dataset)}

@@ -1,0 +1,1 @@
+"""Fitting, storing and forecasting outside a simulation."""

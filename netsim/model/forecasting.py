@@ -1,0 +1,103 @@
+"""From a stored model and the latest readings to forecasts of the coming time stamps."""
+
+from collections.abc import Iterator, Mapping
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netsim.model.recent import joined, read_recent, staleness
+from netsim.model.stored import StoredModel
+from netsim.model.timeline import check_interval, coming_times, first_step, timeline_of
+from predictors import InputError
+from predictors.arrays import Floats
+from predictors.model import require_count
+from predictors.trackers.base import NoTracker, Tracker
+from predictors.trackers.follower import Follower
+from predictors.trackers.local import LocalTracker
+from scenarios.readers.source import listing
+
+_LONGEST_HORIZON = 500
+_MOST_FORECASTS = 50_000_000
+_RECALLED_MEMORIES = 50
+
+
+def forecast(
+    record: StoredModel, readings: Any, horizon: int, start: int | None, overrides: Mapping[str, Any]
+) -> pd.DataFrame:
+    model, about = record.model, record.about
+    _check_horizon(record, horizon)
+    where = str(readings) if isinstance(readings, str | PathLike) else "readings"
+    data = read_recent(readings, about.reading, overrides, about.node_ids)
+    notes, timeline = list(data.notes), timeline_of(data)
+    values, lags = joined(data, about.node_ids, where, notes), getattr(model, "lags", 1)
+    check_interval(about.timeline, timeline, where)
+    if len(values) < lags:
+        raise InputError(
+            f"{where}: the model looks back {lags} steps, and gets {len(values)}; give more readings."
+        )
+    if start is None:
+        start = 0 if model.season is None else first_step(about.timeline, timeline, where)
+    with np.errstate(over="ignore", invalid="ignore"):
+        anomalies = _follow(record, model.anomalies(values, start), horizon)
+    if not np.isfinite(anomalies).all():
+        raise InputError(f"{where}: the forecasts overflow; lower --horizon, or fit a stable model.")
+    forecasts = anomalies + model.baseline_.at(start + len(values), horizon)
+    ages = staleness(values, lags)
+    widths = record.widths.at(np.arange(1, horizon + 1)[:, None] + ages)
+    ahead, node = np.indices(forecasts.shape).reshape(2, -1)
+    frame = pd.DataFrame(
+        {
+            "time": coming_times(about.timeline, data, horizon).take(ahead),
+            "node": pd.Index(about.node_ids).take(node),
+            "horizon": ahead + 1,
+            "forecast": forecasts.ravel(),
+            "lower": (forecasts - widths).ravel(),
+            "upper": (forecasts + widths).ravel(),
+        }
+    )
+    if late := [about.node_ids[node] for node in np.flatnonzero((ages > 0) & (ages < len(values)))]:
+        notes.append(f"Recent readings of {listing(late)} are missing, so their intervals are wider.")
+    frame.attrs["notes"] = [*notes, *_doubts(record, values, horizon, data.unit, timeline.kind)]
+    return frame
+
+
+def _check_horizon(record: StoredModel, horizon: int) -> None:
+    require_count("horizon", horizon, least=1)
+    about = record.about
+    if horizon > (most := min(_LONGEST_HORIZON, _MOST_FORECASTS // len(about.node_ids))):
+        raise InputError(f"horizon is {horizon}; give at most {most}.")
+    if about.settings.get("multistep") == "direct" and horizon > about.horizon:
+        raise InputError(
+            f"horizon is {horizon}, and this direct model has coefficients for {about.horizon} steps ahead; "
+            f"fit it again with --set horizon={horizon}."
+        )
+
+
+def _follow(record: StoredModel, anomalies: Floats, horizon: int) -> Floats:
+    model = record.model
+    if not getattr(model, "forgetting", None):
+        anomalies = anomalies[-_RECALLED_MEMORIES * max(model.memory, 1) :]
+    tracker: Tracker = NoTracker()
+    if record.blocks is not None and (record.gates is not None or np.isnan(anomalies).any()):
+        tracker = LocalTracker(record.blocks)
+    follower = Follower(model, tracker, horizon, record.about.limit, record.gates)
+    for row in anomalies[:-1]:
+        follower.step(row)
+    return follower.step(anomalies[-1])[1]
+
+
+def _doubts(record: StoredModel, values: Floats, horizon: int, unit: str, kind: str) -> Iterator[str]:
+    about, model = record.about, record.model
+    if horizon > (calibrated := len(record.widths.half_widths) - 1):
+        yield f"Past {calibrated} steps ahead, intervals span each node's usual range."
+    if len(values) < model.memory:
+        yield f"The model recalls {model.memory} steps, and more readings would help it."
+    if kind != about.timeline.kind:
+        yield "The times are not of the kind fitted, so the sampling interval is unchecked."
+    if unit and about.unit and unit != about.unit:
+        yield f"The readings are in {unit}, and the model in {about.unit}."
+    departures = np.abs(values[-1000:] - model.baseline_.coefficients[0])
+    if not np.isnan(departures).all() and np.nanmedian(departures) > about.limit:
+        yield "The readings lie far outside those that were fitted; check their unit."

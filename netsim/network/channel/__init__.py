@@ -1,0 +1,1 @@
+"""What becomes of a frame on air: links, path loss and collisions."""

@@ -1,0 +1,79 @@
+"""One-value broadcasts that start on the same instant, delivered together.
+
+Under the ideal MAC that is a whole round. Deciding and counting its receptions as arrays, and handing each
+node all that it heard in one call, gives what `Medium.spread` would and takes a fraction of the time.
+"""
+
+import numpy as np
+
+from netsim.frames import Frame
+from netsim.network.channel.medium import Medium
+from netsim.network.channel.packet import Packet
+from netsim.network.phy import BYTE_US
+from netsim.network.scheduler import NOBODY
+from predictors.arrays import Bools, Ints
+
+# The arrays cover every link, which pays only if at least one node in this many speaks.
+_NODES_PER_SENDER = 12
+
+Broadcasts = list[tuple[int, float]]
+BatchKey = tuple[int, int, str, int, int]
+"""Start, step, phase, round and bytes on air."""
+
+
+class BroadcastBatch:
+    def __init__(self, medium: Medium) -> None:
+        self._medium = medium
+        self.key: BatchKey | None = None
+        self.broadcasts: Broadcasts = []
+        links = medium.links
+        self._links = medium.broadcast_links[np.argsort(links.targets[medium.broadcast_links], kind="stable")]
+        self._senders, self._receivers = links.sources[self._links], links.targets[self._links]
+
+    def begin(self, key: BatchKey) -> None:
+        self.key, self.broadcasts = key, []
+        self._medium.scheduler.at(key[0] + key[4] * BYTE_US, self._end, (key, self.broadcasts), NOBODY)
+
+    def _end(self, batch: tuple[BatchKey, Broadcasts]) -> None:
+        (start_us, step, phase, round, size), broadcasts = batch
+        medium, radios = self._medium, self._medium.radios
+        if not all(medium.powered):
+            broadcasts = [broadcast for broadcast in broadcasts if medium.powered[broadcast[0]]]
+        senders = np.array([broadcast[0] for broadcast in broadcasts], dtype=np.int64)
+        spoke = np.frombuffer(medium.spoke_in(phase, round, size), dtype=np.uint8)
+        if len(broadcasts) * _NODES_PER_SENDER < len(radios) or spoke[senders].any():
+            for sender, value in broadcasts:
+                frame = Frame(sender, step, phase, round, value)
+                medium.spread(radios[sender], Packet(frame, size, start_us=start_us))
+            return
+        spoke[senders] = 1
+        places = np.full(len(radios), -1)
+        places[senders] = np.arange(len(broadcasts))
+        broadcast_on_link = places[self._senders]
+        awake = np.array([radio.awake_since <= start_us for radio in radios])
+        arrived = medium.draw(medium.links.round_key(medium.step, phase, round), self._links, size)
+        offered = broadcast_on_link >= 0
+        heard = offered & arrived & awake[self._receivers]
+        stops = self._count(phase, size, senders, offered, heard, awake).cumsum().tolist()
+        pairs = np.fromiter(broadcasts, object, len(broadcasts))[broadcast_on_link[heard]].tolist()
+        start = 0
+        for radio, stop in zip(radios, stops, strict=True):
+            if stop > start:
+                radio.on_broadcasts(step, phase, round, dict(pairs[start:stop]))
+                start = stop
+
+    def _count(
+        self, phase: str, size: int, senders: Ints, offered: Bools, heard: Bools, awake: Bools
+    ) -> Ints:
+        """Book each frame's fate at each of its receivers; return how many frames each received."""
+        medium, nodes = self._medium, len(awake)
+        frames = medium.counters.frames[phase, size]
+        frames.last_end_us = medium.scheduler.now
+        receptions = np.bincount(self._receivers[heard], minlength=nodes)
+        missed = np.bincount(self._receivers[offered & ~heard], minlength=nodes)
+        up = np.frombuffer(medium.powered, dtype=bool)
+        frames.together["sent"][senders] += 1
+        frames.together["receptions"] += receptions
+        for outcome, nodes_so in (("lost", awake), ("asleep", up & ~awake), ("dead", ~up)):
+            frames.together[outcome] += missed * nodes_so
+        return receptions

@@ -1,0 +1,149 @@
+"""Who hears whom, and whether a given frame gets across."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numba import njit
+from scipy import sparse
+
+from netsim.keyed import Concern, crosses, derive, stream, uniform
+from netsim.network.phy import bit_error_rate
+from predictors import Graph
+from predictors.arrays import Bools, Floats, Ints
+from scenarios.network_settings import NetworkSettings
+
+TYPICAL_FRAME_BYTES = 37
+_REDRAW = 0.125
+_NO_QUALITIES = np.zeros(0)
+
+
+@dataclass(frozen=True, eq=False)
+class LinkStrengths:
+    """Links that differ from one another. Entry [i, j] is for frames from i to j; no entry is no link."""
+
+    strengths: sparse.csr_array
+    physical: bool
+    """Whether the entries are signal to noise ratios, rather than delivery ratios."""
+
+    def delivery(self, frame_bytes: int) -> sparse.csr_array:
+        ratios = self.strengths.copy()
+        if self.physical:
+            ratios.data = (1 - bit_error_rate(ratios.data)) ** (8 * frame_bytes)
+        return ratios
+
+
+class Links:
+    """The directed links: every model edge and every pair in radio range, both ways, numbered as in a CSR.
+
+    A model edge out of range is a link that delivers nothing.
+    """
+
+    def __init__(
+        self, graph: Graph, settings: NetworkSettings, seed: int, reach: LinkStrengths | None = None
+    ) -> None:
+        self.graph = graph
+        self.settings = settings
+        self.reach = reach
+        self.seed = seed
+        self.pattern = graph.adjacency
+        if reach is not None:
+            self.pattern = sparse.csr_array(graph.adjacency + reach.strengths + reach.strengths.T)
+            self.pattern.sort_indices()
+        self.count = int(self.pattern.nnz)
+        self._quality: dict[int, Floats] = {}
+        self._burst_key = stream(seed, Concern.BURSTS)
+
+    @cached_property
+    def sources(self) -> Ints:
+        return np.repeat(np.arange(self.graph.nodes), np.diff(self.pattern.indptr))
+
+    @cached_property
+    def targets(self) -> Ints:
+        return np.asarray(self.pattern.indices, dtype=np.int64)
+
+    @cached_property
+    def reverse(self) -> Ints:
+        """For each link, the one that runs the other way."""
+        numbered = sparse.csr_array(
+            (np.arange(self.count), self.pattern.indices, self.pattern.indptr), self.pattern.shape
+        )
+        return np.asarray(numbered.tocsc().data, dtype=np.int64)
+
+    @cached_property
+    def of_edges(self) -> Ints:
+        """The link of each stored entry of the model's adjacency."""
+        return (
+            np.arange(self.count) if self.reach is None else np.flatnonzero(self.read(self.graph.adjacency))
+        )
+
+    @cached_property
+    def strengths(self) -> Floats:
+        """Zero where the target does not hear the source at all."""
+        return np.broadcast_to(1.0, self.count) if self.reach is None else self.read(self.reach.strengths)
+
+    def read(self, matrix: sparse.csr_array) -> Floats:
+        """A node-by-node matrix's entry on each link."""
+        return np.asarray(matrix[self.sources, self.targets], dtype=float) if self.count else np.zeros(0)
+
+    def quality(self, frame_bytes: int) -> Floats:
+        """The share of such frames that each link delivers, before the loss that all links share."""
+        if self.reach is None or not self.reach.physical:
+            return self.strengths
+        if frame_bytes not in self._quality:
+            self._quality[frame_bytes] = self.read(self.reach.delivery(frame_bytes))
+        return self._quality[frame_bytes]
+
+    @property
+    def shared_delivery(self) -> float:
+        """What the independent loss and the bursts let through in the long run."""
+        bursts = self.settings.bursts
+        return (1 - self.settings.loss) * (1 - bursts.share * bursts.loss if bursts else 1)
+
+    def round_key(self, step: int, phase: str, round: int) -> int:
+        return stream(self.seed, Concern.LOSS, step, phase, round)
+
+    @cached_property
+    def _pairs(self) -> Ints:
+        """One number for both directions of a link, which fade together."""
+        return np.minimum(np.arange(self.count), self.reverse)
+
+    def arrivals(self, key: int, links: Ints, frame_bytes: int, time_us: int) -> Bools:
+        """Whether one frame on each of these links gets across."""
+        quality = _NO_QUALITIES if self.reach is None else self.quality(frame_bytes)
+        arrived = _arrivals(key, links, 1 - self.settings.loss, quality)
+        if bursts := self.settings.bursts:
+            tick = int(time_us / (1e6 * bursts.mean_s * _REDRAW * (1 - bursts.share)))
+            _fade(arrived, key, links, self._pairs, self._burst_key, tick, bursts.share, bursts.loss)
+        return arrived
+
+    def arrives(self, key: int, link: int, frame_bytes: int, time_us: int) -> bool:
+        """`arrivals` for one link, without the arrays where it can."""
+        if self.settings.bursts or self.reach is not None:
+            return bool(self.arrivals(key, np.array([link]), frame_bytes, time_us)[0])
+        return not self.settings.loss or crosses(key, link, 1 - self.settings.loss)
+
+
+@njit(cache=True)
+def _arrivals(key: int, links: Ints, chance: float, quality: Floats) -> Bools:
+    arrived = np.empty(len(links), dtype=np.bool_)
+    for place, link in enumerate(links):
+        arrived[place] = crosses(key, link, chance * quality[link] if len(quality) else chance)
+    return arrived
+
+
+@njit(cache=True)
+def _fade(
+    arrived: Bools, key: int, links: Ints, pairs: Ints, chains: int, tick: int, share: float, loss: float
+) -> None:
+    """Take out the frames that a bad spell of their link's Gilbert-Elliott chain destroys.
+
+    A two-state Markov chain is the same as drawing the state afresh at random ticks, so the present state
+    is found by looking back to the last such tick, without running the chain.
+    """
+    for place, link in enumerate(links):
+        chain, past = derive(chains, pairs[link]), tick
+        while uniform(chain, past) >= _REDRAW:
+            past -= 1
+        if uniform(chain, past) < _REDRAW * share and uniform(derive(key, link), 0) < loss:
+            arrived[place] = False

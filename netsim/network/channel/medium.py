@@ -1,0 +1,171 @@
+"""The shared channel: it decides what becomes of each frame at each node it was meant for, and counts it."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from netsim.keyed import Concern, derive, stream, uniform
+from netsim.network.channel.links import Links
+from netsim.network.channel.packet import Packet
+from netsim.network.costs.counters import Counters, FrameCounts
+from netsim.network.mac.schedule import Schedule
+from netsim.network.phy import ACK_BYTES, microseconds
+from netsim.network.scheduler import Scheduler
+from netsim.network.trace import Trace
+from predictors.arrays import Bools, Floats, Ints
+
+if TYPE_CHECKING:
+    from netsim.network.mac.radio import Radio
+
+RoundKey = tuple[str, int, int]
+"""Phase, round and bytes on air."""
+
+
+class Medium:
+    def __init__(
+        self,
+        links: Links,
+        schedule: Schedule,
+        scheduler: Scheduler,
+        amplifier_j_per_byte: Floats | None = None,
+        trace: Trace | None = None,
+    ) -> None:
+        self.links, self.schedule, self.scheduler, self.trace = links, schedule, scheduler, trace
+        self.counters = Counters(links.graph.nodes)
+        self.radios: list[Radio] = []
+        self.powered = bytearray([True]) * links.graph.nodes
+        self.cut: Bools | None = None
+        self.targets: list[int] = links.targets.tolist()
+        self.reverse: list[int] = links.reverse.tolist()
+        self.broadcast_links: Ints = (
+            np.flatnonzero(links.strengths) if schedule.traffic.beacons else links.of_edges
+        )
+        self._amplifier = amplifier_j_per_byte
+        self._delay_us, self._jitter_us = (
+            microseconds(links.settings.delay_s),
+            microseconds(links.settings.jitter_s),
+        )
+        self.plain = not (self._delay_us or self._jitter_us or trace or amplifier_j_per_byte is not None)
+        self._bursty = links.settings.bursts is not None
+        self._rounds: dict[RoundKey, tuple[FrameCounts, int, bytearray]] = {}
+        self._arrivals: dict[RoundKey, bytes] = {}
+        self._spoke: dict[tuple[str, int], bytearray] = {}
+        self.begin_step(0, 0)
+
+    def begin_step(self, step: int, period_us: int) -> None:
+        self.step, self.step_start_us = step, self.scheduler.now
+        self.step_end_us = self.step_start_us + period_us
+        self._rounds.clear()
+        self._arrivals.clear()
+        self._spoke.clear()
+        self._unicast_key, self._delay_key, self.backoff_key = (
+            stream(self.links.seed, concern, step)
+            for concern in (Concern.UNICAST, Concern.DELAY, Concern.BACKOFF)
+        )
+
+    def spread(self, sender: "Radio", packet: Packet) -> None:
+        """A broadcast has ended."""
+        frame, start_us = packet.frame, packet.start_us
+        key = frame[2], frame[3], packet.size
+        frames, round_key, spoke = self._rounds.get(key) or self._open_round(key)
+        frames.sent[sender.address] += 1
+        frames.last_end_us = self.scheduler.now
+        if spoke[sender.address] or self._bursty:
+            own_key = derive(round_key, -sender.next_draw()) if spoke[sender.address] else round_key
+            arrivals = self.draw(own_key, self.broadcast_links[sender.share], packet.size).tobytes()
+        else:
+            arrivals = (self._arrivals.get(key) or self._draw_round(key, round_key))[sender.share]
+        spoke[sender.address] = 1
+        if not self.plain or packet.message or packet.collided_at:
+            self._spread_in_full(sender, packet, frames, arrivals)
+            return
+        # The same as _spread_in_full, cut down for the loop in which a simulation spends its time.
+        receptions = frames.receptions
+        for radio, arrived in zip(sender.audience, arrivals):  # noqa: B905
+            if radio.awake_since > start_us or (radio.only is not None and frame[0] not in radio.only):
+                (frames.asleep if self.powered[radio.address] else frames.dead)[radio.address] += 1
+            elif arrived:
+                receptions[radio.address] += 1
+                radio.on_frame(frame)
+            else:
+                frames.lost[radio.address] += 1
+
+    def _open_round(self, key: RoundKey) -> tuple[FrameCounts, int, bytearray]:
+        phase, round, size = key
+        self.counters.rounds_on_air.add((phase, round))
+        round_key = self.links.round_key(self.step, phase, round)
+        spoke = self._spoke.setdefault((phase, round), bytearray(len(self.radios)))
+        opened = self._rounds[key] = self.counters.frames[phase, size], round_key, spoke
+        return opened
+
+    def spoke_in(self, phase: str, round: int, size: int) -> bytearray:
+        """Marks the nodes that have used their draws for this round; a further broadcast gets fresh ones."""
+        key = phase, round, size
+        return (self._rounds.get(key) or self._open_round(key))[2]
+
+    def _draw_round(self, key: RoundKey, round_key: int) -> bytes:
+        """A whole round's losses at once; drawing them frame by frame would cost more than delivering."""
+        arrivals = self._arrivals[key] = self.draw(round_key, self.broadcast_links, key[2]).tobytes()
+        return arrivals
+
+    def draw(self, key: int, links: Ints, size: int) -> Bools:
+        """Whether a frame that ends now gets across each of these links."""
+        arrivals = self.links.arrivals(key, links, size, self.scheduler.now)
+        return arrivals if self.cut is None else arrivals & ~self.cut[links]
+
+    def _spread_in_full(self, sender: "Radio", packet: Packet, frames: FrameCounts, arrivals: bytes) -> None:
+        if self.trace:
+            self.trace.transmission(sender.address, packet, self.scheduler.now, None)
+        if self._amplifier is not None and sender.audience:
+            furthest = self._amplifier[self.broadcast_links[sender.share]].max()
+            frames.amplifier_j[sender.address] += packet.size * furthest
+        for radio, arrived in zip(sender.audience, arrivals, strict=True):
+            if self._land(radio, packet, frames, bool(arrived), radio.hears(packet)):
+                self.hand_on(radio, packet)
+
+    def carry(self, sender: "Radio", packet: Packet) -> bool:
+        """A unicast or an acknowledgement has ended; whether its receiver got it."""
+        link, now, frame = packet.link, self.scheduler.now, packet.frame
+        receiver = self.radios[self.targets[link]]
+        frames = self.counters.frames[frame.phase, packet.size]
+        frames.sent[sender.address] += 1
+        frames.last_end_us = now
+        self.counters.rounds_on_air.add((frame.phase, frame.round))
+        if self.trace:
+            self.trace.transmission(sender.address, packet, now, receiver.address)
+        if self._amplifier is not None:
+            frames.amplifier_j[sender.address] += packet.size * self._amplifier[link]
+        arrived = self.links.arrives(derive(self._unicast_key, sender.next_draw()), link, packet.size, now)
+        arrived = arrived and (self.cut is None or not self.cut[link])
+        awake = bool(receiver.queue) if packet.size == ACK_BYTES else receiver.hears(packet)
+        return self._land(receiver, packet, frames, arrived, awake)
+
+    def _land(self, radio: "Radio", packet: Packet, frames: FrameCounts, arrived: bool, awake: bool) -> bool:
+        if not awake:
+            outcome = "asleep" if self.powered[radio.address] else "dead"
+        elif not arrived:
+            outcome = "lost"
+        else:
+            outcome = (
+                "collided" if packet.collided_at and radio.address in packet.collided_at else "receptions"
+            )
+        getattr(frames, outcome)[radio.address] += 1
+        if self.trace:
+            self.trace.outcome(radio.address, packet, self.scheduler.now, outcome)
+        return outcome == "receptions"
+
+    def hand_on(self, radio: "Radio", packet: Packet) -> None:
+        """Give a received frame to the node's agent, once it is whole and its delay has passed."""
+        if message := packet.message:
+            message.heard[radio.address] = message.heard.get(radio.address, 0) + 1
+            if message.heard[radio.address] < message.fragments:
+                return
+        delay_us = self._delay_us
+        if self._jitter_us:
+            pair = packet.frame.sender * len(self.radios) + radio.address
+            key = derive(self._delay_key, packet.start_us - self.step_start_us)
+            delay_us += int(self._jitter_us * uniform(key, pair))
+        if delay_us:
+            self.scheduler.at(self.scheduler.now + delay_us, radio.on_frame, packet.frame, radio.address)
+        else:
+            radio.on_frame(packet.frame)

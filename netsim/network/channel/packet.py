@@ -1,0 +1,33 @@
+"""A frame on its way through the MAC."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from netsim.frames import Frame
+
+
+@dataclass(slots=True, eq=False)
+class Message:
+    """What the fragments of one payload share; it is handed on only where all of them arrive."""
+
+    fragments: int
+    heard: dict[int, int]
+    acknowledged: int = 0
+
+
+@dataclass(slots=True, eq=False)
+class Packet:
+    frame: Frame
+    size: int
+    """Bytes on air."""
+    link: int = -1
+    """Of a unicast; a broadcast has none."""
+    message: Message | None = None
+    on_done: Callable[[bool], None] | None = None
+    """Told whether a unicast was acknowledged, or a broadcast went on air."""
+    start_us: int = 0
+    failures: int = 0
+    handed_on: bool = False
+    """Stands for the sequence number by which a receiver knows a repeat."""
+    collided_at: set[int] | None = None
+    """Nodes at which this try met another frame."""

@@ -1,0 +1,1 @@
+"""Counting frames, radio time and arithmetic, and turning the counts into joules."""

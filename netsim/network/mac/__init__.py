@@ -1,0 +1,1 @@
+"""Medium access: when a radio sends and listens. Each MAC is one file, with its planner."""

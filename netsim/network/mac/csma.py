@@ -1,0 +1,118 @@
+"""Unslotted CSMA/CA as in IEEE 802.15.4. The radio is on while its agent listens or its MAC is at work."""
+
+from collections.abc import Collection
+
+from netsim.keyed import uniform
+from netsim.network import phy
+from netsim.network.channel.medium import Medium
+from netsim.network.channel.packet import Packet
+from netsim.network.mac.radio import NEVER
+from netsim.network.mac.schedule import UNICAST_WINDOW_DIVISOR
+from netsim.network.mac.shared_radio import SharedRadio
+
+
+class CsmaRadio(SharedRadio):
+    def __init__(self, address: int, medium: Medium) -> None:
+        super().__init__(address, medium)
+        self._contending = self._acknowledging = False
+        self._on_since_us = NEVER
+        self._off_since_us = 0
+        self._phase = ""
+        self._quiet_until_us = 0
+        self._busy_channels = 0
+
+    def listen(self, phase: str, senders: Collection[int] | None = None) -> None:
+        self.counters.rounds[phase][self.address] += 1
+        if phase != self._phase:
+            self.settle()
+            self._phase = phase
+        if self.awake_since == NEVER:
+            self.awake_since = self.scheduler.now
+        self._turn_on(phase)
+
+    def sleep(self) -> None:
+        self.awake_since = NEVER
+        self._turn_off_if_idle()
+
+    def settle(self) -> None:
+        now_us = self.scheduler.now
+        if self._on_since_us < now_us:
+            self.counters.on_us[self._phase][self.address] += now_us - self._on_since_us
+            if self.medium.trace:
+                self.medium.trace.state(self.address, "on", self._phase, self._on_since_us, now_us)
+            self._on_since_us = now_us
+
+    def _turn_on(self, phase: str) -> None:
+        if self._on_since_us == NEVER:
+            self._on_since_us, self._phase = self.scheduler.now, phase
+
+    def _turn_off_if_idle(self) -> None:
+        needed = self.awake_since != NEVER or self._contending or self._acknowledging
+        if not needed and self._on_since_us != NEVER:
+            self.settle()
+            self._on_since_us, self._off_since_us = NEVER, self.scheduler.now
+
+    def _draw(self) -> float:
+        self.draws += 1
+        return uniform(self.medium.backoff_key, (self.address << 32) + self.draws)
+
+    def _access(self, packet: Packet, rested: bool) -> None:
+        self._busy_channels = 0
+        ready_us = self.scheduler.now
+        if rested:
+            # Neighbours start a round together, and hidden senders that collided would collide again.
+            window_us = self.schedule.window_us // (1 if packet.link < 0 else UNICAST_WINDOW_DIVISOR)
+            ready_us += self.schedule.guard_us + int(window_us * self._draw())
+            self._contending = False
+            self._turn_off_if_idle()
+        self._back_off(packet, max(ready_us, self._quiet_until_us))
+
+    def _back_off(self, packet: Packet, from_us: int) -> None:
+        exponent = min(phy.MIN_BACKOFF_EXPONENT + self._busy_channels, phy.MAX_BACKOFF_EXPONENT)
+        wait_us = int((1 << exponent) * self._draw()) * phy.BACKOFF_US
+        self.scheduler.at(from_us + wait_us + phy.CCA_US, self._assess, packet, self.address)
+
+    def _assess(self, packet: Packet) -> None:
+        """The clear channel assessment has ended."""
+        now_us = self.scheduler.now
+        if self._on_since_us == NEVER:
+            self._on_since_us = max(now_us - phy.CCA_US, self._off_since_us)
+            self._phase = packet.frame.phase
+        self._contending = True
+        if not self._acknowledging and not self.interference.busy(self.address, now_us):
+            packet.start_us = now_us + phy.TURNAROUND_US
+            self.interference.announce(self.address, packet)
+            self.scheduler.at(packet.start_us + packet.size * phy.BYTE_US, self._ended, packet, self.address)
+            return
+        self._busy_channels += 1
+        if self._busy_channels <= phy.MAX_BACKOFFS:
+            self._back_off(packet, now_us)
+            return
+        self.counters.unsent[packet.frame.phase][self.address] += 1
+        if packet.link < 0:
+            self._finish(packet, False)
+        else:
+            # A channel access failure ends the MAC's tries; only a resend is left.
+            retries = self.medium.links.settings.retries
+            packet.failures += retries - packet.failures % (1 + retries)
+            self._unanswered(packet)
+
+    def _finish(self, packet: Packet, success: bool) -> None:
+        self._quiet_until_us = self.scheduler.now + phy.gap_us(packet.size)
+        if len(self.queue) == 1:
+            self._contending = False
+            self._turn_off_if_idle()
+        SharedRadio._finish(self, packet, success)
+
+    def _begin_ack(self, ack: Packet) -> None:
+        self._acknowledging = True
+        self.interference.announce(self.address, ack)
+
+    def _end_ack(self, ack: Packet) -> None:
+        super()._end_ack(ack)
+        self._acknowledging = False
+        self._turn_off_if_idle()
+
+    def power_off(self) -> None:
+        self._contending = self._acknowledging = False
+        super().power_off()

@@ -1,0 +1,163 @@
+"""One node's radio: its queue, acknowledgements and retries. A MAC subclass decides when a frame goes."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Collection
+
+import numpy as np
+
+from netsim.frames import Frame
+from netsim.network import phy
+from netsim.network.channel.medium import Medium
+from netsim.network.channel.packet import Packet
+from netsim.network.scheduler import NOBODY
+
+NEVER = 1 << 62
+
+
+# Skips the keyword handling of a named tuple's own constructor, which takes longer than all the rest.
+_new_frame: Callable[..., Frame] = tuple.__new__
+
+
+def _ignore(*frames: object) -> None:
+    """Where frames go before an agent has booted."""
+
+
+class Radio(ABC):
+    """Sends the head of its queue: `_access`, then `_ended`, then for a unicast the ACK, then `_finish`."""
+
+    def __init__(self, address: int, medium: Medium) -> None:
+        self.address = address
+        self.medium, self.scheduler, self.schedule = medium, medium.scheduler, medium.schedule
+        self.counters = medium.counters
+        self.lag_us = 0
+        self.awake_since = NEVER
+        """From when the agent has been listening without a break."""
+        self.only: Collection[int] | None = None
+        """The senders that it wakes for, if not all."""
+        self.on_frame: Callable[[Frame], None] = _ignore
+        self.on_broadcasts: Callable[[int, str, int, dict[int, float]], None] = _ignore
+        self.queue: deque[Packet] = deque()
+        self.audience: list[Radio] = []
+        self.share = slice(0, 0)
+        """This node's part of the medium's broadcast links."""
+        self.draws = 0
+        self._life = 0
+
+    @classmethod
+    def equip(cls, medium: Medium) -> None:
+        """Give every node a radio of this kind."""
+        links = medium.links
+        radios = medium.radios = [cls(address, medium) for address in range(links.graph.nodes)]
+        starts = np.searchsorted(links.sources[medium.broadcast_links], np.arange(len(radios) + 1)).tolist()
+        listeners = [radios[target] for target in links.targets[medium.broadcast_links].tolist()]
+        for radio, start, stop in zip(radios, starts, starts[1:], strict=False):
+            radio.share = slice(start, stop)
+            radio.audience = listeners[radio.share]
+
+    @classmethod  # noqa: B027
+    def rewire(cls, medium: Medium) -> None:
+        """Links have been cut or restored."""
+
+    def hears(self, packet: Packet) -> bool:
+        """Whether the receiver was on for all of a frame that ends now."""
+        return self.awake_since <= packet.start_us and (self.only is None or packet.frame.sender in self.only)
+
+    def next_draw(self) -> int:
+        """Numbers this node's random draws within a step."""
+        self.draws += 1
+        return self.draws
+
+    @abstractmethod
+    def listen(self, phase: str, senders: Collection[int] | None = None) -> None: ...
+
+    @abstractmethod
+    def sleep(self) -> None: ...
+
+    def settle(self) -> None:  # noqa: B027
+        """Book the radio's time up to now."""
+
+    @abstractmethod
+    def _access(self, packet: Packet, rested: bool) -> None:
+        """Get the packet on air and have `_ended` called. `rested` is false in a run of frames or retries."""
+
+    def say(self, step: int, phase: str, round: int, value: float, size: int) -> None:
+        """Broadcast one value."""
+        self.submit(Packet(_new_frame(Frame, (self.address, step, phase, round, value, (), False)), size))
+
+    def submit(self, packet: Packet) -> None:
+        self.queue.append(packet)
+        if len(self.queue) == 1:
+            self._access(packet, True)
+
+    def _ended(self, packet: Packet) -> None:
+        if packet.link < 0:
+            self.medium.spread(self, packet)
+            self._finish(packet, True)
+            return
+        timeout_us = self._ack_start_us(packet) - phy.TURNAROUND_US + phy.ACK_WAIT_US
+        if not self.medium.carry(self, packet):
+            self.scheduler.at(timeout_us, self._unanswered, packet, self.address)
+            return
+        receiver = self.medium.radios[self.medium.targets[packet.link]]
+        ack = Packet(packet.frame, phy.ACK_BYTES, self.medium.reverse[packet.link])
+        ack.start_us = self._ack_start_us(packet)
+        receiver._begin_ack(ack)
+        exchange = packet, ack, receiver, receiver._life, timeout_us
+        self.scheduler.at(ack.start_us + phy.ACK_BYTES * phy.BYTE_US, self._ack_ended, exchange, NOBODY)
+        if not packet.handed_on:
+            packet.handed_on = True
+            self.medium.hand_on(receiver, packet)
+
+    def _ack_start_us(self, packet: Packet) -> int:
+        return self.scheduler.now + phy.TURNAROUND_US
+
+    def _begin_ack(self, ack: Packet) -> None:  # noqa: B027
+        """This node is about to acknowledge."""
+
+    def _end_ack(self, ack: Packet) -> None:  # noqa: B027
+        """This node has acknowledged."""
+
+    def _ack_ended(self, exchange: tuple[Packet, Packet, "Radio", int, int]) -> None:
+        packet, ack, receiver, life, timeout_us = exchange
+        answered = False
+        if receiver._life == life:
+            receiver._end_ack(ack)
+            answered = self.medium.carry(receiver, ack)
+        if not self.queue or self.queue[0] is not packet:
+            return
+        if answered:
+            self._finish(packet, True)
+        else:
+            self.scheduler.at(timeout_us, self._unanswered, packet, self.address)
+
+    def _unanswered(self, packet: Packet) -> None:
+        settings = self.medium.links.settings
+        packet.failures += 1
+        if packet.failures >= settings.tries:
+            self._finish(packet, False)
+        else:
+            self._access(packet, packet.failures % (1 + settings.retries) == 0)
+
+    def _finish(self, packet: Packet, success: bool) -> None:
+        self.queue.popleft()
+        if self.queue:
+            self._access(self.queue[0], False)
+        if packet.on_done is not None:
+            if message := packet.message:
+                message.acknowledged += success
+                if self.queue and self.queue[0].message is message:
+                    return
+                success = message.acknowledged == message.fragments
+            packet.on_done(success)
+
+    def drop_backlog(self, keep: int = 1) -> None:
+        """Give up the frames that still wait when a step ends; the one under way is finished."""
+        while len(self.queue) > keep:
+            self.counters.unsent[self.queue.pop().frame.phase][self.address] += 1
+
+    def power_off(self) -> None:
+        self.sleep()
+        self.drop_backlog(keep=0)
+        self.medium.powered[self.address] = False
+        self._life += 1

@@ -1,0 +1,107 @@
+"""TDMA: each node sends in its own slot of a cycle, and wakes only for the slots of its neighbours.
+
+No two nodes within two hops share a slot. An acknowledgement has a fixed place in the slot, after the
+longest frame and a guard time, so that it cannot fall on another pair's data. Each step starts a new cycle.
+"""
+
+from bisect import bisect_left
+from collections.abc import Collection
+from functools import cached_property
+
+from netsim.network import phy
+from netsim.network.channel.medium import Medium
+from netsim.network.channel.packet import Packet
+from netsim.network.mac.radio import NEVER
+from netsim.network.mac.schedule import Schedule
+from netsim.network.mac.shared_radio import SharedRadio
+
+
+def slot_wait_us(schedule: Schedule) -> int:
+    """How long a receiver listens in a slot before a frame starts, or before it gives up."""
+    return schedule.guard_us + phy.TURNAROUND_US
+
+
+class TdmaRadio(SharedRadio):
+    def __init__(self, address: int, medium: Medium) -> None:
+        super().__init__(address, medium)
+        self._phase = ""
+        self._settled_us = 0
+        self._watched_us: list[int] = []
+
+    def _slot_start_us(self, address: int) -> int:
+        assert self.schedule.slots is not None
+        return int(self.schedule.slots[address]) * self.schedule.slot_us
+
+    @cached_property
+    def _all_watched_us(self) -> list[int]:
+        """When in the cycle each slot starts that may hold a frame for this node."""
+        pattern = self.medium.links.pattern
+        senders = [radio.address for radio in self.audience]
+        if self.schedule.traffic.unicast:
+            senders = self.medium.targets[pattern.indptr[self.address] : pattern.indptr[self.address + 1]]
+        return sorted(self._slot_start_us(sender) for sender in senders)
+
+    def _in_step_us(self, time_us: int) -> int:
+        return time_us - self.medium.step_start_us - self.lag_us
+
+    def _slots_before(self, time_us: int) -> int:
+        cycles, rest_us = divmod(self._in_step_us(time_us), self.schedule.cycle_us)
+        return cycles * len(self._watched_us) + bisect_left(self._watched_us, rest_us)
+
+    def listen(self, phase: str, senders: Collection[int] | None = None) -> None:
+        self.settle()
+        self.counters.rounds[phase][self.address] += 1
+        self._phase, self._settled_us, self.only = phase, self.scheduler.now, senders
+        self._watched_us = (
+            self._all_watched_us if senders is None else sorted(map(self._slot_start_us, senders))
+        )
+        self.awake_since = min(self.awake_since, self.scheduler.now)
+
+    def sleep(self) -> None:
+        self.settle()
+        self.awake_since = NEVER
+
+    def settle(self) -> None:
+        now_us = self.scheduler.now
+        if self.awake_since != NEVER and self._settled_us < now_us:
+            slots = self._slots_before(now_us) - self._slots_before(self._settled_us)
+            self.counters.idle_us[self._phase][self.address] += slots * slot_wait_us(self.schedule)
+            if self.medium.trace:
+                self.medium.trace.state(self.address, "watching slots", self._phase, self._settled_us, now_us)
+            self._settled_us = now_us
+
+    def _access(self, packet: Packet, rested: bool) -> None:
+        now_us = self.scheduler.now
+        due_us = self._slot_start_us(self.address) + self.schedule.guard_us
+        self.scheduler.at(
+            now_us + (due_us - self._in_step_us(now_us)) % self.schedule.cycle_us,
+            self._transmit,
+            (packet, self.medium.step),
+            self.address,
+        )
+
+    def _transmit(self, booked: tuple[Packet, int]) -> None:
+        packet, step = booked
+        if step != self.medium.step:
+            self._access(packet, False)
+            return
+        if self.scheduler.now + self.schedule.slot_us > self.medium.step_end_us:
+            # It would run into the next step's first slots.
+            self.scheduler.at(self.medium.step_end_us, self._transmit, booked, self.address)
+            return
+        packet.start_us = self.scheduler.now + phy.TURNAROUND_US
+        self.interference.announce(self.address, packet)
+        self.scheduler.at(packet.start_us + packet.size * phy.BYTE_US, self._ended, packet, self.address)
+
+    def _ack_start_us(self, packet: Packet) -> int:
+        return packet.start_us + self.schedule.ack_after_us
+
+    def _begin_ack(self, ack: Packet) -> None:
+        self.scheduler.at(ack.start_us - phy.TURNAROUND_US, self._announce_ack, ack, self.address)
+
+    def _announce_ack(self, ack: Packet) -> None:
+        self.interference.announce(self.address, ack)
+
+    def _unanswered(self, packet: Packet) -> None:
+        self.counters.idle_us[packet.frame.phase][self.address] += slot_wait_us(self.schedule)
+        super()._unanswered(packet)

@@ -1,0 +1,124 @@
+"""From a recorder's sums and a ledger's counts to the figures of a summary."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from netsim.network.costs.ledger import Counts, Ledger, OneOff
+from netsim.scoring.recorder import Recorder
+from netsim.scoring.summary import BusiestNode, Costs, Fates, Lifetime, RadioTime
+from netsim.world.world import World
+from predictors.arrays import Floats
+
+_DAY_US = 86_400e6
+_PER_STEP = ("frames", "acks", "receptions", "bytes", "flops")
+
+
+def _finite(number: float) -> float | None:
+    return float(number) if np.isfinite(number) else None
+
+
+def accuracy(world: World, recorder: Recorder) -> dict[str, Any]:
+    """The accuracy fields of a `MethodSummary`. rNMSE is null if the truth never leaves its mean."""
+    errors, power, count = (
+        recorder.squared_errors.sum(axis=0),
+        recorder.squared_truths.sum(),
+        recorder.truths.sum(),
+    )
+    estimates_present = world.imperfect_sensing or any(
+        fault.settings.kind not in ("link", "partition")
+        and world.test_start + fault.settings.at < len(world.readings)
+        for fault in world.faults
+    )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return {
+            "rnmse": [_finite(score) for score in np.sqrt(errors / power)],
+            "rmse": [_finite(score) for score in np.sqrt(errors / count)],
+            "tracking_rnmse": _finite(np.sqrt(recorder.tracking_errors.sum() / power))
+            if estimates_present
+            else None,
+            "coverage": (recorder.covered.sum(axis=0) / max(count, 1)).tolist(),
+            "availability": float(recorder.publications.mean() / recorder.steps),
+        }
+
+
+def _amounts(world: World, counts: Counts, steps: int, nodes: int | slice = slice(None)) -> dict[str, Any]:
+    amounts = {name: float(getattr(counts, name)[nodes].sum() / steps) for name in _PER_STEP}
+    active_j = float(world.profile.active_j(counts)[nodes].sum() / steps)
+    return amounts | {
+        "state_bytes": float(counts.state_bytes[nodes].sum()),
+        "active_energy_j": active_j,
+        "energy_j": active_j,
+    }
+
+
+def one_off_costs(world: World, one_off: OneOff) -> Costs:
+    rounds = float(one_off.counts.rounds.max())
+    return Costs(**_amounts(world, one_off.counts, 1), rounds=rounds, latency_s=one_off.duration_us / 1e6)
+
+
+def lifetimes_days(world: World, ledger: Ledger, mains_powered: Sequence[int]) -> Floats:
+    """When each battery ran out, or would at its mean drain; infinite where it never would."""
+    energy_j = world.profile.energy_j(ledger)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        lives_us = np.where(
+            energy_j > 0, world.scenario.energy.battery_j * ledger.alive_us / energy_j, np.inf
+        )
+    lives_us[list(mains_powered)] = np.inf
+    if ledger.emptied_us is not None:
+        lives_us = np.where(np.isfinite(ledger.emptied_us), ledger.emptied_us, lives_us)
+    return lives_us / _DAY_US
+
+
+def busiest_node(world: World, ledger: Ledger) -> int:
+    """Sleep is left out, or a node that was down for a while would never be the one."""
+    return int(world.profile.active_j(ledger.total()).argmax())
+
+
+def costs(world: World, ledger: Ledger, recorder: Recorder, lives_days: Floats) -> dict[str, Any]:
+    """The cost fields of a `MethodSummary`."""
+    steps, total = recorder.steps, ledger.total()
+    sleep_j = world.profile.sleep_j(ledger)
+    energy_j = world.profile.active_j(total) + sleep_j
+    busiest = busiest_node(world, ledger)
+    phases = {
+        name: Costs(
+            **_amounts(world, counts, steps),
+            rounds=ledger.rounds.get(name, 0) / steps,
+            latency_s=ledger.ends_us.get(name, 0) / steps / 1e6,
+        )
+        for name, counts in sorted(ledger.phases.items())
+    }
+    if sleep_j.any():
+        phases["sleep"] = Costs(energy_j=sleep_j.sum() / steps)
+    seconds = [
+        time_us.mean() / steps / 1e6
+        for time_us in (total.transmit_us, total.receive_us, total.listen_us, ledger.sleep_us())
+    ]
+    fates = (total.receptions, total.lost, total.collided, total.asleep, total.dead, total.unsent)
+    return {
+        "per_step": Costs(
+            **_amounts(world, total, steps) | {"energy_j": energy_j.sum() / steps},
+            rounds=sum(ledger.rounds.values()) / steps,
+            latency_s=recorder.slowest_sum_us / max(recorder.steps_with_forecasts, 1) / 1e6,
+        ),
+        "busiest_node": BusiestNode(
+            **_amounts(world, total, steps, busiest) | {"energy_j": energy_j[busiest] / steps},
+            rounds=total.rounds[busiest] / steps,
+            latency_s=recorder.latency_sums_us[busiest] / max(recorder.publications[busiest], 1) / 1e6,
+            id=world.node_ids[busiest] if energy_j.any() else None,
+            lifetime_days=_finite(lives_days[busiest]),
+        ),
+        "phases": phases,
+        "fates": Fates(
+            **{name: counts.sum() / steps for name, counts in zip(Fates.model_fields, fates, strict=True)}
+        ),
+        "radio_time": RadioTime(**dict(zip(RadioTime.model_fields, seconds, strict=True))),
+        "lifetime": Lifetime(
+            first_death_days=_finite(lives_days.min()),
+            half_dead_days=_finite(np.sort(lives_days)[(world.nodes - 1) // 2]),
+            emptied=0 if ledger.emptied_us is None else int(np.isfinite(ledger.emptied_us).sum()),
+        ),
+        "overruns": ledger.overruns,
+    }

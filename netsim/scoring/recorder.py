@@ -1,0 +1,92 @@
+"""Scores what the nodes publish, step by step, in memory that does not grow with time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from netsim.scoring.kernels import StepValues, Totals, enter_nodes, enter_on_threads
+from netsim.world.world import World
+from predictors.arrays import Floats, Ints
+
+_THREADED_NODES = 10_000
+
+
+@dataclass(eq=False)
+class Published:
+    """What the nodes made known in one step; NaN where they did not."""
+
+    forecasts: Floats
+    """(node, horizon)."""
+    present: Floats
+    latency_us: Floats
+
+    @classmethod
+    def nothing(cls, nodes: int, horizon: int) -> "Published":
+        return cls(np.full((nodes, horizon), np.nan), np.full(nodes, np.nan), np.full(nodes, np.nan))
+
+
+@dataclass(frozen=True, eq=False)
+class Excerpt:
+    """The forecasts that are kept: for some nodes, over the first test steps, by the time forecast for."""
+
+    nodes: Ints
+    first_step: int
+    forecasts: Floats
+    """(step, node, horizon)."""
+    half_widths: Floats
+    present: Floats
+    """(step, node)."""
+
+
+class Recorder:
+    """A node that publishes nothing is scored on the last forecast it had for that time, or on its mean."""
+
+    def __init__(self, world: World, half_widths: Floats, kept_nodes: Ints, kept_steps: int) -> None:
+        """`half_widths` is (node, horizon)."""
+        nodes, horizon = half_widths.shape
+        self._world = world
+        self._half_widths = np.array(half_widths, order="C")
+        self._updates = np.zeros(nodes)
+        # [target step modulo horizon, node, how far ahead it was forecast]
+        self._due = np.array(np.broadcast_to(world.means[:, None], (horizon, nodes, horizon)), order="C")
+        self._due_widths = np.array(np.broadcast_to(half_widths, (horizon, nodes, horizon)), order="C")
+        self.squared_errors, self.covered = np.zeros((2, nodes, horizon))
+        self.squared_truths, self.truths, self.tracking_errors = np.zeros((3, nodes))
+        self.latency_sums_us, self.publications = np.zeros((2, nodes))
+        self._totals = Totals(
+            self._due, self._due_widths, self._half_widths, self._updates,
+            self.squared_errors, self.covered, self.squared_truths, self.truths, self.tracking_errors,
+            self.latency_sums_us, self.publications,
+        )  # fmt: skip
+        self.slowest_sum_us, self.steps_with_forecasts, self.steps = 0.0, 0, 0
+        shape = (min(kept_steps, len(world.readings) - world.test_start), len(kept_nodes), horizon)
+        self.excerpt = Excerpt(
+            kept_nodes, world.test_start, np.empty(shape), np.empty(shape), np.empty(shape[:2])
+        )
+
+    def record(self, step: int, published: Published, readings: Floats) -> None:
+        """Score what was forecast for `step`, and file what was published in it."""
+        world, slot = self._world, step % len(self._due)
+        kept, row = self.excerpt.nodes, step - world.test_start
+        if 0 <= row < len(self.excerpt.forecasts):
+            self.excerpt.forecasts[row] = self._due[slot, kept]
+            self.excerpt.half_widths[row] = self._due_widths[slot, kept]
+            fallback = np.where(np.isnan(readings[kept]), self._due[slot, kept, 0], readings[kept])
+            self.excerpt.present[row] = np.where(
+                np.isfinite(published.present[kept]), published.present[kept], fallback
+            )
+        values = StepValues(
+            published.forecasts,
+            published.present,
+            published.latency_us,
+            readings,
+            world.readings[step],
+            world.means,
+        )
+        enter = enter_on_threads if world.nodes >= _THREADED_NODES else enter_nodes
+        slowest_us = enter(
+            self._totals, values, slot, row >= 0, world.scenario.interval_level, 0, world.nodes
+        )
+        self.steps += 1
+        self.steps_with_forecasts += slowest_us >= 0
+        self.slowest_sum_us += max(slowest_us, 0)

@@ -1,0 +1,100 @@
+"""Limits on costs, and the most accurate setting within them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from math import isfinite, nan
+
+from netsim.sweeps.metrics import COSTS, SCORES
+from netsim.sweeps.settings import Setting
+from predictors import InputError
+
+Budget = str | Sequence[str] | Mapping[str, float] | None
+
+_LIMIT = re.compile(r"\s*([\w.]+)\s*(<=|>=|=)(.*)")
+
+
+@dataclass(frozen=True)
+class Limit:
+    metric: str
+    at_least: bool
+    bound: float
+
+    def __str__(self) -> str:
+        return f"{self.metric}{'>=' if self.at_least else '<='}{repr(self.bound).removesuffix('.0')}"
+
+    def allows(self, value: float) -> bool:
+        return value >= self.bound if self.at_least else value <= self.bound
+
+    def shortfall(self, value: float) -> float:
+        """As a share of the bound."""
+        return 0 if self.allows(value) else abs(value - self.bound) / (self.bound or 1)
+
+
+def parse_limit(text: str) -> Limit:
+    """`METRIC>=X`, `METRIC<=X`, or `METRIC=X` for "X or better", which a shell leaves alone."""
+    match = _LIMIT.fullmatch(text)
+    if not match:
+        raise InputError(
+            f"--budget {text}: write it as lifetime_days=365, or in quotes as 'lifetime_days>=365'; "
+            "a shell takes a bare > or < for a redirection."
+        )
+    metric, sign, number = match.groups()
+    if metric in SCORES or metric.startswith("rnmse_"):
+        raise InputError(
+            f"--budget {text}: a budget limits costs, and accuracy is judged on the validation steps alone. "
+            f"Choose among {', '.join(COSTS)}."
+        )
+    if metric not in COSTS:
+        guess = "".join(f" Did you mean {near}?" for near in get_close_matches(metric, COSTS, 1))
+        raise InputError(f"--budget {text}: no such cost.{guess} Choose among {', '.join(COSTS)}.")
+    try:
+        bound = float(number)
+    except ValueError:
+        bound = nan
+    if not (isfinite(bound) and bound >= 0):
+        raise InputError(f"--budget {text}: give a plain number from 0 up; the unit is in the cost's name.")
+    return Limit(metric, COSTS[metric].more_is_better if sign == "=" else sign == ">=", bound)
+
+
+def limit_texts(budget: Budget) -> list[str]:
+    if isinstance(budget, Mapping):
+        return [f"{metric}={bound}" for metric, bound in budget.items()]
+    return [budget] if isinstance(budget, str) else list(budget or ())
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    limits: list[Limit]
+    within: list[Setting]
+    """The settings whose mean costs meet every limit, from the lowest validation error up."""
+    nearest: Setting | None
+    """If none does, the one that misses by least."""
+
+    @property
+    def choice(self) -> Setting | None:
+        return self.within[0] if self.within else None
+
+    @property
+    def seeds_within(self) -> int:
+        """At how many seeds the choice meets every limit."""
+        return sum(
+            all(limit.allows(sample.figures[limit.metric]) for limit in self.limits)
+            for sample in (self.choice.samples if self.choice else ())
+        )
+
+
+def judge(settings: Sequence[Setting], limits: list[Limit]) -> Verdict:
+    """Test error plays no part. Of equally accurate settings, the one that spends least comes first."""
+    needed = ["validation_rnmse", "active_energy_j", *(limit.metric for limit in limits)]
+    ranked = sorted(
+        (setting for setting in settings if setting.has_all(*needed)),
+        key=lambda setting: (setting.mean("validation_rnmse"), setting.mean("active_energy_j")),
+    )
+
+    def shortfall(setting: Setting) -> float:
+        return max((limit.shortfall(setting.mean(limit.metric)) for limit in limits), default=0)
+
+    within = [setting for setting in ranked if not shortfall(setting)]
+    return Verdict(limits, within, None if within else min(ranked, key=shortfall, default=None))

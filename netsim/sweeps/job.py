@@ -1,0 +1,153 @@
+"""One run, as a worker does it: the test steps, and then the validation steps."""
+
+import json
+import traceback
+from collections import OrderedDict
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from hashlib import sha256
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+from netsim.deploy.fitting import Fit
+from netsim.scoring.summary import Summary
+from netsim.study.prepare import load_dataset, prepare
+from netsim.study.run import Options, run_study
+from netsim.sweeps.records import Run, Validation
+from netsim.world.world import World
+from predictors import InputError
+from scenarios.dataset import Dataset
+from scenarios.method_settings import MethodSettings
+from scenarios.schema import Scenario
+
+_KEPT_FITS_PER_METHOD = 4
+"""Two runs' worth: each has a fit for the test and one for the validation."""
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """All that a run needs, so that a worker reads none of the client's files."""
+
+    id: str
+    group: str
+    scenario: Scenario
+    dataset: Dataset | None
+    """None if the worker is to generate it."""
+    files: dict[str, bytes]
+    """The link table and agents, by their paths on the client."""
+
+
+class _CountedFits(OrderedDict[str, Fit]):
+    """Fits, the most recently used last."""
+
+    made = reused = 0
+
+    def get(self, key: str, default: Any = None) -> Any:
+        if key not in self:
+            self.made += 1
+            return default
+        self.reused += 1
+        self.move_to_end(key)
+        return self[key]
+
+
+class Runner:
+    """Keeps the readings and the latest fits of one group from job to job."""
+
+    def __init__(self, scratch: Path) -> None:
+        self._scratch = scratch
+        self._group = ""
+        self._generated: Dataset | None = None
+        self._fits = _CountedFits()
+
+    def run(self, job: Job) -> str:
+        """The `Run`, as JSON. Whatever goes wrong is recorded in it."""
+        if job.group != self._group:
+            self._group, self._generated, self._fits = job.group, None, _CountedFits()
+        self._fits.made = self._fits.reused = 0
+        copies: dict[str, str] = {}
+        try:
+            copies = _copy_missing(job.files, self._scratch)
+            run = self._simulate(job, _with_paths(job.scenario, copies))
+        except InputError as error:
+            run = Run(id=job.id, error=str(error))
+        except (Exception, SystemExit) as error:
+            run = Run(id=job.id, error=f"{type(error).__name__}: {error}", traceback=traceback.format_exc())
+        while len(self._fits) > _KEPT_FITS_PER_METHOD * len(job.scenario.enabled_methods):
+            self._fits.popitem(last=False)
+        text = run.model_dump_json(indent=1)
+        for original, copy in copies.items():
+            text = text.replace(_within_json(copy), _within_json(original))
+        return text
+
+    def _simulate(self, job: Job, scenario: Scenario) -> Run:
+        dataset = job.dataset or self._generated
+        if dataset is None:
+            dataset = self._generated = load_dataset(scenario)
+        world, options = prepare(scenario, dataset), Options(fits=self._fits)
+        summary, settled = _test(world, options)
+        validation = {name: _validate(world, name, settings, options) for name, settings in settled.items()}
+        return Run(
+            id=job.id,
+            summary=summary,
+            validation=validation,
+            notes=_unseen_faults(world),
+            fits_made=self._fits.made,
+            fits_reused=self._fits.reused,
+        )
+
+
+def _within_json(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)[1:-1]
+
+
+def _test(world: World, options: Options) -> tuple[Summary, dict[str, MethodSettings]]:
+    outcome = run_study(world, options)
+    return outcome.summary, {name: run.fit.settings for name, run in outcome.runs.items()}
+
+
+def _validate(world: World, name: str, settled: MethodSettings, options: Options) -> Validation:
+    if world.train == world.test_start:
+        return Validation(error="There are no validation steps.")
+    early = world.for_validation()
+    alone = world.scenario.model_copy(update={"methods": {name: settled}})
+    try:
+        summary = run_study(replace(early, scenario=alone), options).summary
+    except InputError as error:
+        return Validation(error=str(error))
+    return Validation(rnmse=summary.methods[name].rnmse)
+
+
+def _unseen_faults(world: World) -> list[str]:
+    steps = world.test_start - world.train
+    return [
+        f"faults.{name} starts at step {fault.at}, and there are {steps} validation steps, so the "
+        "validation error does not show it; start it earlier, or change data.split."
+        for name, fault in world.scenario.faults.items()
+        if 0 < steps <= fault.at
+    ]
+
+
+def _copy_missing(files: dict[str, bytes], folder: Path) -> dict[str, str]:
+    """Where a file is here and unchanged it is used in place, so that an agent finds what lies beside it."""
+    copies = {}
+    for path, content in files.items():
+        with suppress(OSError):
+            if Path(path).read_bytes() == content:
+                continue
+        # A Windows path takes either kind of slash, so this suits any client.
+        copy = folder / sha256(path.encode() + content).hexdigest()[:16] / PureWindowsPath(path).name
+        copy.parent.mkdir(exist_ok=True)
+        copy.write_bytes(content)
+        copies[path] = str(copy)
+    return copies
+
+
+def _with_paths(scenario: Scenario, copies: dict[str, str]) -> Scenario:
+    links, methods = scenario.network.links, dict(scenario.methods)
+    for name, method in methods.items():
+        place, _, kind = (method.agent or "").rpartition(":")
+        if place in copies:
+            methods[name] = method.model_copy(update={"agent": f"{copies[place]}:{kind}"})
+    network = scenario.network.model_copy(update={"links": copies.get(links or "", links)})
+    return scenario.model_copy(update={"network": network, "methods": methods})

@@ -1,0 +1,156 @@
+"""From a scenario and a grid to the runs that they stand for, with every point checked."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib.metadata import version
+from math import prod
+from numbers import Integral
+from typing import Any
+
+from netsim.study.prepare import prepare
+from netsim.study.run import check_methods
+from netsim.sweeps.budget import parse_limit
+from netsim.sweeps.grid import Grid, Point, checked_grid, describe, points
+from netsim.sweeps.records import GridPoint, Manifest, MethodKind
+from netsim.sweeps.supplies import Supplies
+from predictors import InputError
+from scenarios.loading import load_scenario
+from scenarios.schema import Scenario
+
+MOST_RUNS = 100_000
+_ID_DIGITS = 20
+
+
+@dataclass(frozen=True, eq=False)
+class PlannedRun:
+    id: str
+    """A digest of everything that decides the result."""
+    point: Point
+    scenario: Scenario
+    group: str
+    """Runs of one group have the same readings and graph, so they can share fits."""
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    manifest: Manifest
+    runs: list[PlannedRun]
+    """Points that resolve to the same settings share theirs."""
+    supplies: Supplies
+
+
+def plan_sweep(
+    resolve: Callable[[Point], Scenario],
+    vary: Mapping[str, Iterable[Any]],
+    seeds: int | Iterable[int] | None,
+    budget: Sequence[str],
+    supplies: Supplies,
+) -> Plan:
+    """Raises `InputError` for a point that is wrong as written, or whose files cannot be read."""
+    grid, limits = checked_grid(vary), [parse_limit(text) for text in budget]
+    seeds = _seeds(grid, seeds)
+    scenarios = []
+    for point in points(grid):
+        with _blaming(point):
+            scenario = resolve(point)
+            if limits and not scenario.data.split[1]:
+                raise InputError("A budget chooses on the validation steps; give data.split some.")
+        scenarios.append((point, scenario))
+    first = scenarios[0][1]
+    seeds = list(range(first.seed, first.seed + seeds)) if isinstance(seeds, int) else seeds
+    for seed in seeds:
+        load_scenario({"seed": seed})
+
+    release, listed = version("graph-netsim"), []
+    runs: dict[str, PlannedRun] = {}
+    for point, scenario in scenarios:
+        seeded = [scenario.model_copy(update={"seed": seed}) for seed in seeds]
+        with _blaming(point):
+            supplies.check(seeded[0])
+            own = [_planned(point, scenario, supplies, release) for scenario in seeded]
+        runs |= {run.id: run for run in own}
+        kinds = {
+            name: MethodKind(model=method.model, placement=method.placement)
+            for name, method in scenario.enabled_methods.items()
+        }
+        listed.append(GridPoint(values=point, methods=kinds, runs=[run.id for run in own]))
+    manifest = Manifest(
+        version=release,
+        scenario=first.model_dump(mode="json", exclude_none=True) | {"seed": seeds[0]},
+        vary=grid,
+        seeds=seeds,
+        budget=[str(limit) for limit in limits],
+        inputs=supplies.digests,
+        points=listed,
+    )
+    return Plan(manifest, list(runs.values()), supplies)
+
+
+def check_something_can_run(plan: Plan) -> None:
+    """A point that does not suit the data is a failed run; if no point does, that is a mistake."""
+    first_error = None
+    for run in plan.runs:
+        if run.scenario.seed != plan.manifest.seeds[0]:
+            continue
+        try:
+            with _blaming(run.point):
+                check_methods(prepare(run.scenario, plan.supplies.dataset(run.scenario)))
+            return
+        except InputError as error:
+            first_error = first_error or error
+    if first_error:
+        raise first_error
+
+
+def _seeds(grid: Grid, seeds: int | Iterable[int] | None) -> int | list[int]:
+    """A count or a list. Seeds are replicates and never a setting, so `seed` leaves the grid."""
+    if "seed" in grid and seeds is not None:
+        raise InputError("--vary seed and --seeds both say which seeds to run; keep one of them.")
+    if isinstance(seeds, Iterable):
+        grid |= checked_grid({"seed": seeds})
+    elif seeds is not None and not (isinstance(seeds, Integral) and seeds >= 1):
+        raise InputError(f"--seeds is {seeds}; give a whole number from 1 up.")
+    count = int(seeds) if isinstance(seeds, Integral) else 1
+    runs = count * prod(map(len, grid.values()))
+    if runs > MOST_RUNS:
+        raise InputError(f"The sweep has {runs:,} runs, and the limit is {MOST_RUNS:,}; vary less at a time.")
+    for seed in grid.get("seed", ()):
+        if type(seed) is not int:
+            raise InputError(f"--vary seed: {seed!r} is no seed; give whole numbers.")
+    return grid.pop("seed", count)
+
+
+@contextmanager
+def _blaming(point: Point) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if not point:
+            raise
+        message = str(error).replace(" with --set:", ":")
+        for key in point:
+            message = message.replace(f"--set {key}:", f"--vary {key}:")
+        raise InputError(f"At {describe(point)}: {message}") from None
+
+
+def _planned(point: Point, scenario: Scenario, supplies: Supplies, release: str) -> PlannedRun:
+    """Files count by their content, not their names, so that a sweep can be moved with its data."""
+    settings, files = scenario.model_dump(mode="json", exclude_none=True), supplies.file_digests(scenario)
+    settings["data"] = [supplies.data_digest(scenario), scenario.data.split]
+    settings["network"]["links"] = files.get(scenario.network.links or "")
+    settings["methods"] = {name: settings["methods"][name] for name in scenario.enabled_methods}
+    for method in settings["methods"].values():
+        if "agent" in method:
+            place, _, name = method["agent"].rpartition(":")
+            method["agent"] = [files[place], name]
+    shared = [settings[key] for key in ("data", "graph", "horizon")]
+    if scenario.graph.min_delivery:
+        shared += [scenario.seed, settings["network"]["links"], settings["network"].get("path_loss")]
+    return PlannedRun(_digest([release, settings]), point, scenario, _digest(shared))
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:_ID_DIGITS]

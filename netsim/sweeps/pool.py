@@ -1,0 +1,56 @@
+"""Where jobs run: on this machine, unless a scheduler is named."""
+
+import os
+from collections.abc import Sequence
+from importlib.util import find_spec
+from typing import Protocol
+
+from netsim.sweeps.worker import Worker
+from predictors import InputError
+
+
+class Pool(Protocol):
+    def seats(self) -> Sequence[str]:
+        """A name for each worker that there is now."""
+
+    def run(self, seat: str, job: bytes) -> str:
+        """As `Worker.run`. One thread for each seat calls it."""
+
+    def close(self) -> None:
+        """Abandon the runs in progress, and leave no process behind."""
+
+
+class LocalPool:
+    def __init__(self, jobs: int) -> None:
+        self._workers = {str(number): Worker() for number in range(jobs)}
+
+    def seats(self) -> Sequence[str]:
+        return list(self._workers)
+
+    def run(self, seat: str, job: bytes) -> str:
+        return self._workers[seat].run(job)
+
+    def close(self) -> None:
+        for worker in self._workers.values():
+            worker.close()
+
+
+def check_pool(jobs: int | None, scheduler: str | None) -> None:
+    if jobs is not None and scheduler is not None:
+        raise InputError("--jobs counts local processes, and --scheduler uses a cluster's; keep one of them.")
+    if jobs is not None and jobs < 1:
+        raise InputError(f"--jobs is {jobs}; give 1 or more, or leave it out to use every core.")
+    if scheduler is not None and find_spec("distributed") is None:
+        raise InputError(
+            '--scheduler needs Dask; in the graph-netsim folder, run pip install ".[cluster]", '
+            "or leave --scheduler out to use this machine."
+        )
+
+
+def open_pool(jobs: int | None, scheduler: str | None, runs: int) -> Pool:
+    if scheduler is not None:
+        from netsim.sweeps.cluster import ClusterPool
+
+        return ClusterPool(scheduler)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return LocalPool(min(jobs or cores or 1, runs))

@@ -1,0 +1,83 @@
+"""What a sweep keeps on disk. Fields may be added; none may be removed or change its meaning."""
+
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from netsim.scoring.summary import Record, Summary
+
+SWEEP_FORMAT = 1
+
+
+class Validation(Record):
+    """A method fitted to the training steps and simulated, in the run's network, on the validation steps."""
+
+    rnmse: list[float | None] | None = None
+    error: str | None = None
+
+
+class Run(Record):
+    """runs/ID.json: one grid point at one seed. It has a summary or an error."""
+
+    format: int = SWEEP_FORMAT
+    id: str
+    summary: Summary | None = None
+    validation: dict[str, Validation] = Field(default_factory=dict)
+    notes: list[str] = Field(default_factory=list)
+    error: str | None = None
+    traceback: str | None = None
+    fits_made: int = 0
+    fits_reused: int = 0
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.summary is None:
+            if self.error is None:
+                raise ValueError("a run needs a summary or an error")
+            return self
+        methods = self.summary.methods
+        costed = [one for one in methods.values() if not one.error and one.placement != "offline"]
+        parts = ((one.per_step, one.busiest_node, one.lifetime, one.setup) for one in costed)
+        if self.validation.keys() - methods.keys() or any(None in own for own in parts):
+            raise ValueError("a method or its costs are missing")
+        return self
+
+
+class MethodKind(Record):
+    model: str
+    placement: str
+
+
+class GridPoint(Record):
+    values: dict[str, Any]
+    """Of the varied keys."""
+    methods: dict[str, MethodKind]
+    runs: list[str]
+    """An id for each seed."""
+
+
+class Manifest(Record):
+    """sweep.json: which runs make up the sweep. It is written before the first of them."""
+
+    format: int = SWEEP_FORMAT
+    version: str
+    """Of graph-netsim."""
+    scenario: dict[str, Any]
+    """Every setting of the first run, as resolved."""
+    vary: dict[str, list[Any]]
+    seeds: list[int]
+    budget: list[str] = Field(default_factory=list)
+    inputs: dict[str, str] = Field(default_factory=dict)
+    """A digest for each source of readings, link table and agent."""
+    points: list[GridPoint]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        whole = (point.methods and len(point.runs) == len(self.seeds) for point in self.points)
+        if not (self.points and self.seeds and all(whole)):
+            raise ValueError("every point needs a method, and a run for each seed")
+        return self
+
+    @property
+    def run_ids(self) -> set[str]:
+        return {run for point in self.points for run in point.runs}

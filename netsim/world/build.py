@@ -1,0 +1,140 @@
+"""From a scenario to the world that it describes."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from netsim.network.channel.links import TYPICAL_FRAME_BYTES, Links, LinkStrengths
+from netsim.network.channel.path_loss import path_loss_strengths
+from netsim.network.phy import microseconds
+from netsim.world.faults import find_nodes, resolve_fault
+from netsim.world.sensors import sampler_count
+from netsim.world.world import World
+from predictors import GPVAR, Graph, InputError, StabilityWarning, as_graph, neighbour_graph
+from predictors.arrays import Ints
+from predictors.graphs.geometry import Layout
+from predictors.limits import require_dense
+from predictors.trackers.base import innovation_covariance
+from predictors.trackers.greedy import greedy_nodes
+from scenarios.data import read_link_table
+from scenarios.dataset import Dataset
+from scenarios.schema import Scenario
+
+_DEFAULT_PERIOD_S = 3600.0
+_USELESS_LINK = 0.1
+
+
+def build_world(scenario: Scenario, dataset: Dataset) -> World:
+    """Build the graph, the links and the faults, and refuse whatever cannot be run."""
+    steps = len(dataset.readings)
+    train, test_start = split_steps(scenario, steps)
+    notes = list(dataset.notes)
+    layout = None if dataset.positions is None else Layout(dataset.positions, dataset.geographic)
+    reach = _reach(scenario, dataset, layout, notes)
+    links = Links(_graph(scenario, dataset, layout, reach), scenario.network, scenario.seed, reach)
+    period_s = scenario.sensing.period_s or dataset.period_s
+    if period_s is None:
+        notes.append("The readings have no clock, so a step is taken as an hour; see sensing.period_s.")
+    if scenario.energy.profile == "first-order" and layout is None:
+        raise InputError(
+            "The first-order energy model needs distances; give --nodes or another energy.profile."
+        )
+    period_us = max(1, microseconds(period_s or _DEFAULT_PERIOD_S))
+    if np.isnan(np.fmax.reduce(dataset.readings[test_start:], axis=None)):
+        raise InputError(
+            f"No reading falls in the test steps, {test_start} to {steps - 1}; change data.split."
+        )
+    notes += [
+        f"faults.{name} starts after the last of the {steps - test_start} test steps, so it never strikes."
+        for name, fault in scenario.faults.items()
+        if test_start + fault.at >= steps
+    ]
+    notes += _missing_links(links, dataset)
+    world = World(scenario, dataset, dataset.readings, layout, links, train, test_start, period_us, notes)
+    needs_sinks = scenario.sink.nodes or any(fault.kind == "sink" for fault in scenario.faults.values())
+    sinks = world.tree.sinks if needs_sinks else np.zeros(0, dtype=np.int64)
+    faults = [
+        resolve_fault(name, fault, links, dataset.node_ids, sinks) for name, fault in scenario.faults.items()
+    ]
+    return replace(world, faults=faults, samplers=_fixed_samplers(world))
+
+
+def split_steps(scenario: Scenario, steps: int) -> tuple[int, int]:
+    """The first validation step and the first test step."""
+    train, validate, _ = scenario.data.split
+    # The nudge keeps 0.35 + 0.15 from falling a hair short of a half.
+    train_steps, in_sample = (int(steps * share + 1e-9) for share in (train, train + validate))
+    if not scenario.horizon < in_sample < steps:
+        raise InputError(
+            f"{scenario.data.readings or 'data'}: too few samples for a horizon of {scenario.horizon}. "
+            f"The split leaves {in_sample} in-sample and {steps - in_sample} to test on; give more readings, "
+            "or change horizon or data.split."
+        )
+    return train_steps, in_sample
+
+
+def _reach(
+    scenario: Scenario, dataset: Dataset, layout: Layout | None, notes: list[str]
+) -> LinkStrengths | None:
+    network = scenario.network
+    if network.links is not None:
+        ratios = read_link_table(network.links, dataset.node_ids, notes)
+        ratios.eliminate_zeros()
+        return LinkStrengths(ratios, physical=False)
+    if network.path_loss is None:
+        return None
+    if layout is None:
+        raise InputError("network.path_loss needs positions in metres; give --nodes, or use network.links.")
+    return path_loss_strengths(layout, network.path_loss, scenario.seed)
+
+
+def _graph(scenario: Scenario, dataset: Dataset, layout: Layout | None, reach: LinkStrengths | None) -> Graph:
+    settings = scenario.graph
+    if settings.min_delivery is not None and reach is not None:
+        delivery = reach.delivery(TYPICAL_FRAME_BYTES)
+        good = sparse.csr_array(delivery.minimum(delivery.T) >= settings.min_delivery)
+        return as_graph(good) if layout is None else layout.graph(*good.nonzero())
+    if dataset.adjacency is not None:
+        return as_graph(dataset.adjacency)
+    if dataset.positions is None:
+        raise InputError(
+            f"{scenario.data.readings or 'The readings'}: nothing says which nodes are neighbours; "
+            "give their positions with --nodes, or their links with --edges."
+        )
+    return neighbour_graph(
+        dataset.positions, settings.neighbours, radius=settings.radius, geographic=dataset.geographic
+    )
+
+
+def _missing_links(links: Links, dataset: Dataset) -> list[str]:
+    if not links.graph.edges:
+        return ["The graph has no edges, so every node is on its own."]
+    if links.reach is None:
+        return []
+    quality = links.quality(TYPICAL_FRAME_BYTES)
+    edges = links.of_edges[links.sources[links.of_edges] < links.targets[links.of_edges]]
+    useless = edges[np.minimum(quality[edges], quality[links.reverse[edges]]) < _USELESS_LINK]
+    if not useless.size:
+        return []
+    first, second = (dataset.node_ids[int(ends[useless[0]])] for ends in (links.sources, links.targets))
+    return [
+        f"{len(useless):,} of the model's {len(edges):,} edges, such as {first} – {second}, have no radio "
+        "link (under 10% delivery one way or both), and their frames are lost. graph.min_delivery builds "
+        "the graph from good links only."
+    ]
+
+
+def _fixed_samplers(world: World) -> Ints | None:
+    sensing = world.scenario.sensing
+    if sensing.nodes:
+        return np.unique(find_nodes("sensing.nodes", sensing.nodes, world.node_ids))
+    if sensing.schedule != "greedy" or sensing.fraction == 1:
+        return None
+    require_dense("Greedy sampling", world.nodes, 'use sensing.schedule = "random" or "round-robin"')
+    # One plain model picks for all, so that every method meets the same sampling.
+    with warnings.catch_warnings(action="ignore", category=StabilityWarning):
+        model = GPVAR(lags=2, hops=2).fit(world.in_sample, world.graph)
+    covariance = innovation_covariance(model.innovations(model.anomalies(world.in_sample)))
+    return greedy_nodes(covariance, sampler_count(sensing.fraction, world.nodes), sensing.noise_std)

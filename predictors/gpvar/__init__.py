@@ -1,0 +1,1 @@
+"""GP-VAR: its fit, its recursion and its stability."""

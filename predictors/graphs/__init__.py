@@ -1,0 +1,1 @@
+"""Graphs, their spectra, and the filters and transforms of signals on them."""

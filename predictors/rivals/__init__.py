@@ -1,0 +1,1 @@
+"""The simpler models that the paper compares with."""
