@@ -8,6 +8,8 @@ import predictors
 
 @dataclass(frozen=True)
 class ModelKind:
+    """A model that a scenario can name, with what a scenario may say of it."""
+
     build: type[predictors.Model]
     grid: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     """What validation chooses from, for the keys that a scenario leaves out."""

@@ -2,10 +2,14 @@
 
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from predictors.model import require_choice
 from scenarios.data_settings import Text, Texts
 from scenarios.section import Section
+
+MAC_KEYS: dict[str, tuple[str, ...]] = {"ideal": (), "csma": ("send_jitter_s",), "tdma": ()}
+"""Each MAC's name, with the keys of `[network]` that not every MAC takes."""
 
 
 class BurstSettings(Section):
@@ -39,8 +43,8 @@ class NetworkSettings(Section):
 
     loss: float = Field(default=0.0, ge=0, le=1)
     """Chance that a frame is lost, independently on each link, on top of any other cause."""
-    mac: Literal["ideal", "csma", "tdma"] = "ideal"
-    """How nodes share the channel."""
+    mac: str = "ideal"
+    """How nodes share the channel: `ideal`, `csma` or `tdma`."""
     value_bits: Literal[64, 32, 16, 8] = 32
     """Width at which values are sent, rounded and charged."""
     retries: int = Field(default=3, ge=0, le=15)
@@ -60,12 +64,20 @@ class NetworkSettings(Section):
     bursts: BurstSettings | None = None
     path_loss: PathLossSettings | None = None
 
+    @field_validator("mac")
+    @classmethod
+    def _known_mac(cls, mac: str) -> str:
+        require_choice("mac", mac, tuple(MAC_KEYS))
+        return mac
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.links is not None and self.path_loss is not None:
             raise ValueError("links and path_loss both say which links exist; keep one of them")
-        if self.send_jitter_s is not None and self.mac != "csma":
-            raise ValueError('send_jitter_s needs mac = "csma"; set that, or leave the jitter out')
+        for mac, keys in MAC_KEYS.items():
+            for key in keys:
+                if getattr(self, key) is not None and key not in MAC_KEYS[self.mac]:
+                    raise ValueError(f'{key} needs mac = "{mac}"; set that, or leave {key} out')
         return self
 
     @property

@@ -7,6 +7,8 @@ from math import cos, sin, tau
 
 @dataclass(frozen=True, slots=True)
 class NodeBaseline:
+    """b(t) = c_0 + Σ_k c_{2k−1} cos(2πkt / period) + c_{2k} sin(2πkt / period)."""
+
     coefficients: Sequence[float]
     """The constant, then a cosine and a sine for each harmonic."""
     period: float | None = None

@@ -14,9 +14,9 @@ from netsim.deploy.in_network import gates_for
 from netsim.deploy.nodes import baseline_of, describe_node, schedule_for
 from netsim.engines.event.engine import Deployment
 from netsim.frames import Port, Program, payload_bytes, records_per_frame
-from netsim.network.mac.schedule import Schedule, Traffic
 from netsim.network.phy import frame_sizes
 from netsim.network.routing import Tree
+from netsim.network.schedule import Schedule, Traffic
 from netsim.world.world import World
 from predictors.arrays import Floats
 from predictors.graphs.graph import row_of

@@ -11,6 +11,7 @@ from netsim.engines.event.engine import Deployment, Network
 from netsim.frames import payload_bytes
 from netsim.keyed import Concern, stream, uniforms
 from netsim.network.costs.ledger import Ledger
+from netsim.network.mac.registry import MACS
 from netsim.network.phy import OVERHEAD_BYTES
 from netsim.world.world import World
 from predictors.arrays import Bools, Floats
@@ -44,6 +45,8 @@ class LinkChannel:
 
 
 class _Pilot(RoundAgent):
+    """Broadcasts for many rounds, so that collisions can be counted."""
+
     def program(self, step: int, reading: float | None) -> Rounds[None]:
         for _ in range(_PILOT_ROUNDS):
             yield SHIFT, 0.0
@@ -52,7 +55,7 @@ class _Pilot(RoundAgent):
 def _contention_losses(world: World) -> Floats:
     """The share of good frames that each node loses to collisions and clocks, measured in a trial run."""
     scenario = world.scenario
-    if scenario.network.mac != "csma" and scenario.clock.guard_s is None:
+    if not MACS[scenario.network.mac].contends and scenario.clock.guard_s is None:
         return np.zeros(world.nodes)
     schedule = schedule_for(world)
     trial = replace(world, period_us=2 * _PILOT_ROUNDS * schedule.round_us)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from netsim.network.channel.links import Links
-from netsim.network.mac.schedule import Schedule
 from netsim.network.routing import Tree
+from netsim.network.schedule import Schedule
 from predictors.arrays import Floats
 
 _MARGIN = 1.5

@@ -18,7 +18,7 @@ from netsim.engines.event.engine import Deployment
 from netsim.engines.firmware import Firmware
 from netsim.frames import Port, Program
 from netsim.network.channel.links import TYPICAL_FRAME_BYTES
-from netsim.network.mac.schedule import Schedule
+from netsim.network.schedule import Schedule
 from netsim.world.world import World
 from predictors import ARMA, GPVAR, Model
 from predictors.arrays import Floats

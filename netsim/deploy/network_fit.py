@@ -12,7 +12,7 @@ from netsim.deploy.nodes import describe_node, schedule_for
 from netsim.engines.event.engine import Deployment, Network
 from netsim.frames import Port, payload_bytes, records_per_frame
 from netsim.network.costs.ledger import Ledger
-from netsim.network.mac.schedule import Traffic
+from netsim.network.schedule import Traffic
 from netsim.world.world import World
 from predictors import GPVAR
 from predictors.baseline import Baseline

@@ -6,8 +6,9 @@ from netsim.agents.base import Node
 from netsim.agents.baseline import NodeBaseline
 from netsim.frames import payload_bytes
 from netsim.network.clocks import guard_us
-from netsim.network.mac.schedule import Schedule, Traffic, plan
+from netsim.network.mac.registry import MACS
 from netsim.network.phy import microseconds
+from netsim.network.schedule import Schedule, Traffic
 from netsim.world.world import World
 from predictors.baseline import Baseline
 from predictors.graphs.graph import row_of
@@ -15,12 +16,12 @@ from predictors.graphs.graph import row_of
 
 def schedule_for(world: World, traffic: Traffic | None = None, user_deadline: bool = True) -> Schedule:
     """By default, for broadcasts of one value, and with `network.round_s` in force."""
-    traffic = traffic or Traffic(payload_bytes(1, world.scenario.network.value_bits))
-    schedule, round_s = (
-        plan(world.links, traffic, guard_us(world.scenario.clock)),
-        world.scenario.network.round_s,
-    )
-    return replace(schedule, round_us=microseconds(round_s)) if round_s and user_deadline else schedule
+    network = world.scenario.network
+    traffic = traffic or Traffic(payload_bytes(1, network.value_bits))
+    schedule = MACS[network.mac].plan(world.links, traffic, guard_us(world.scenario.clock))
+    if network.round_s and user_deadline:
+        return replace(schedule, round_us=microseconds(network.round_s))
+    return schedule
 
 
 def describe_node(world: World, schedule: Schedule, address: int) -> Node:

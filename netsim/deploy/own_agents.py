@@ -13,7 +13,7 @@ from netsim.agents.rounds import RoundAgent
 from netsim.deploy.nodes import describe_node, schedule_for
 from netsim.engines.event.engine import Deployment
 from netsim.frames import Port, payload_bytes
-from netsim.network.mac.schedule import Traffic
+from netsim.network.schedule import Traffic
 from netsim.world.world import World
 from predictors import InputError
 from scenarios.method_settings import MethodSettings

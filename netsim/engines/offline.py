@@ -24,8 +24,8 @@ def simulate_offline(
     faults, sensors = FaultProcess(world.faults, world.links, world.test_start), Sensors(world)
     instantly, healthy = np.zeros(world.nodes), np.zeros(world.nodes, dtype=bool)
     for step in range(first_step, len(world.readings)):
-        damage = faults.damage(step)
-        readings = sensors.read(step, damage, healthy if damage.down is None else damage.down)
+        state = faults.at(step)
+        readings = sensors.read(step, state, healthy if state.down is None else state.down)
         levels = baseline.at(step, world.scenario.horizon + 1)
         revealed = world.readings[step] - levels[0] if world.reveals_history else None
         present, forecasts = follower.step(readings - levels[0], revealed)

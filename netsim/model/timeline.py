@@ -14,6 +14,8 @@ _MONTH_SLACK = 0.09
 
 
 class Timeline(BaseModel, frozen=True):
+    """Where the steps of some readings lie in time."""
+
     kind: Literal["stamps", "numbers", "rows"]
     """`rows` is for readings without any time."""
     first: float = 0

@@ -13,6 +13,8 @@ from netsim.network.phy import ACK_BYTES
 
 
 class Trace:
+    """Writes the events of a run's methods, one method after another, to an open file."""
+
     def __init__(self, file: TextIO) -> None:
         self._file = file
         self._separator = ""

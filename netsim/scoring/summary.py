@@ -8,10 +8,14 @@ from scenarios.loading import SUMMARY_FORMAT
 
 
 class Record(BaseModel):
+    """The base of every stored record, which cannot be changed once it is made."""
+
     model_config = ConfigDict(frozen=True)
 
 
 class Costs(Record):
+    """Counted work, for the whole network unless its owner says otherwise."""
+
     rounds: float = 0
     frames: float = 0
     """Transmissions, retries and acknowledgements included."""
@@ -29,11 +33,15 @@ class Costs(Record):
 
 
 class BusiestNode(Costs):
+    """The costs per step of the node that spends most active energy."""
+
     id: str | None = None
     lifetime_days: float | None = None
 
 
 class Setup(Costs):
+    """The one-off cost of training a model and handing it out."""
+
     shipping: Costs = Costs()
     """Bringing the training data to the sinks, whether or not this method does."""
 
@@ -69,6 +77,8 @@ class Lifetime(Record):
 
 
 class Timing(Record):
+    """Seconds of wall time that a method took."""
+
     fit: float = 0
     simulate: float = 0
     compile: float = 0
@@ -101,11 +111,15 @@ class MethodSummary(Record):
 
 
 class GraphSize(Record):
+    """The size of the model's graph."""
+
     nodes: int
     edges: int
 
 
 class Summary(Record):
+    """The whole of summary.json."""
+
     format: int = SUMMARY_FORMAT
     scenario: dict[str, Any]
     """Every setting as resolved; a key that is absent was unset."""

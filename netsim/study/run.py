@@ -48,6 +48,8 @@ class Options:
 
 @dataclass(frozen=True, eq=False)
 class MethodRun:
+    """What one method's fit and simulation left behind, for the report's details."""
+
     fit: Fit
     recorder: Recorder
     ledger: Ledger
@@ -56,6 +58,8 @@ class MethodRun:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
+    """A finished run."""
+
     world: World
     summary: Summary
     runs: dict[str, MethodRun] = field(default_factory=dict)

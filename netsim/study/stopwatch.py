@@ -9,6 +9,8 @@ from numba.core.event import install_timer
 
 
 class Stopwatch:
+    """Adds up seconds under the names that it is given."""
+
     def __init__(self) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
 

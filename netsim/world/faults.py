@@ -100,8 +100,8 @@ class FaultProcess:
             fault: np.zeros(len(fault.targets), dtype=np.int64) for fault in faults
         }
 
-    def damage(self, step: int) -> FaultState:
-        damage, nodes = FaultState(), self._links.graph.nodes
+    def at(self, step: int) -> FaultState:
+        state, nodes = FaultState(), self._links.graph.nodes
         for fault in self._ends:
             struck, kind = self._struck(fault, step), fault.settings.kind
             if not struck.size:
@@ -110,17 +110,15 @@ class FaultProcess:
                 signs = generator(self._links.seed, Concern.FAULT, fault.name, step, 1).choice(
                     (-1, 1), len(struck)
                 )
-                damage.spikes = np.zeros(nodes) if damage.spikes is None else damage.spikes
-                damage.spikes[struck] += fault.settings.size * signs
+                state.spikes = np.zeros(nodes) if state.spikes is None else state.spikes
+                state.spikes[struck] += fault.settings.size * signs
             elif kind in ("link", "partition"):
-                damage.cut = _marked(
-                    damage.cut, np.r_[struck, self._links.reverse[struck]], self._links.count
-                )
+                state.cut = _marked(state.cut, np.r_[struck, self._links.reverse[struck]], self._links.count)
             elif kind == "stuck":
-                damage.stuck = _marked(damage.stuck, struck, nodes)
+                state.stuck = _marked(state.stuck, struck, nodes)
             else:
-                damage.down = _marked(damage.down, struck, nodes)
-        return damage
+                state.down = _marked(state.down, struck, nodes)
+        return state
 
     def _struck(self, fault: Fault, step: int) -> Ints:
         settings, ends = fault.settings, self._ends[fault]

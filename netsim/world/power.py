@@ -36,11 +36,11 @@ class PowerSupply:
         """Bring `down` up to date; return the faults in force and the readings taken."""
         if self._steps == self._next_check:
             self._check_batteries()
-        damage = self._faults.damage(step)
-        self.down = self._empty if damage.down is None else self._empty | damage.down
+        faults = self._faults.at(step)
+        self.down = self._empty if faults.down is None else self._empty | faults.down
         self._alive_steps += ~self.down
         self._steps += 1
-        return damage, self._sensors.read(step, damage, self.down)
+        return faults, self._sensors.read(step, faults, self.down)
 
     def _check_batteries(self) -> None:
         spent_j = self._world.profile.energy_j(self.ledger())

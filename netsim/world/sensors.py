@@ -34,7 +34,7 @@ class Sensors:
         self.samples = np.zeros(world.nodes, dtype=np.int32)
         """How many readings each node has taken."""
 
-    def read(self, step: int, damage: FaultState, down: Bools) -> Floats:
+    def read(self, step: int, faults: FaultState, down: Bools) -> Floats:
         """NaN where a node takes no reading."""
         world, scenario = self._world, self._world.scenario
         readings: Floats = world.readings[step].copy()
@@ -42,12 +42,12 @@ class Sensors:
             readings += generator(scenario.seed, Concern.NOISE, step).normal(
                 0, scenario.sensing.noise_std, world.nodes
             )
-        if damage.spikes is not None:
-            struck = np.flatnonzero(damage.spikes)
+        if faults.spikes is not None:
+            struck = np.flatnonzero(faults.spikes)
             squares = np.nan_to_num(world.in_sample[:, struck] - world.means[struck]) ** 2
-            readings[struck] += damage.spikes[struck] * np.sqrt(squares.mean(axis=0))
+            readings[struck] += faults.spikes[struck] * np.sqrt(squares.mean(axis=0))
         if world.faults:
-            stuck = False if damage.stuck is None else damage.stuck & ~np.isnan(self._stuck_at)
+            stuck = False if faults.stuck is None else faults.stuck & ~np.isnan(self._stuck_at)
             self._stuck_at = np.where(stuck | np.isnan(readings), self._stuck_at, readings)
             readings = np.where(np.isnan(readings), np.nan, self._stuck_at)
         samplers = world.samplers

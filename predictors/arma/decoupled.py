@@ -73,6 +73,8 @@ def _ahead(ar: Floats, ma: Floats, values: list[Floats], errors: list[Floats], h
 
 
 class _Run:
+    """The scalar recursions, one step at a time."""
+
     def __init__(self, basis: Floats | None, ar: Floats, ma: Floats) -> None:
         self._basis, self._ar, self._ma = basis, ar.T, ma.T
         self._basis_size = 0 if basis is None else basis.size

@@ -18,6 +18,8 @@ from predictors.stability import steps_to_forget
 
 @dataclass(eq=False)
 class _BandFollower(Decoupled):
+    """What LMS and RLS share: a band of frequencies, each moved by `_gain` times its error."""
+
     bandwidth: int = 16
 
     def __post_init__(self) -> None:

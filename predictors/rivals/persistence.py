@@ -36,6 +36,8 @@ class Persistence(Model):
 
 @dataclass
 class _Repeater:
+    """Holds the last step, and gives it as every forecast."""
+
     last: Floats
     flops: int = 0
 

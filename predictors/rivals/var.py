@@ -79,6 +79,8 @@ def _ahead(weights: Floats, past: Floats, horizon: int) -> Floats:
 
 
 class _Run:
+    """The vector recursion, one step at a time."""
+
     def __init__(self, weights: Floats) -> None:
         self._weights, self._past = weights, np.zeros(weights.shape[1])
         self.flops = 0

@@ -9,8 +9,7 @@ from netsim.engines.array.kernels import Unsigned, Wiring
 from netsim.frames import payload_bytes
 from netsim.network import phy
 from netsim.network.costs.ledger import Ledger
-from netsim.network.mac.schedule import Schedule
-from netsim.network.mac.tdma import slot_wait_us
+from netsim.network.schedule import Schedule
 from netsim.world.world import World
 from predictors.arrays import Bools, Floats, Ints
 
@@ -74,7 +73,7 @@ class ArrayCounters:
             counts.bytes, counts.received_bytes = size * counts.frames, size * counts.receptions
             counts.listen_us = counts.lost * (size * phy.BYTE_US)
             if self._schedule.slots is not None:
-                counts.listen_us += counts.rounds * world.graph.degrees * slot_wait_us(self._schedule)
+                counts.listen_us += counts.rounds * world.graph.degrees * self._schedule.slot_wait_us
             if world.amplifier_j_per_byte is not None:
                 furthest = self._largest_around(world.amplifier_j_per_byte, world.graph.adjacency.indptr, 0)
                 counts.amplifier_j = counts.bytes * furthest

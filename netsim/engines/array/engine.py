@@ -19,7 +19,7 @@ from netsim.engines.array.counters import ArrayCounters
 from netsim.engines.array.numbering import local_order, wire
 from netsim.engines.firmware import Firmware
 from netsim.network.costs.ledger import Ledger, bytes_per_value
-from netsim.network.mac.schedule import Schedule
+from netsim.network.schedule import Schedule
 from netsim.scoring.recorder import Published, Recorder
 from netsim.world.power import PowerSupply
 from netsim.world.world import World

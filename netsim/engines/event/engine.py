@@ -10,11 +10,11 @@ import numpy as np
 from netsim.engines.event.port import NodePort, Publications
 from netsim.frames import Port, Program
 from netsim.network.channel.medium import Medium
+from netsim.network.channel.transceiver import NEVER
 from netsim.network.clocks import lags_us
 from netsim.network.costs.ledger import Ledger, bytes_per_value
-from netsim.network.mac.radio import NEVER
 from netsim.network.mac.registry import MACS
-from netsim.network.mac.schedule import Schedule
+from netsim.network.schedule import Schedule
 from netsim.network.scheduler import Scheduler
 from netsim.network.trace import Trace
 from netsim.scoring.recorder import Published, Recorder
@@ -45,9 +45,7 @@ class Network:
         self._medium = Medium(
             world.links, deployment.schedule, self._scheduler, world.amplifier_j_per_byte, trace
         )
-        self._mac = MACS[scenario.network.mac]
-        self._mac.equip(self._medium)
-        self._radios = self._medium.radios
+        self._radios = MACS[scenario.network.mac].radio.equip(self._medium)
         self._publications = Publications(world.nodes, scenario.horizon)
         self._ports = [
             NodePort(radio, self._publications, scenario.network.value_bits, world.full_scale)
@@ -68,7 +66,7 @@ class Network:
         self._radios[address].on_broadcasts = agent.on_broadcasts
         return agent
 
-    def damage(self, down: Bools, cut: Bools | None) -> None:
+    def apply_faults(self, down: Bools, cut: Bools | None) -> None:
         """Switch nodes off or on, and cut or restore links."""
         crashed = np.flatnonzero(down & ~self._down).tolist()
         if crashed:
@@ -80,7 +78,7 @@ class Network:
         self._down = down
         before, self._medium.cut = self._medium.cut, cut
         if (cut is None) != (before is None) or (cut is not None and (cut != before).any()):
-            self._mac.rewire(self._medium)
+            self._radios[0].rewire()
 
     def run_step(self, step: int, readings: Floats) -> Published:
         start_us, powered = self._scheduler.now, self._medium.powered
@@ -159,8 +157,8 @@ def simulate_events(
         network = Network(world, deployment, first_step, trace)
         power = PowerSupply(world, network.post, deployment.mains_powered)
         for step in range(first_step, len(world.readings)):
-            damage, readings = power.begin_step(step)
-            network.damage(power.down, damage.cut)
+            faults, readings = power.begin_step(step)
+            network.apply_faults(power.down, faults.cut)
             recorder.record(step, network.run_step(step, readings), readings)
             on_step()
         ledger = power.ledger()

@@ -22,6 +22,8 @@ BatchKey = tuple[int, int, str, int, int]
 
 
 class BroadcastBatch:
+    """Gathers the broadcasts of one instant and delivers them when they end."""
+
     def __init__(self, medium: Medium) -> None:
         self._medium = medium
         self.key: BatchKey | None = None

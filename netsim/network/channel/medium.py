@@ -1,27 +1,25 @@
 """The shared channel: it decides what becomes of each frame at each node it was meant for, and counts it."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from netsim.keyed import Concern, derive, stream, uniform
 from netsim.network.channel.links import Links
 from netsim.network.channel.packet import Packet
+from netsim.network.channel.transceiver import Transceiver
 from netsim.network.costs.counters import Counters, FrameCounts
-from netsim.network.mac.schedule import Schedule
 from netsim.network.phy import ACK_BYTES, microseconds
+from netsim.network.schedule import Schedule
 from netsim.network.scheduler import Scheduler
 from netsim.network.trace import Trace
 from predictors.arrays import Bools, Floats, Ints
-
-if TYPE_CHECKING:
-    from netsim.network.mac.radio import Radio
 
 RoundKey = tuple[str, int, int]
 """Phase, round and bytes on air."""
 
 
 class Medium:
+    """The channel of one simulation. Radios tell it when a frame ends, and it delivers and counts it."""
+
     def __init__(
         self,
         links: Links,
@@ -32,7 +30,7 @@ class Medium:
     ) -> None:
         self.links, self.schedule, self.scheduler, self.trace = links, schedule, scheduler, trace
         self.counters = Counters(links.graph.nodes)
-        self.radios: list[Radio] = []
+        self.radios: list[Transceiver] = []
         self.powered = bytearray([True]) * links.graph.nodes
         self.cut: Bools | None = None
         self.targets: list[int] = links.targets.tolist()
@@ -63,7 +61,7 @@ class Medium:
             for concern in (Concern.UNICAST, Concern.DELAY, Concern.BACKOFF)
         )
 
-    def spread(self, sender: "Radio", packet: Packet) -> None:
+    def spread(self, sender: Transceiver, packet: Packet) -> None:
         """A broadcast has ended."""
         frame, start_us = packet.frame, packet.start_us
         key = frame[2], frame[3], packet.size
@@ -113,7 +111,9 @@ class Medium:
         arrivals = self.links.arrivals(key, links, size, self.scheduler.now)
         return arrivals if self.cut is None else arrivals & ~self.cut[links]
 
-    def _spread_in_full(self, sender: "Radio", packet: Packet, frames: FrameCounts, arrivals: bytes) -> None:
+    def _spread_in_full(
+        self, sender: Transceiver, packet: Packet, frames: FrameCounts, arrivals: bytes
+    ) -> None:
         if self.trace:
             self.trace.transmission(sender.address, packet, self.scheduler.now, None)
         if self._amplifier is not None and sender.audience:
@@ -123,7 +123,7 @@ class Medium:
             if self._land(radio, packet, frames, bool(arrived), radio.hears(packet)):
                 self.hand_on(radio, packet)
 
-    def carry(self, sender: "Radio", packet: Packet) -> bool:
+    def carry(self, sender: Transceiver, packet: Packet) -> bool:
         """A unicast or an acknowledgement has ended; whether its receiver got it."""
         link, now, frame = packet.link, self.scheduler.now, packet.frame
         receiver = self.radios[self.targets[link]]
@@ -140,7 +140,9 @@ class Medium:
         awake = bool(receiver.queue) if packet.size == ACK_BYTES else receiver.hears(packet)
         return self._land(receiver, packet, frames, arrived, awake)
 
-    def _land(self, radio: "Radio", packet: Packet, frames: FrameCounts, arrived: bool, awake: bool) -> bool:
+    def _land(
+        self, radio: Transceiver, packet: Packet, frames: FrameCounts, arrived: bool, awake: bool
+    ) -> bool:
         if not awake:
             outcome = "asleep" if self.powered[radio.address] else "dead"
         elif not arrived:
@@ -154,7 +156,7 @@ class Medium:
             self.trace.outcome(radio.address, packet, self.scheduler.now, outcome)
         return outcome == "receptions"
 
-    def hand_on(self, radio: "Radio", packet: Packet) -> None:
+    def hand_on(self, radio: Transceiver, packet: Packet) -> None:
         """Give a received frame to the node's agent, once it is whole and its delay has passed."""
         if message := packet.message:
             message.heard[radio.address] = message.heard.get(radio.address, 0) + 1

@@ -17,6 +17,8 @@ class Message:
 
 @dataclass(slots=True, eq=False)
 class Packet:
+    """One frame in a radio's queue, with the state of its tries."""
+
     frame: Frame
     size: int
     """Bytes on air."""

@@ -33,6 +33,8 @@ class FrameCounts:
 
 
 class _FrameCountsByKind(dict[tuple[str, int], FrameCounts]):
+    """`FrameCounts` by phase and frame size, made when first asked for."""
+
     def __init__(self, nodes: int) -> None:
         self._nodes = nodes
 
@@ -43,6 +45,8 @@ class _FrameCountsByKind(dict[tuple[str, int], FrameCounts]):
 
 @dataclass
 class Counters:
+    """What the event engine has counted so far, in the form that is quickest to add to."""
+
     nodes: int
 
     def __post_init__(self) -> None:

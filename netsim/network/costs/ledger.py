@@ -62,6 +62,8 @@ class Counts:
 
 @dataclass(eq=False)
 class Ledger:
+    """All the counts of one simulation, by phase."""
+
     alive_us: Floats
     """How long each node was powered."""
     phases: dict[str, Counts] = field(default_factory=dict)

@@ -2,16 +2,26 @@
 
 from collections.abc import Collection
 
+import numpy as np
+
 from netsim.keyed import uniform
 from netsim.network import phy
+from netsim.network.channel.links import Links
 from netsim.network.channel.medium import Medium
 from netsim.network.channel.packet import Packet
-from netsim.network.mac.radio import NEVER
-from netsim.network.mac.schedule import UNICAST_WINDOW_DIVISOR
-from netsim.network.mac.shared_radio import SharedRadio
+from netsim.network.channel.transceiver import NEVER
+from netsim.network.mac.radio import SharedRadio
+from netsim.network.schedule import Schedule, Traffic
+
+# Hidden senders overlap about twice per airtime in the window, so this keeps collisions to a few per cent.
+_WINDOW_PER_CONTENDER = 16
+# A unicast is acknowledged, so it can risk a narrower window; a half cost the sink least energy and time.
+_UNICAST_WINDOW_DIVISOR = 2
 
 
 class CsmaRadio(SharedRadio):
+    """Backs off at random, senses the channel, and sends if it is clear."""
+
     def __init__(self, address: int, medium: Medium) -> None:
         super().__init__(address, medium)
         self._contending = self._acknowledging = False
@@ -61,7 +71,7 @@ class CsmaRadio(SharedRadio):
         ready_us = self.scheduler.now
         if rested:
             # Neighbours start a round together, and hidden senders that collided would collide again.
-            window_us = self.schedule.window_us // (1 if packet.link < 0 else UNICAST_WINDOW_DIVISOR)
+            window_us = self.schedule.window_us // (1 if packet.link < 0 else _UNICAST_WINDOW_DIVISOR)
             ready_us += self.schedule.guard_us + int(window_us * self._draw())
             self._contending = False
             self._turn_off_if_idle()
@@ -116,3 +126,27 @@ class CsmaRadio(SharedRadio):
     def power_off(self) -> None:
         self._contending = self._acknowledging = False
         super().power_off()
+
+
+def plan_csma(links: Links, traffic: Traffic, guard_us: int, slack_us: int) -> Schedule:
+    sizes = phy.frame_sizes(traffic.broadcast_bytes)
+    airtime_us = sum(size * phy.BYTE_US + phy.gap_us(size) for size in sizes)
+    if links.settings.send_jitter_s is None:
+        heard = np.bincount(links.targets[links.strengths > 0], minlength=links.graph.nodes)
+        contenders = float(np.quantile(heard, 0.9))
+        window_us = round(_WINDOW_PER_CONTENDER * contenders * sum(sizes) * phy.BYTE_US)
+    else:
+        window_us = phy.microseconds(links.settings.send_jitter_s)
+    exponents = [
+        min(phy.MIN_BACKOFF_EXPONENT + busy, phy.MAX_BACKOFF_EXPONENT) for busy in range(phy.MAX_BACKOFFS + 1)
+    ]
+    access_us = (
+        sum((2**exponent - 1) * phy.BACKOFF_US + phy.CCA_US for exponent in exponents) + phy.TURNAROUND_US
+    )
+    margins_us = 2 * guard_us + slack_us
+    round_us = window_us + len(sizes) * access_us + airtime_us + margins_us
+    attempt_us = phy.ATTEMPT_US + 2**phy.MIN_BACKOFF_EXPONENT * phy.BACKOFF_US
+    pauses_us = (1 + links.settings.resends) * (window_us // _UNICAST_WINDOW_DIVISOR + guard_us)
+    give_up_us = links.settings.tries * attempt_us + pauses_us + slack_us
+    linger_us = links.settings.retries * attempt_us
+    return Schedule(traffic, guard_us, round_us, attempt_us, give_up_us, linger_us, window_us, contended=True)

@@ -7,14 +7,20 @@ floor under any real MAC.
 from collections.abc import Collection
 from typing import cast
 
+from netsim.network import phy
 from netsim.network.channel.batch import BroadcastBatch
+from netsim.network.channel.links import Links
 from netsim.network.channel.medium import Medium
 from netsim.network.channel.packet import Packet
-from netsim.network.mac.radio import NEVER, Radio
+from netsim.network.channel.transceiver import NEVER
+from netsim.network.mac.radio import Radio
 from netsim.network.phy import BYTE_US
+from netsim.network.schedule import Schedule, Traffic
 
 
 class IdealRadio(Radio):
+    """Sends at once, and is on only for its own frames and those meant for it."""
+
     def __init__(self, address: int, medium: Medium) -> None:
         super().__init__(address, medium)
         self._rounds, self._guard_us = medium.counters.rounds, medium.schedule.guard_us
@@ -22,12 +28,13 @@ class IdealRadio(Radio):
         self._sending_until_us = 0
 
     @classmethod
-    def equip(cls, medium: Medium) -> None:
-        super().equip(medium)
+    def equip(cls, medium: Medium) -> list[Radio]:
+        radios = super().equip(medium)
         if medium.plain and not medium.schedule.guard_us:
             batch = BroadcastBatch(medium)
-            for radio in medium.radios:
+            for radio in radios:
                 cast(IdealRadio, radio)._batch = batch
+        return radios
 
     def listen(self, phase: str, senders: Collection[int] | None = None) -> None:
         self._rounds[phase][self.address] += 1
@@ -53,3 +60,11 @@ class IdealRadio(Radio):
     def _access(self, packet: Packet, rested: bool) -> None:
         packet.start_us = max(self.scheduler.now + rested * self._guard_us, self._sending_until_us)
         self.scheduler.at(packet.start_us + packet.size * BYTE_US, self._ended, packet, self.address)
+
+
+def plan_ideal(links: Links, traffic: Traffic, guard_us: int, slack_us: int) -> Schedule:
+    airtime_us = sum(phy.frame_sizes(traffic.broadcast_bytes)) * phy.BYTE_US
+    margins_us = 2 * guard_us + slack_us
+    round_us, attempt_us = airtime_us + phy.TURNAROUND_US + margins_us, phy.ATTEMPT_US + margins_us
+    give_up_us = links.settings.tries * attempt_us
+    return Schedule(traffic, guard_us, round_us, attempt_us, give_up_us, linger_us=give_up_us)

@@ -1,72 +1,50 @@
 """One node's radio: its queue, acknowledgements and retries. A MAC subclass decides when a frame goes."""
 
 from abc import ABC, abstractmethod
-from collections import deque
 from collections.abc import Callable, Collection
+from typing import cast
 
 import numpy as np
 
 from netsim.frames import Frame
 from netsim.network import phy
+from netsim.network.channel.interference import Interference, interference_for
 from netsim.network.channel.medium import Medium
 from netsim.network.channel.packet import Packet
+from netsim.network.channel.transceiver import Transceiver
 from netsim.network.scheduler import NOBODY
-
-NEVER = 1 << 62
-
 
 # Skips the keyword handling of a named tuple's own constructor, which takes longer than all the rest.
 _new_frame: Callable[..., Frame] = tuple.__new__
 
 
-def _ignore(*frames: object) -> None:
-    """Where frames go before an agent has booted."""
-
-
-class Radio(ABC):
+class Radio(Transceiver, ABC):
     """Sends the head of its queue: `_access`, then `_ended`, then for a unicast the ACK, then `_finish`."""
 
     def __init__(self, address: int, medium: Medium) -> None:
-        self.address = address
+        super().__init__(address)
         self.medium, self.scheduler, self.schedule = medium, medium.scheduler, medium.schedule
         self.counters = medium.counters
         self.lag_us = 0
-        self.awake_since = NEVER
-        """From when the agent has been listening without a break."""
-        self.only: Collection[int] | None = None
-        """The senders that it wakes for, if not all."""
-        self.on_frame: Callable[[Frame], None] = _ignore
-        self.on_broadcasts: Callable[[int, str, int, dict[int, float]], None] = _ignore
-        self.queue: deque[Packet] = deque()
-        self.audience: list[Radio] = []
-        self.share = slice(0, 0)
-        """This node's part of the medium's broadcast links."""
-        self.draws = 0
+        self.peers: list[Radio] = []
+        """Every node's radio, by address."""
         self._life = 0
 
     @classmethod
-    def equip(cls, medium: Medium) -> None:
+    def equip(cls, medium: Medium) -> list["Radio"]:
         """Give every node a radio of this kind."""
         links = medium.links
-        radios = medium.radios = [cls(address, medium) for address in range(links.graph.nodes)]
+        radios: list[Radio] = [cls(address, medium) for address in range(links.graph.nodes)]
+        medium.radios = list(radios)
         starts = np.searchsorted(links.sources[medium.broadcast_links], np.arange(len(radios) + 1)).tolist()
-        listeners = [radios[target] for target in links.targets[medium.broadcast_links].tolist()]
+        listeners = [medium.radios[target] for target in links.targets[medium.broadcast_links].tolist()]
         for radio, start, stop in zip(radios, starts, starts[1:], strict=False):
             radio.share = slice(start, stop)
-            radio.audience = listeners[radio.share]
+            radio.audience, radio.peers = listeners[radio.share], radios
+        return radios
 
-    @classmethod  # noqa: B027
-    def rewire(cls, medium: Medium) -> None:
-        """Links have been cut or restored."""
-
-    def hears(self, packet: Packet) -> bool:
-        """Whether the receiver was on for all of a frame that ends now."""
-        return self.awake_since <= packet.start_us and (self.only is None or packet.frame.sender in self.only)
-
-    def next_draw(self) -> int:
-        """Numbers this node's random draws within a step."""
-        self.draws += 1
-        return self.draws
+    def rewire(self) -> None:
+        """Links have been cut or restored. One radio is told, on behalf of all."""
 
     @abstractmethod
     def listen(self, phase: str, senders: Collection[int] | None = None) -> None: ...
@@ -74,7 +52,7 @@ class Radio(ABC):
     @abstractmethod
     def sleep(self) -> None: ...
 
-    def settle(self) -> None:  # noqa: B027
+    def settle(self) -> None:
         """Book the radio's time up to now."""
 
     @abstractmethod
@@ -99,7 +77,7 @@ class Radio(ABC):
         if not self.medium.carry(self, packet):
             self.scheduler.at(timeout_us, self._unanswered, packet, self.address)
             return
-        receiver = self.medium.radios[self.medium.targets[packet.link]]
+        receiver = self.peers[self.medium.targets[packet.link]]
         ack = Packet(packet.frame, phy.ACK_BYTES, self.medium.reverse[packet.link])
         ack.start_us = self._ack_start_us(packet)
         receiver._begin_ack(ack)
@@ -112,10 +90,10 @@ class Radio(ABC):
     def _ack_start_us(self, packet: Packet) -> int:
         return self.scheduler.now + phy.TURNAROUND_US
 
-    def _begin_ack(self, ack: Packet) -> None:  # noqa: B027
+    def _begin_ack(self, ack: Packet) -> None:
         """This node is about to acknowledge."""
 
-    def _end_ack(self, ack: Packet) -> None:  # noqa: B027
+    def _end_ack(self, ack: Packet) -> None:
         """This node has acknowledged."""
 
     def _ack_ended(self, exchange: tuple[Packet, Packet, "Radio", int, int]) -> None:
@@ -161,3 +139,26 @@ class Radio(ABC):
         self.drop_backlog(keep=0)
         self.medium.powered[self.address] = False
         self._life += 1
+
+
+class SharedRadio(Radio):
+    """A radio whose frames really go on air, where they can collide with others."""
+
+    interference: Interference
+
+    @classmethod
+    def equip(cls, medium: Medium) -> list[Radio]:
+        radios, interference = super().equip(medium), interference_for(medium)
+        for radio in radios:
+            cast(SharedRadio, radio).interference = interference
+        return radios
+
+    def rewire(self) -> None:
+        self.interference.rewire()
+
+    def _ended(self, packet: Packet) -> None:
+        self.interference.judge(self.address, packet)
+        Radio._ended(self, packet)
+
+    def _end_ack(self, ack: Packet) -> None:
+        self.interference.judge(self.address, ack)

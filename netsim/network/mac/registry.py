@@ -1,8 +1,42 @@
-"""The MACs that a scenario can name. A new one needs a radio here and a planner in `schedule`."""
+"""The MACs that a scenario can name. A new one is a file with a radio and a planner, and one line here."""
 
-from netsim.network.mac.csma import CsmaRadio
-from netsim.network.mac.ideal import IdealRadio
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from netsim.network.channel.links import Links
+from netsim.network.mac.csma import CsmaRadio, plan_csma
+from netsim.network.mac.ideal import IdealRadio, plan_ideal
 from netsim.network.mac.radio import Radio
-from netsim.network.mac.tdma import TdmaRadio
+from netsim.network.mac.tdma import TdmaRadio, plan_tdma
+from netsim.network.phy import microseconds
+from netsim.network.schedule import Schedule, Traffic
+from scenarios.network_settings import MAC_KEYS
 
-MACS: dict[str, type[Radio]] = {"ideal": IdealRadio, "csma": CsmaRadio, "tdma": TdmaRadio}
+
+@dataclass(frozen=True)
+class Mac:
+    """A way to share the channel."""
+
+    radio: type[Radio]
+    planner: Callable[[Links, Traffic, int, int], Schedule]
+    """Takes the links, the traffic, the guard time, and the longest delay before a frame can be used."""
+    contends: bool = False
+    """Whether frames go at random times and can collide, which only the event engine simulates."""
+
+    def plan(self, links: Links, traffic: Traffic, guard_us: int) -> Schedule:
+        slack_us = microseconds(links.settings.delay_s) + microseconds(links.settings.jitter_s)
+        return self.planner(links, traffic, guard_us, slack_us)
+
+
+MACS: dict[str, Mac] = {}
+
+
+def register_mac(name: str, mac: Mac) -> None:
+    """Make `network.mac = name` a valid setting."""
+    MACS[name] = mac
+    MAC_KEYS.setdefault(name, ())
+
+
+register_mac("ideal", Mac(IdealRadio, plan_ideal))
+register_mac("csma", Mac(CsmaRadio, plan_csma, contends=True))
+register_mac("tdma", Mac(TdmaRadio, plan_tdma))

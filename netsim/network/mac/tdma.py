@@ -8,20 +8,22 @@ from bisect import bisect_left
 from collections.abc import Collection
 from functools import cached_property
 
+import numpy as np
+from numba import njit
+
 from netsim.network import phy
+from netsim.network.channel.links import Links
 from netsim.network.channel.medium import Medium
 from netsim.network.channel.packet import Packet
-from netsim.network.mac.radio import NEVER
-from netsim.network.mac.schedule import Schedule
-from netsim.network.mac.shared_radio import SharedRadio
-
-
-def slot_wait_us(schedule: Schedule) -> int:
-    """How long a receiver listens in a slot before a frame starts, or before it gives up."""
-    return schedule.guard_us + phy.TURNAROUND_US
+from netsim.network.channel.transceiver import NEVER
+from netsim.network.mac.radio import SharedRadio
+from netsim.network.schedule import Schedule, Traffic
+from predictors.arrays import Ints
 
 
 class TdmaRadio(SharedRadio):
+    """Sends in its own slot, and pays for a short wait in each slot that it watches."""
+
     def __init__(self, address: int, medium: Medium) -> None:
         super().__init__(address, medium)
         self._phase = ""
@@ -65,7 +67,7 @@ class TdmaRadio(SharedRadio):
         now_us = self.scheduler.now
         if self.awake_since != NEVER and self._settled_us < now_us:
             slots = self._slots_before(now_us) - self._slots_before(self._settled_us)
-            self.counters.idle_us[self._phase][self.address] += slots * slot_wait_us(self.schedule)
+            self.counters.idle_us[self._phase][self.address] += slots * self.schedule.slot_wait_us
             if self.medium.trace:
                 self.medium.trace.state(self.address, "watching slots", self._phase, self._settled_us, now_us)
             self._settled_us = now_us
@@ -103,5 +105,46 @@ class TdmaRadio(SharedRadio):
         self.interference.announce(self.address, ack)
 
     def _unanswered(self, packet: Packet) -> None:
-        self.counters.idle_us[packet.frame.phase][self.address] += slot_wait_us(self.schedule)
+        self.counters.idle_us[packet.frame.phase][self.address] += self.schedule.slot_wait_us
         super()._unanswered(packet)
+
+
+def plan_tdma(links: Links, traffic: Traffic, guard_us: int, slack_us: int) -> Schedule:
+    sizes = phy.frame_sizes(traffic.broadcast_bytes)
+    longest_us = (phy.FULL_FRAME_BYTES if traffic.unicast else sizes[0]) * phy.BYTE_US
+    slot_us = (
+        2 * guard_us + 2 * phy.TURNAROUND_US + longest_us + traffic.unicast * (guard_us + phy.ACK_WAIT_US)
+    )
+    crowded_first = np.argsort(-np.diff(links.pattern.indptr), kind="stable")
+    slots = _colour_two_hops(links.pattern.indptr, links.pattern.indices, crowded_first)
+    cycle_us = (int(slots.max()) + 1) * slot_us + slack_us
+    return Schedule(
+        traffic,
+        guard_us,
+        round_us=len(sizes) * cycle_us,
+        attempt_us=cycle_us,
+        give_up_us=links.settings.tries * cycle_us,
+        linger_us=2 * (1 + links.settings.retries) * cycle_us,
+        slots=slots,
+        slot_us=slot_us,
+        cycle_us=cycle_us,
+        slot_wait_us=guard_us + phy.TURNAROUND_US,
+        ack_after_us=longest_us + guard_us + phy.TURNAROUND_US,
+    )
+
+
+@njit(cache=True)
+def _colour_two_hops(starts: Ints, neighbours: Ints, order: Ints) -> Ints:
+    """Greedy distance-2 colouring. NetworkX would need the squared graph, too large at a million nodes."""
+    colours = np.full(len(order), -1)
+    taken_for = np.full(len(order) + 1, -1)
+    for node in order:
+        for near in neighbours[starts[node] : starts[node + 1]]:
+            taken_for[colours[near]] = node
+            for far in neighbours[starts[near] : starts[near + 1]]:
+                taken_for[colours[far]] = node
+        colour = 0
+        while taken_for[colour] == node:
+            colour += 1
+        colours[node] = colour
+    return colours

@@ -5,7 +5,7 @@ import pytest
 from netsim.agents.base import Agent, Node
 from netsim.agents.rounds import RoundAgent
 from netsim.frames import Frame
-from netsim.network.mac.schedule import Traffic
+from netsim.network.schedule import Traffic
 from predictors import InputError, TimeVertexFilter
 from tests.netsim.support import dataset_of, run_agents, simulate, weighted
 

@@ -13,7 +13,7 @@ from netsim.network.channel.medium import Medium
 from netsim.network.channel.packet import Packet
 from netsim.network.costs.ledger import Ledger
 from netsim.network.mac.csma import CsmaRadio
-from netsim.network.mac.schedule import Traffic
+from netsim.network.schedule import Traffic
 from netsim.network.scheduler import Scheduler
 from tests.netsim.support import dataset_of, run_agents, world_of
 
@@ -38,8 +38,8 @@ def contend(senders, window_ms, physical, frames=3000):
     world = world_of(dataset_of(nx.complete_graph(senders + 1), positions=positions), network=network)
     scheduler, random, delays = Scheduler(), np.random.default_rng(0), []
     medium = Medium(world.links, replace(schedule_for(world), window_us=0), scheduler)
-    CsmaRadio.equip(medium)
-    medium.radios[0].listen("test")
+    radios = CsmaRadio.equip(medium)
+    radios[0].listen("test")
 
     def hand_over(radio):
         began = scheduler.now
@@ -49,7 +49,7 @@ def contend(senders, window_ms, physical, frames=3000):
     trials = frames // senders
     for trial in range(trials):
         medium.begin_step(trial, 1_000_000)
-        for radio in medium.radios[1:]:
+        for radio in radios[1:]:
             scheduler.at(
                 scheduler.now + int(random.integers(1000 * window_ms)), hand_over, radio, radio.address
             )

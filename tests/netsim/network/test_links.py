@@ -4,8 +4,8 @@ import pytest
 from scipy.stats import chisquare
 
 from netsim.agents.base import Agent
-from netsim.network.mac.schedule import Traffic
 from netsim.network.phy import bit_error_rate, frame_sizes
+from netsim.network.schedule import Traffic
 from predictors import InputError
 from tests.netsim.support import GPVAR, SINK, dataset_of, forecasts_of, run_agents, simulate, wavy, world_of
 

@@ -1,0 +1,44 @@
+"""The timing that is fixed at deployment: round deadlines, send jitter and TDMA slots."""
+
+from dataclasses import dataclass
+
+from predictors.arrays import Ints
+
+
+@dataclass(frozen=True)
+class Traffic:
+    """What a protocol asks of the network."""
+
+    broadcast_bytes: int
+    """The payload of its largest broadcast."""
+    unicast: bool = False
+    beacons: bool = False
+    """Whether broadcasts are meant for every node in range, rather than for the model's neighbours."""
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """The times that a MAC's planner sets for some traffic on some links."""
+
+    traffic: Traffic
+    guard_us: int
+    round_us: int
+    """Long enough for every neighbour's broadcast."""
+    attempt_us: int
+    """A generous time for one try at an acknowledged full frame."""
+    give_up_us: int
+    """How long a sender may go on trying one frame."""
+    linger_us: int
+    """How long a receiver should stay awake after a unicast, in case its acknowledgement was lost."""
+    window_us: int = 0
+    """CSMA: a broadcast is handed over at a random moment in it."""
+    contended: bool = False
+    """Whether a node's frames wait for those of its neighbours."""
+    slots: Ints | None = None
+    """TDMA: each node's slot."""
+    slot_us: int = 0
+    cycle_us: int = 0
+    slot_wait_us: int = 0
+    """TDMA: how long a receiver listens in a slot before a frame starts, or before it gives up."""
+    ack_after_us: int = 0
+    """TDMA: from the start of a frame to the start of its acknowledgement."""
