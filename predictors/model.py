@@ -7,10 +7,11 @@ seasons and gaps; a subclass sees anomalies only, and supplies `memory`, `_fit` 
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral, Real
-from typing import Any, ClassVar, Protocol, Self, runtime_checkable
+from typing import Any, ClassVar, Protocol, Self, TypeVar, runtime_checkable
 
 import numpy as np
 from scipy import sparse
@@ -21,6 +22,8 @@ from predictors.dataframes import clock_of, continuing
 from predictors.errors import FitError, InputError
 from predictors.gaps import fill_gaps, has_gaps
 from predictors.graphs.graph import Graph, as_graph
+
+AnyModel = TypeVar("AnyModel", bound="Model")
 
 
 @runtime_checkable
@@ -252,6 +255,21 @@ class Model(ABC):
             errors[row : row + len(block)] -= block[:, 0]
             row += len(block)
         return errors
+
+
+def with_settings(model: AnyModel, **settings: Any) -> AnyModel:
+    """A copy with other settings that, unlike one from `dataclasses.replace`, keeps what was fitted."""
+    changed = copy(model)
+    vars(changed).update(settings)
+    return changed
+
+
+def observe_estimates(run: Forecaster, estimates: Floats, readings: Floats) -> None:
+    """Observe a step. A run that adapts is also told the readings, since it must not learn from itself."""
+    if hasattr(run, "observe_estimates"):
+        run.observe_estimates(estimates, readings)
+    else:
+        run.observe(estimates)
 
 
 def observe_through_gaps(run: Forecaster, anomalies: Floats) -> None:

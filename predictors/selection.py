@@ -4,32 +4,30 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from predictors.errors import FitError, InputError, StabilityWarning
 from predictors.graphs.graph import as_graph
 from predictors.metrics import backtest_rnmse
-from predictors.model import Model, as_readings
-
-Chosen = TypeVar("Chosen", bound=Model)
+from predictors.model import AnyModel, as_readings
 
 
-def variants(model: Chosen, grid: Mapping[str, Sequence[Any]]) -> list[Chosen]:
+def variants(model: AnyModel, grid: Mapping[str, Sequence[Any]]) -> list[AnyModel]:
     """An unfitted copy of the model for each combination of settings."""
     return [replace(model, **dict(zip(grid, values, strict=True))) for values in product(*grid.values())]
 
 
 def select(
-    model: Chosen,
+    model: AnyModel,
     grid: Mapping[str, Sequence[Any]],
     readings: Any,
     graph: Any = None,
     *,
     train: int,
     horizon: int = 5,
-) -> Chosen:
+) -> AnyModel:
     """Fit each variant to the first `train` rows, score it on the rest, and refit the best to all of them.
 
     The score is the mean rNMSE over the horizons. A variant that cannot be fitted is passed over, and of

@@ -23,15 +23,17 @@ from predictors.errors import InputError, too_new
 from predictors.gpvar.model import GPVAR, RGPVAR
 from predictors.graphs.graph import Graph
 from predictors.model import Model, require_count
+from predictors.records import PerNode, Ragged, Records, Shared
 from predictors.rivals.adaptive import LMS, RLS
 from predictors.rivals.persistence import Persistence
 from predictors.rivals.var import VAR
 
-MODEL_FORMAT = 1
+MODEL_FORMAT = 2
 _HEADER = "model.json"
-_KINDS: dict[str, type[Model]] = {
+MODEL_CLASSES: dict[str, type[Model]] = {
     kind.__name__.lower(): kind for kind in (GPVAR, RGPVAR, GVARMA, ARMA, VAR, LMS, RLS, Persistence)
 }
+"""By the `kind` in a file. No other class is ever built from one."""
 _GRAPH_PARTS = ("data", "indices", "indptr")
 _SIGNS_OF_DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, MemoryError),
@@ -52,8 +54,8 @@ class Stored:
 def write_model(path: Path, stored: Stored) -> None:
     """The same model always gives the same bytes."""
     model, kind = stored.model, type(stored.model).__name__.lower()
-    if _KINDS.get(kind) is not type(model) or not hasattr(model, "baseline_"):
-        raise InputError(f"Only a fitted model of the kinds {', '.join(_KINDS)} can be stored.")
+    if MODEL_CLASSES.get(kind) is not type(model) or not hasattr(model, "baseline_"):
+        raise InputError(f"Only a fitted model of the kinds {', '.join(MODEL_CLASSES)} can be stored.")
     learned = {name[:-1]: value for name, value in vars(model).items() if name.endswith("_")}
     adjacency, baseline = learned.pop("graph").adjacency, learned.pop("baseline")
     arrays = {
@@ -111,7 +113,7 @@ def _arrays(archive: zipfile.ZipFile) -> dict[str, NDArray[Any]]:
     return arrays
 
 
-def _under(folder: str, arrays: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+def arrays_under(folder: str, arrays: Mapping[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
     return {name.removeprefix(folder): values for name, values in arrays.items() if name.startswith(folder)}
 
 
@@ -123,11 +125,11 @@ def _tuples(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _restored(header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> Stored:
-    model = _KINDS[header["kind"]](**_tuples(header["settings"]))
+    model = MODEL_CLASSES[header["kind"]](**_tuples(header["settings"]))
     vars(model).update(
         {
             f"{name}_": value
-            for name, value in (_tuples(header["learned"]) | _under("learned/", arrays)).items()
+            for name, value in (_tuples(header["learned"]) | arrays_under("learned/", arrays)).items()
         }
     )
     nodes = arrays["baseline"].shape[1]
@@ -141,4 +143,43 @@ def _restored(header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> 
     # One forecast shows that the parts fit together.
     if not np.isfinite(model.forecast(np.ones((1, nodes)), start=0)).all():
         raise ValueError("a coefficient is not finite")
-    return Stored(model, header["about"], _under("extras/", arrays))
+    return Stored(model, header["about"], arrays_under("extras/", arrays))
+
+
+def record_arrays(records: Records[Any]) -> dict[str, NDArray[Any]]:
+    """Records whose columns are all arrays, under names that tell each column's kind."""
+    arrays: dict[str, NDArray[Any]] = {}
+    for name, column in records.columns.items():
+        if isinstance(column, Ragged):
+            values = "addresses" if column.addresses else "values"
+            parts = {values: column.values, "starts": column.starts, "rows": column.rows}
+        else:
+            parts = {"shared" if isinstance(column, Shared) else "own": column.values}
+        arrays |= {f"{name}/{part}": array for part, array in parts.items() if array is not None}
+    return arrays
+
+
+def read_records(kind: type, nodes: int, arrays: Mapping[str, NDArray[Any]]) -> Records[Any]:
+    """The inverse of `record_arrays`. Raises `ValueError` or `LookupError` for arrays that are damaged."""
+    if not all(np.isfinite(array).all() for array in arrays.values()):
+        raise ValueError("a value is not finite")
+    columns = {key.name: _column(arrays_under(f"{key.name}/", arrays), nodes) for key in fields(kind)}
+    return Records(kind, nodes, columns)
+
+
+def _column(parts: Mapping[str, NDArray[Any]], nodes: int) -> Shared | PerNode | Ragged:
+    if "shared" in parts:
+        return Shared(parts["shared"])
+    if "own" in parts and len(parts["own"]) in (1, nodes):
+        return PerNode(parts["own"])
+    addresses, starts = "addresses" in parts, parts["starts"]
+    values = parts["addresses" if addresses else "values"]
+    sound = (
+        (starts.dtype.kind, starts.shape, values.dtype.kind) == ("i", (nodes + 1,), "i" if addresses else "f")
+        and (starts[0], starts[-1:].tolist()) == (0, list(values.shape))
+        and (np.diff(starts) >= 0).all()
+        and not (addresses and ((values < 0) | (values >= nodes)).any())
+    )
+    if not sound:
+        raise ValueError("a column does not fit the nodes")
+    return Ragged(values, starts, addresses=addresses, rows=parts.get("rows"))

@@ -1,4 +1,4 @@
-"""Keeping linear algebra to one thread where more only get in each other's way.
+"""When threads pay, and keeping linear algebra to one where more only get in each other's way.
 
 NumPy and SciPy each bring a pool of BLAS threads that spin while they wait. A loop that takes turns between
 the two, on small matrices, runs many times slower than on one thread.
@@ -9,6 +9,11 @@ from contextlib import contextmanager
 from functools import cache
 from importlib import import_module
 from typing import Any
+
+THREADED_NODES = 4096
+"""With fewer nodes, a compiled loop's threads spend longer meeting each other than working."""
+BLOCK = 512
+"""The nodes that a thread takes at a time."""
 
 
 @cache

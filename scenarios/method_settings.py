@@ -7,6 +7,8 @@ from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar, Union
 from pydantic import Field, model_validator
 
 from predictors import Model
+from predictors.model import require_choice
+from predictors.trackers.registry import CENTRAL_TRACKERS, TRACKERS
 from scenarios.models import MODELS, SHRINKAGES, ModelKind
 from scenarios.section import Section
 
@@ -25,7 +27,6 @@ _ANY_METHOD = {"enabled", "model", "placement"}
 _ANY_MODEL = {"tracker", "tracker_neighbours", "tracker_rounds", "gate", "return_forecasts", "fallback"}
 _SHIFTS = {"loss_aware", "fit", "send_threshold", "patience"}
 _SPECTRAL = {"estimator", "covariance", "smooth_graph", "smooth_time"}
-_CENTRAL_TRACKERS = ("exact", "kalman", "wiener", "kernel")
 
 
 class MethodSettings(Section):
@@ -68,9 +69,10 @@ class MethodSettings(Section):
     """Send-on-delta: a node stays silent while its last value sent is this close, in the readings' unit."""
     patience: Count | None = None
     """Steps of silence after which a neighbour's last value is no longer used. By default, from the loss."""
-    tracker: Literal["local", "iterative", "none", "exact", "kalman", "wiener", "kernel"] = "local"
-    """How nodes without a reading are estimated. The last four need a sink or `offline`, where `exact` is
-    the default. `persistence`, and `arma` in the network, default to `none`."""
+    tracker: str = "local"
+    """How nodes without a reading are estimated: `local`, `iterative` or `none`; at a sink or `offline`, also
+    `exact` (the default there), `kalman`, `wiener` or `kernel`. `persistence`, and `arma` in the network,
+    default to `none`."""
     tracker_neighbours: Annotated[int, Field(ge=1, le=64)] = 16
     """The most neighbours in a local update."""
     tracker_rounds: Annotated[int, Field(ge=1, le=10_000)] = 8
@@ -106,7 +108,7 @@ class MethodSettings(Section):
     agent: str | None = None
     """Your own agent, as `file.py:Class` or `module:Class`. Running the scenario runs that code."""
     options: dict[str, Any] = Field(default_factory=dict)
-    """Keyword arguments for your own agent."""
+    """Keyword arguments for your own agent, or the settings of a model that have no key here."""
 
     @model_validator(mode="wrap")
     @classmethod
@@ -118,7 +120,7 @@ class MethodSettings(Section):
         kind = MODELS.get(model)
         placement = given.get("placement", "sink" if kind and not kind.in_network else "network")
         tracker = "exact" if placement != "network" else "local" if not kind or kind.shifts else "none"
-        tracker = "none" if model == "persistence" else tracker
+        tracker = "none" if kind and not kind.learns else tracker
         settings = build({"model": model, "placement": placement, "tracker": tracker, **given})
         # They still count as unset, so that they follow a later change of the model or the placement.
         settings.model_fields_set.intersection_update(given)
@@ -130,6 +132,7 @@ class MethodSettings(Section):
             raise ValueError(f"model is {self.model!r}; give one of {', '.join(MODELS)}")
         if (self.model == "agent") != (self.agent is not None):
             raise ValueError("your own agent takes the place of a model; give agent and leave model out")
+        require_choice("tracker", self.tracker, tuple(TRACKERS))
         for reason in self._conflicts():
             raise ValueError(reason)
         if self.agent is None:
@@ -140,12 +143,14 @@ class MethodSettings(Section):
         changed = self.model_dump(exclude_defaults=True).keys()
         for key in sorted(changed - self._applicable()):
             yield f"{key} does not apply to {'your own agent' if self.agent else self.model}; leave it out"
+        for key in sorted(self.options.keys() - self._option_names()) if not self.agent else ():
+            yield f"{self.model} has no option {key}; leave it out"
         in_network = self.placement == "network"
         if self.agent and not in_network:
             yield 'your own agent runs on the nodes; use placement = "network"'
         if in_network and not self.agent and not self.kind.in_network:
             yield f'{self.model} needs every reading in one place; use placement = "sink" or "offline"'
-        if in_network and self.tracker in _CENTRAL_TRACKERS:
+        if in_network and self.tracker in CENTRAL_TRACKERS:
             yield f'the {self.tracker} tracker needs every reading in one place; use "local" or "iterative"'
         for key in sorted(changed & _SHIFTS if not in_network else ()):
             yield f'{key} concerns exchanges between neighbours; leave it out or use placement = "network"'
@@ -176,7 +181,12 @@ class MethodSettings(Section):
         if self.agent:
             return _ANY_METHOD | {"agent", "options"}
         keys = _ANY_METHOD | _ANY_MODEL | self.kind.keys | (_SHIFTS if self.kind.shifts else set())
+        keys |= {"options"} if self._option_names() else set()
         return keys | {"hops_per_lag"} if "hops" in keys else keys
+
+    def _option_names(self) -> frozenset[str]:
+        """The model's settings that are no scenario keys, and that the run does not set."""
+        return self.kind.keys - type(self).model_fields.keys() - {"horizon", "channel"}
 
     @property
     def kind(self) -> ModelKind:
@@ -190,6 +200,8 @@ class MethodSettings(Section):
         for key, value in self:
             if key in self.kind.keys and value is not None:
                 grid[key] = value if isinstance(value, tuple) else (value,)
+        for key, value in self.options.items():
+            grid[key] = tuple(value) if isinstance(value, list | tuple) else (value,)
         if self.hops_per_lag:
             grid |= {"lags": (len(self.hops_per_lag),), "hops": (self.hops_per_lag,)}
         return grid
@@ -201,5 +213,6 @@ class MethodSettings(Section):
 
     def settled_on(self, model: Model) -> Self:
         """These settings with every choice replaced by what `model` uses."""
-        open_keys = [key for key, values in self.grid().items() if len(values) > 1]
-        return self.model_copy(update={key: getattr(model, key) for key in open_keys})
+        chosen = {key: getattr(model, key) for key, values in self.grid().items() if len(values) > 1}
+        options = {key: chosen.pop(key) for key in self._option_names() & chosen.keys()}
+        return self.model_copy(update=chosen | ({"options": self.options | options} if options else {}))

@@ -17,6 +17,8 @@ class ModelKind:
     """Whether nodes can run it among themselves."""
     shifts: bool = False
     """Whether they then exchange shifts."""
+    learns: bool = True
+    """Whether it has coefficients. If not, a sink needs no training data, and by default no tracker."""
 
     @property
     def keys(self) -> frozenset[str]:
@@ -34,6 +36,6 @@ MODELS = {
     "var": ModelKind(predictors.VAR, {"lags": (1, 2, 3)}),
     "lms": ModelKind(predictors.LMS, {"bandwidth": _BANDWIDTHS, "step_size": (0.5, 1.0, 1.25, 1.5, 1.75)}),
     "rls": ModelKind(predictors.RLS, {"bandwidth": _BANDWIDTHS, "forgetting": (0.05, 0.25, 0.5)}),
-    "persistence": ModelKind(predictors.Persistence, in_network=True),
+    "persistence": ModelKind(predictors.Persistence, in_network=True, learns=False),
 }
 SHRINKAGES = (10.0, 3.0, 1.0, 0.3, 0.1)

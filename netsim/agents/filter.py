@@ -4,9 +4,11 @@ from collections.abc import Sequence
 from operator import mul
 
 from netsim.agents.base import Node
+from netsim.agents.forecast.shifting import next_term
 from netsim.agents.rounds import RoundAgent, Rounds
 from netsim.frames import Port
 from predictors import TimeVertexFilter
+from predictors.graphs.shifts import recurrences
 
 
 class FilterAgent(RoundAgent):
@@ -28,6 +30,7 @@ class FilterAgent(RoundAgent):
         self._output_powers, self._input_powers = len(checked.psi), len(checked.phi)
         self._outputs, self._inputs = [0.0] * len(self._psi), [0.0] * len(self._phi)
         hops = max(self._output_powers, self._input_powers) - 1
+        self._rules = recurrences("power", hops)
         self._held = [dict.fromkeys(node.neighbours, (0.0, 0.0)) for _ in range(hops)]
         self._input = self._output = 0.0
 
@@ -35,11 +38,11 @@ class FilterAgent(RoundAgent):
         if reading is not None:
             self._input = reading - self.node.mean
         inputs, outputs = [self._input], [self._output]
-        for held in self._held:
+        for rule, held in zip(self._rules, self._held, strict=True):
             held.update((yield "filter", (inputs[-1], outputs[-1])))
             for place, powers in enumerate((inputs, outputs)):
-                differences = [powers[-1] - pair[place] for pair in held.values()]
-                powers.append(sum(map(mul, self.node.couplings, differences)))
+                around = [pair[place] for pair in held.values()]
+                powers.append(next_term(rule, self.node.couplings, around, powers))
         self._inputs = (inputs[: self._input_powers] + self._inputs)[: len(self._phi)]
         self._outputs = (outputs[: self._output_powers] + self._outputs)[: len(self._psi)]
         self._output = sum(map(mul, self._phi, self._inputs)) - sum(map(mul, self._psi, self._outputs))

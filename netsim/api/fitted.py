@@ -10,8 +10,9 @@ import pandas as pd
 
 from netsim.api.inputs import PathName, gather
 from netsim.api.outputs import check_outputs, drafting, input_files
+from netsim.deploy.registry import program_of
 from netsim.model import forecasting
-from netsim.model.firmware import check_exportable, firmware_of
+from netsim.model.firmware import firmware_of
 from netsim.model.stored import StoredModel, read_stored, write_stored
 from netsim.model.training import train
 from netsim.report.terminal import paragraph
@@ -103,7 +104,7 @@ def fit(
     if settings.agent:
         raise InputError(f"methods.{name}: your own agent has no model to fit; choose another method.")
     if firmware is not None:
-        check_exportable(settings.model)
+        program_of(settings.model)
         if out is None:
             raise InputError("firmware is written beside a model file; give out too, or call firmware().")
     check_outputs(

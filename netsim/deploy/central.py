@@ -5,13 +5,13 @@ from copy import deepcopy
 
 import numpy as np
 
-from netsim.agents.collection.relay import Post, RelayAgent, Timetable
+from netsim.agents.collection.relay import RelayAgent, RelayRecord, Timetable
 from netsim.agents.collection.router import BEACON_LABELS, Route, Router
-from netsim.agents.collection.sink import Centre, SinkAgent
+from netsim.agents.collection.sink import CentralModel, SinkAgent
 from netsim.deploy.deadlines import tree_deadlines
-from netsim.deploy.fitting import Fit
-from netsim.deploy.in_network import gates_for
+from netsim.deploy.fitting import Fit, gates_for, tracker_inputs
 from netsim.deploy.nodes import baseline_of, describe_node, schedule_for
+from netsim.deploy.sensing import estimate_limit, imperfect_sensing, reveals_history
 from netsim.engines.event.engine import Deployment
 from netsim.frames import Port, Program, payload_bytes, records_per_frame
 from netsim.network.phy import frame_sizes
@@ -20,7 +20,6 @@ from netsim.network.schedule import Schedule, Traffic
 from netsim.world.world import World
 from predictors.arrays import Floats
 from predictors.graphs.graph import row_of
-from predictors.trackers.base import TrackerInputs
 from predictors.trackers.follower import Follower
 from predictors.trackers.registry import TRACKERS
 from scenarios.method_settings import MethodSettings
@@ -34,24 +33,22 @@ FollowerMaker = Callable[[bool], Follower]
 
 def follower_maker(world: World, fit: Fit, first_step: int) -> FollowerMaker:
     settings, model = fit.settings, fit.model
-    sensing = world.scenario.sensing
-    anomalies = model.anomalies(world.in_sample)
-    inputs = TrackerInputs(
-        model,
-        anomalies,
-        sensing.noise_std,
-        settings.tracker_neighbours,
-        settings.tracker_rounds,
-        fraction=sensing.fraction if world.samplers is None else len(world.samplers) / world.nodes,
-        observed_history=world.reveals_history,
-    )
-    needed = world.imperfect_sensing or misses_readings(world.scenario, settings)
-    tracker = TRACKERS[settings.tracker if needed else "none"](inputs)
-    past = anomalies[max(0, first_step - _RECALLED_MEMORIES * model.memory) : first_step].copy()
+    inputs = tracker_inputs(world, model, settings)
+    needed = imperfect_sensing(world) or misses_readings(world.scenario, settings)
+    tracker = TRACKERS[settings.tracker if needed else "none"].build(inputs)
+    past = inputs.anomalies[max(0, first_step - _RECALLED_MEMORIES * model.memory) : first_step].copy()
     gates = gates_for(world, fit)
 
     def make(recalls: bool) -> Follower:
-        follower = Follower(model, deepcopy(tracker), world.scenario.horizon, world.limit, gates)
+        follower = Follower(
+            model.start(),
+            deepcopy(tracker),
+            world.nodes,
+            world.scenario.horizon,
+            estimate_limit(world),
+            gates,
+            model.memory,
+        )
         if recalls:
             follower.recall(past)
         return follower
@@ -91,12 +88,14 @@ def deploy_at_sinks(world: World, fit: Fit, make_follower: FollowerMaker, repair
         router = _router(tree, address, len(timetable.collect_by_us) - 1, rebooted) if repairs else None
         route, level = _route(tree, address), baseline_of(baseline, address)
         detour = _detour(tree, address, descendants[address])
-        post = Post(route, detour, descendants[address], level, timetable, router)
+        record = RelayRecord(route, detour, descendants[address], level, timetable)
         if tree.parents[address] >= 0:
-            return RelayAgent(node, port, post)
-        oracle = true_anomalies if world.reveals_history else None
-        centre = Centre(make_follower(not rebooted), baseline, [address, *descendants[address]], oracle)
-        return SinkAgent(node, port, post, centre)
+            return RelayAgent(node, port, record, router)
+        oracle = true_anomalies if reveals_history(world) else None
+        central = CentralModel(
+            make_follower(not rebooted), baseline, [address, *descendants[address]], oracle
+        )
+        return SinkAgent(node, port, record, router, central)
 
     return Deployment(schedule, boot, tree.sinks.tolist() if scenario.sink.mains_powered else ())
 
@@ -104,7 +103,7 @@ def deploy_at_sinks(world: World, fit: Fit, make_follower: FollowerMaker, repair
 def _timetable(world: World, fit: Fit, schedule: Schedule, repairs: bool) -> Timetable:
     scenario, tree = world.scenario, world.tree
     bits = scenario.network.value_bits
-    returned = scenario.horizon + world.imperfect_sensing if fit.settings.return_forecasts else 0
+    returned = scenario.horizon + imperfect_sensing(world) if fit.settings.return_forecasts else 0
     served = tree.subtree_sums(np.ones(len(tree.parents)))
     frames_up = np.ceil(served / records_per_frame(1, bits, labels=1))
     fragments = len(frame_sizes(payload_bytes(returned, bits, labels=1)))
@@ -117,7 +116,7 @@ def _timetable(world: World, fit: Fit, schedule: Schedule, repairs: bool) -> Tim
         frames_down,
         spare_levels=tree.height + 1 if repairs else 0,
     )
-    roll_call = (repairs and returned > 0) or world.reveals_history
+    roll_call = (repairs and returned > 0) or reveals_history(world)
     return Timetable(
         collect_by_us, return_by_us, schedule.linger_us, bits, returned, roll_call, fit.settings.fallback
     )

@@ -1,7 +1,7 @@
 """Running the in-network fit on the event engine, and reading off what the nodes learned."""
 
-from dataclasses import dataclass, replace
-from typing import cast
+from dataclasses import replace
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -16,26 +16,28 @@ from netsim.network.schedule import Traffic
 from netsim.world.world import World
 from predictors import GPVAR
 from predictors.baseline import Baseline
-from predictors.trackers.local import Blocks, strongest_members
+from predictors.records import Records
+from predictors.trackers.local import Block, as_blocks, strongest_members
 
 
-@dataclass(frozen=True, eq=False)
-class NetworkFit:
+class NetworkFit(NamedTuple):
+    """What the nodes learned among themselves, and what it cost them."""
+
     model: GPVAR
-    blocks: Blocks | None
+    blocks: Records[Block] | None
     ledger: Ledger
     duration_us: float
 
 
 def fit_in_network(world: World, settings: GPVAR, tracker_neighbours: int | None) -> NetworkFit:
     """`tracker_neighbours` is None if no covariance blocks are wanted."""
-    tree = world.tree
+    tree, settings = world.tree, replace(settings, channel=None)
     bits = world.scenario.network.value_bits
     per_frame = min(records_per_frame(1, bits), world.test_start)
     schedule = schedule_for(world, Traffic(payload_bytes(per_frame, bits), unicast=True), user_deadline=False)
     frames = np.full(world.nodes, -(-sum_length(settings) // VALUES_PER_FRAME), dtype=float)
     sum_by_us, answer_by_us = tree_deadlines(world.links, tree, schedule, frames, frames)
-    members, starts = strongest_members(world.graph, tracker_neighbours or 0)
+    members = strongest_members(world.graph, tracker_neighbours or 0)
     children: list[list[int]] = [[] for _ in range(world.nodes)]
     for child in np.flatnonzero(tree.parents >= 0).tolist():
         children[tree.parents[child]].append(child)
@@ -49,7 +51,7 @@ def fit_in_network(world: World, settings: GPVAR, tracker_neighbours: int | None
             sum_by_us[depth],
             answer_by_us[depth] + 1,
         )
-        block = members[starts[address] + 1 : starts[address + 1]].tolist() if tracker_neighbours else None
+        block = members[address][1:].tolist() if tracker_neighbours else None
         record = TrainingRecord(world.in_sample[:, address].copy(), settings, branch, per_frame, block)
         return TrainingAgent(describe_node(world, schedule, address), port, record)
 
@@ -68,7 +70,7 @@ def fit_in_network(world: World, settings: GPVAR, tracker_neighbours: int | None
     blocks = None
     if tracker_neighbours:
         covariances = np.concatenate([agent.covariance for agent in agents])
-        blocks = Blocks(members, starts, covariances, np.r_[0, np.cumsum(np.diff(starts) ** 2)])
+        blocks = as_blocks(members, covariances)
     # The solution follows the sum within one step, so its end already includes the sum's.
     duration_us = sum(end_us for phase, end_us in ledger.ends_us.items() if phase != "sum")
     return NetworkFit(_learned_model(world, settings, agents), blocks, ledger, duration_us)

@@ -3,27 +3,32 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from netsim.deploy.central import deploy_at_sinks, follower_maker, tree_repairs
-from netsim.deploy.fitting import Fit
-from netsim.deploy.in_network import build_firmware, deploy_in_network
+from netsim.deploy.fitting import Fit, gates_for, half_widths_for
+from netsim.deploy.in_network import deploy_agents, node_records, rounds_per_step, start_arrays, with_patience
 from netsim.deploy.nodes import schedule_for
 from netsim.deploy.own_agents import deploy_own_agent
+from netsim.deploy.sensing import estimate_limit, reveals_history
+from netsim.engines.array.engine import simulate_arrays
 from netsim.engines.event.engine import simulate_events
-from netsim.engines.firmware import Firmware
 from netsim.engines.offline import simulate_offline
 from netsim.network.costs.ledger import Ledger
 from netsim.network.trace import Trace
 from netsim.scoring.recorder import Recorder
 from netsim.world.world import World
 from predictors import InputError
+from predictors.records import Records
 
 
 @dataclass(frozen=True, eq=False)
 class Placed:
+    """A method that is ready to be simulated."""
+
     simulate: Callable[[Recorder, Callable[[], None]], Ledger]
     """Takes the recorder, and what to call after each step."""
-    firmware: Firmware | None = None
+    records: Records[Any] | None = None
     mains_powered: Sequence[int] = ()
     busy_us: int | None = None
     """How long a step's rounds take, where that is known beforehand."""
@@ -35,21 +40,32 @@ def _in_network(world: World, fit: Fit, first_step: int, trace: Trace | None) ->
         return Placed(
             partial(simulate_events, world, deploy_own_agent(world, fit.settings), first_step, trace=trace)
         )
-    firmware, schedule = build_firmware(world, fit), schedule_for(world)
-    busy_us = firmware.rounds * schedule.round_us
+    records = node_records(
+        fit.model,
+        with_patience(world, fit.settings, fit.model),
+        fit.tracker,
+        half_widths=half_widths_for(world, fit),
+        gates=gates_for(world, fit),
+        limit=estimate_limit(world),
+        noise_std=world.scenario.sensing.noise_std,
+    )
+    schedule = schedule_for(world)
+    busy_us = rounds_per_step(records) * schedule.round_us
     if world.scenario.engine == "event":
-        deployment = deploy_in_network(world, fit, firmware, schedule)
+        deployment = deploy_agents(world, fit.settings.model, records, schedule)
         return Placed(
-            partial(simulate_events, world, deployment, first_step, trace=trace), firmware, busy_us=busy_us
+            partial(simulate_events, world, deployment, first_step, trace=trace), records, busy_us=busy_us
         )
     if busy_us >= world.period_us:
         raise InputError(
             f"A step's rounds take {busy_us / 1e6:.3g} s and do not fit the sampling period of "
             f'{world.period_us / 1e6:g} s; raise sensing.period_s, or use engine = "event".'
         )
-    from netsim.engines.array.engine import simulate_arrays
-
-    return Placed(partial(simulate_arrays, world, firmware, schedule, first_step), firmware)
+    program = partial(start_arrays, fit.settings.model)
+    return Placed(
+        partial(simulate_arrays, world, records, program, schedule, reveals_history(world), first_step),
+        records,
+    )
 
 
 def _at_sinks(world: World, fit: Fit, first_step: int, trace: Trace | None) -> Placed:
@@ -61,7 +77,9 @@ def _at_sinks(world: World, fit: Fit, first_step: int, trace: Trace | None) -> P
 
 def _offline(world: World, fit: Fit, first_step: int, trace: Trace | None) -> Placed:
     follower = follower_maker(world, fit, first_step)(True)
-    return Placed(partial(simulate_offline, world, follower, fit.model.baseline_, first_step))
+    return Placed(
+        partial(simulate_offline, world, follower, fit.model.baseline_, reveals_history(world), first_step)
+    )
 
 
 PLACEMENTS: dict[str, Callable[[World, Fit, int, Trace | None], Placed]] = {

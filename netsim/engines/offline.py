@@ -17,6 +17,7 @@ def simulate_offline(
     world: World,
     follower: Follower,
     baseline: Baseline,
+    oracle: bool,
     first_step: int,
     recorder: Recorder,
     on_step: Callable[[], None],
@@ -27,7 +28,7 @@ def simulate_offline(
         state = faults.at(step)
         readings = sensors.read(step, state, healthy if state.down is None else state.down)
         levels = baseline.at(step, world.scenario.horizon + 1)
-        revealed = world.readings[step] - levels[0] if world.reveals_history else None
+        revealed = world.readings[step] - levels[0] if oracle else None
         present, forecasts = follower.step(readings - levels[0], revealed)
         published = Published(
             np.ascontiguousarray((forecasts + levels[1:]).T), present + levels[0], instantly

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from predictors import GPVAR, FitError, Model
+from predictors import FitError, Model
 from predictors.arrays import Floats, Ints
 
 _LONGEST_HORIZON = 48
@@ -15,6 +15,8 @@ _LEAST_ORIGINS = 20
 
 @dataclass(frozen=True, eq=False)
 class Widths:
+    """The half-widths of a stored model's prediction intervals."""
+
     half_widths: Floats
     """(steps ahead, node). The last row serves for anything further ahead than the others."""
 
@@ -32,7 +34,7 @@ def calibrate(
     """
     steps, nodes = readings.shape
     reach = horizon
-    if not (isinstance(model, GPVAR) and model.multistep == "direct"):
+    if getattr(model, "multistep", None) != "direct":
         reach = max(
             horizon,
             min(_LONGEST_HORIZON, (steps - held_out) // 4, _MOST_ERRORS // (10 * _LEAST_ORIGINS * nodes)),

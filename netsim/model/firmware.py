@@ -1,82 +1,69 @@
-"""What each node needs in order to forecast, as plain JSON. docs/forecasting.md gives the recurrence."""
+"""The nodes' records as plain JSON. docs/forecasting.md describes the fields and gives the recurrence."""
 
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import numpy as np
 
+from netsim.deploy.in_network import node_records
 from netsim.model.stored import StoredModel
-from predictors import ARMA, GPVAR, InputError, Model
-from predictors.arrays import Floats
-from predictors.graphs.graph import row_of
-from scenarios.models import MODELS
+from predictors.records import PerNode, Ragged, Records, entry_of
+from predictors.trackers.registry import tracker_name
+from scenarios.method_settings import MethodSettings
 
 FIRMWARE_FORMAT = 1
 
 
-def check_exportable(model_name: str) -> None:
-    if not MODELS[model_name].in_network:
-        able = ", ".join(name for name, kind in MODELS.items() if kind.in_network)
-        raise InputError(
-            f"{model_name} needs every reading in one place, so it has no firmware; fit one of {able}."
-        )
-
-
-def firmware_of(record: StoredModel) -> dict[str, Any]:
-    model, about, timeline = record.model, record.about, record.about.timeline
-    check_exportable(about.settings["model"])
-    shifting = model if isinstance(model, GPVAR) else None
+def firmware_of(stored: StoredModel) -> dict[str, Any]:
+    about, timeline = stored.about, stored.about.timeline
+    records = node_records(
+        stored.model,
+        MethodSettings.model_validate(about.settings),
+        stored.tracker,
+        half_widths=stored.widths.half_widths[: about.horizon].T,
+        gates=stored.gates,
+        limit=about.limit,
+        noise_std=about.noise_std,
+    )
     first_time: float | str = timeline.first
     if timeline.kind == "stamps":
         zone = UTC if timeline.zoned else None
         first_time = (datetime(1970, 1, 1, tzinfo=zone) + timedelta(seconds=timeline.first)).isoformat()
-    coefficients = _coefficients(model)
+    columns = {**records.columns, **records.columns["model"].columns}
+    del columns["model"]
+    own = {name: column for name, column in columns.items() if name == "tracker" or _differs(column)}
+    ids = about.node_ids
     return {
         "format": FIRMWARE_FORMAT,
         "model": about.settings["model"],
         "unit": about.unit,
         "first_time": first_time,
         "period_s": about.period_s,
-        "season": model.season,
-        "horizon": about.horizon,
-        "multistep": shifting.multistep if shifting else "recursive",
-        "rounds": [rule._asdict() for rule in shifting.rules] if shifting else [],
         "interval_level": about.interval_level,
-        "limit": about.limit,
-        "adaptation": {"forgetting": shifting.forgetting, "gain": shifting.gain_.tolist()}
-        if shifting and shifting.forgetting
-        else None,
+        "tracker": None if stored.tracker is None else tracker_name(stored.tracker),
+        "adaptation": None,
+        **{name: _plain(column, 0, ids) for name, column in columns.items() if name not in own},
         "nodes": [
-            _node(record, node, coefficients[node % len(coefficients)]) for node in range(model.graph_.nodes)
+            {"id": ids[node], **{name: _plain(column, node, ids) for name, column in own.items()}}
+            for node in range(records.nodes)
         ],
     }
 
 
-def _coefficients(model: Model) -> Floats:
-    """(node or 1, target, lag, degree). ARMA and persistence are the case of no rounds."""
-    if isinstance(model, GPVAR):
-        return model.weights_.reshape(*model.weights_.shape[:2], model.lags, -1)
-    return model.ar_[:, None, :, None] if isinstance(model, ARMA) else np.ones((1, 1, 1, 1))
+def _differs(column: Any) -> bool:
+    """Whether a column is listed with each node, and not once for all."""
+    if isinstance(column, Records):
+        return any(map(_differs, column.columns.values()))
+    return isinstance(column, PerNode | Ragged)
 
 
-def _node(record: StoredModel, node: int, coefficients: Floats) -> dict[str, Any]:
-    model, ids, blocks = record.model, record.about.node_ids, record.blocks
-    couplings = row_of(model.graph_.couplings, node) if isinstance(model, GPVAR) else {}
-    tracker = None
-    if blocks is not None:
-        members = [ids[member] for member in blocks.members_of(node).tolist()]
-        tracker = {
-            "members": members,
-            "covariance": blocks.covariance_of(node).reshape(len(members), -1).tolist(),
-        }
-    return {
-        "id": ids[node],
-        "baseline": model.baseline_.coefficients[:, node].tolist(),
-        "neighbours": [ids[other] for other in couplings],
-        "weights": list(couplings.values()),
-        "coefficients": coefficients.tolist(),
-        "ma": model.ma_[node].tolist() if isinstance(model, ARMA) else [],
-        "half_widths": record.widths.half_widths[: record.about.horizon, node].tolist(),
-        "gate": None if record.gates is None else float(record.gates[node]),
-        "tracker": tracker,
-    }
+def _plain(column: Any, node: int, ids: list[str]) -> Any:
+    """A node's entry as JSON holds it, with ids in place of addresses."""
+    if isinstance(column, Records):
+        return {name: _plain(inner, node, ids) for name, inner in column.columns.items()}
+    value = entry_of(column, node)
+    if isinstance(column, Ragged) and column.addresses:
+        return [ids[address] for address in value.tolist()]
+    if isinstance(value, tuple):
+        return [part._asdict() if hasattr(part, "_asdict") else part for part in value]
+    return value.tolist() if isinstance(value, np.ndarray) else value

@@ -15,7 +15,7 @@ from predictors.arrays import Floats
 from predictors.model import require_count
 from predictors.trackers.base import NoTracker, Tracker
 from predictors.trackers.follower import Follower
-from predictors.trackers.local import LocalTracker
+from predictors.trackers.registry import NODE_TRACKERS, tracker_name
 from scenarios.readers.source import listing
 
 _LONGEST_HORIZON = 500
@@ -24,10 +24,10 @@ _RECALLED_MEMORIES = 50
 
 
 def forecast(
-    record: StoredModel, readings: Any, horizon: int, start: int | None, overrides: Mapping[str, Any]
+    stored: StoredModel, readings: Any, horizon: int, start: int | None, overrides: Mapping[str, Any]
 ) -> pd.DataFrame:
-    model, about = record.model, record.about
-    _check_horizon(record, horizon)
+    model, about = stored.model, stored.about
+    _check_horizon(stored, horizon)
     where = str(readings) if isinstance(readings, str | PathLike) else "readings"
     data = read_recent(readings, about.reading, overrides, about.node_ids)
     notes, timeline = list(data.notes), timeline_of(data)
@@ -40,12 +40,12 @@ def forecast(
     if start is None:
         start = 0 if model.season is None else first_step(about.timeline, timeline, where)
     with np.errstate(over="ignore", invalid="ignore"):
-        anomalies = _follow(record, model.anomalies(values, start), horizon)
+        anomalies = _follow(stored, model.anomalies(values, start), horizon)
     if not np.isfinite(anomalies).all():
         raise InputError(f"{where}: the forecasts overflow; lower --horizon, or fit a stable model.")
     forecasts = anomalies + model.baseline_.at(start + len(values), horizon)
     ages = staleness(values, lags)
-    widths = record.widths.at(np.arange(1, horizon + 1)[:, None] + ages)
+    widths = stored.widths.at(np.arange(1, horizon + 1)[:, None] + ages)
     ahead, node = np.indices(forecasts.shape).reshape(2, -1)
     frame = pd.DataFrame(
         {
@@ -59,13 +59,13 @@ def forecast(
     )
     if late := [about.node_ids[node] for node in np.flatnonzero((ages > 0) & (ages < len(values)))]:
         notes.append(f"Recent readings of {listing(late)} are missing, so their intervals are wider.")
-    frame.attrs["notes"] = [*notes, *_doubts(record, values, horizon, data.unit, timeline.kind)]
+    frame.attrs["notes"] = [*notes, *_doubts(stored, values, horizon, data.unit, timeline.kind)]
     return frame
 
 
-def _check_horizon(record: StoredModel, horizon: int) -> None:
+def _check_horizon(stored: StoredModel, horizon: int) -> None:
     require_count("horizon", horizon, least=1)
-    about = record.about
+    about = stored.about
     if horizon > (most := min(_LONGEST_HORIZON, _MOST_FORECASTS // len(about.node_ids))):
         raise InputError(f"horizon is {horizon}; give at most {most}.")
     if about.settings.get("multistep") == "direct" and horizon > about.horizon:
@@ -75,22 +75,24 @@ def _check_horizon(record: StoredModel, horizon: int) -> None:
         )
 
 
-def _follow(record: StoredModel, anomalies: Floats, horizon: int) -> Floats:
-    model = record.model
+def _follow(stored: StoredModel, anomalies: Floats, horizon: int) -> Floats:
+    model = stored.model
     if not getattr(model, "forgetting", None):
         anomalies = anomalies[-_RECALLED_MEMORIES * max(model.memory, 1) :]
     tracker: Tracker = NoTracker()
-    if record.blocks is not None and (record.gates is not None or np.isnan(anomalies).any()):
-        tracker = LocalTracker(record.blocks)
-    follower = Follower(model, tracker, horizon, record.about.limit, record.gates)
+    if stored.tracker is not None and (stored.gates is not None or np.isnan(anomalies).any()):
+        tracker = NODE_TRACKERS[tracker_name(stored.tracker)].start(stored.tracker, 0.0)
+    follower = Follower(
+        model.start(), tracker, model.graph_.nodes, horizon, stored.about.limit, stored.gates, model.memory
+    )
     for row in anomalies[:-1]:
         follower.step(row)
     return follower.step(anomalies[-1])[1]
 
 
-def _doubts(record: StoredModel, values: Floats, horizon: int, unit: str, kind: str) -> Iterator[str]:
-    about, model = record.about, record.model
-    if horizon > (calibrated := len(record.widths.half_widths) - 1):
+def _doubts(stored: StoredModel, values: Floats, horizon: int, unit: str, kind: str) -> Iterator[str]:
+    about, model = stored.about, stored.model
+    if horizon > (calibrated := len(stored.widths.half_widths) - 1):
         yield f"Past {calibrated} steps ahead, intervals span each node's usual range."
     if len(values) < model.memory:
         yield f"The model recalls {model.memory} steps, and more readings would help it."

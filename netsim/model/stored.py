@@ -1,18 +1,30 @@
 """All that is kept of a fitted method, in memory and in its file."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel
 
 from netsim.model.calibration import Widths
 from netsim.model.timeline import Timeline
 from predictors import Model
 from predictors.arrays import Floats
-from predictors.storage import Stored, damaged_model, read_model, write_model
-from predictors.trackers.local import Blocks
+from predictors.records import Records
+from predictors.storage import (
+    Stored,
+    arrays_under,
+    damaged_model,
+    read_model,
+    read_records,
+    record_arrays,
+    write_model,
+)
+from predictors.trackers.registry import NODE_TRACKERS, tracker_name
+from scenarios.method_settings import MethodSettings
 from scenarios.models import MODELS
 
 
@@ -34,23 +46,30 @@ class About(BaseModel, frozen=True):
     reading: dict[str, Any]
     """How the file of readings was read."""
     notes: list[str]
+    noise_std: float = 0.0
+    """Of the nodes' sensors."""
 
 
 @dataclass(frozen=True, eq=False)
 class StoredModel:
+    """What `netsim fit` makes."""
+
     model: Model
     about: About
     widths: Widths
-    blocks: Blocks | None
+    tracker: Records[Any] | None
     """For estimating a node without a reading from its neighbours."""
     gates: Floats | None
 
 
-def write_stored(path: Path, record: StoredModel) -> None:
-    extras = {"half_widths": record.widths.half_widths, **(vars(record.blocks) if record.blocks else {})}
-    if record.gates is not None:
-        extras["gates"] = record.gates
-    write_model(path, Stored(record.model, record.about.model_dump(mode="json"), extras))
+def write_stored(path: Path, stored: StoredModel) -> None:
+    extras = {"half_widths": stored.widths.half_widths}
+    if stored.gates is not None:
+        extras["gates"] = stored.gates
+    if stored.tracker is not None:
+        folder = f"{tracker_name(stored.tracker)}/"
+        extras |= {folder + name: values for name, values in record_arrays(stored.tracker).items()}
+    write_model(path, Stored(stored.model, stored.about.model_dump(mode="json"), extras))
 
 
 def read_stored(path: Path) -> StoredModel:
@@ -58,8 +77,8 @@ def read_stored(path: Path) -> StoredModel:
     extras, nodes = stored.extras, stored.model.graph_.nodes
     try:
         about, widths = About.model_validate(stored.about), Widths(extras["half_widths"])
-        gates = extras.get("gates")
-        blocks = Blocks(*(extras[part.name] for part in fields(Blocks))) if "members" in extras else None
+        gates, tracker = extras.get("gates"), _tracker(extras, nodes)
+        MethodSettings.model_validate(about.settings)
         sound = (
             len(set(about.node_ids)) == len(about.node_ids) == nodes
             and about.settings["model"] in MODELS
@@ -67,27 +86,30 @@ def read_stored(path: Path) -> StoredModel:
             and len(widths.half_widths) > about.horizon > 0
             and np.isfinite(widths.half_widths).all()
             and (gates is None or (gates.shape == (nodes,) and gates.dtype.kind == "f"))
-            and _fits(blocks, nodes)
         )
     except (ValueError, LookupError, TypeError):
         sound = False
     if not sound:
         raise damaged_model(path)
-    return StoredModel(stored.model, about, widths, blocks, gates)
+    return StoredModel(stored.model, about, widths, tracker, gates)
 
 
-def _fits(blocks: Blocks | None, nodes: int) -> bool:
-    """The tracker's compiled loops check no bounds."""
-    if blocks is None:
-        return True
-    kinds = [(part.dtype.kind, part.ndim) for part in (blocks.members, blocks.starts, blocks.offsets)]
-    if kinds != [("i", 1)] * 3 or blocks.covariances.ndim != 1 or not np.isfinite(blocks.covariances).all():
-        return False
-    sizes = blocks.starts[1:] - blocks.starts[:-1]
-    return bool(
-        len(sizes) == nodes
-        and blocks.starts[0] == blocks.offsets[0] == 0 < sizes.min()
-        and (blocks.offsets[1:] == (sizes**2).cumsum()).all()
-        and (blocks.starts[-1], blocks.offsets[-1]) == (len(blocks.members), len(blocks.covariances))
-        and 0 <= blocks.members.min() <= blocks.members.max() < nodes
-    )
+def _tracker(extras: Mapping[str, NDArray[Any]], nodes: int) -> Records[Any] | None:
+    """Raises `ValueError` or `LookupError` if its arrays do not fit together."""
+    if "members" in extras:
+        # Format 1 held the local tracker alone, under these names.
+        extras = {
+            "local/members/addresses": extras["members"],
+            "local/members/starts": extras["starts"],
+            "local/covariance/values": extras["covariances"],
+            "local/covariance/starts": extras["offsets"],
+            "local/covariance/rows": np.diff(extras["starts"]),
+        }
+    for name, kind in NODE_TRACKERS.items():
+        if arrays := arrays_under(f"{name}/", extras):
+            records = read_records(kind.record, nodes, arrays)
+            # The trackers' compiled loops check no bounds.
+            if not all(records[node].is_sound() for node in range(nodes)):
+                raise ValueError("a node's record has arrays of the wrong shape")
+            return records
+    return None

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from netsim.deploy.fitting import fit_method
-from netsim.deploy.in_network import gates_for
+from netsim.deploy.fitting import fit_method, gates_for
+from netsim.deploy.sensing import estimate_limit
 from netsim.model.calibration import calibrate
 from netsim.model.stored import About, StoredModel
 from netsim.model.timeline import timeline_of
@@ -48,7 +48,7 @@ def train(world: World) -> StoredModel:
         horizon=scenario.horizon,
         interval_level=scenario.interval_level,
         held_out_rmse=rmse,
-        limit=everything.limit,
+        limit=estimate_limit(everything),
         reading=scenario.data.model_dump(mode="json", include=set(READING_KEYS), exclude_defaults=True),
         notes=notes,
     )

@@ -10,6 +10,7 @@ from netsim.scoring.recorder import Recorder
 from netsim.scoring.summary import BusiestNode, Costs, Fates, Lifetime, RadioTime
 from netsim.world.world import World
 from predictors.arrays import Floats
+from predictors.gaps import has_gaps
 
 _DAY_US = 86_400e6
 _PER_STEP = ("frames", "acks", "receptions", "bytes", "flops")
@@ -19,17 +20,21 @@ def _finite(number: float) -> float | None:
     return float(number) if np.isfinite(number) else None
 
 
-def accuracy(world: World, recorder: Recorder) -> dict[str, Any]:
+def accuracy(world: World, recorder: Recorder, imperfect_sensing: bool) -> dict[str, Any]:
     """The accuracy fields of a `MethodSummary`. rNMSE is null if the truth never leaves its mean."""
     errors, power, count = (
         recorder.squared_errors.sum(axis=0),
         recorder.squared_truths.sum(),
         recorder.truths.sum(),
     )
-    estimates_present = world.imperfect_sensing or any(
-        fault.settings.kind not in ("link", "partition")
-        and world.test_start + fault.settings.at < len(world.readings)
-        for fault in world.faults
+    estimates_present = (
+        imperfect_sensing
+        or has_gaps(world.readings)
+        or any(
+            fault.settings.kind not in ("link", "partition")
+            and world.test_start + fault.settings.at < len(world.readings)
+            for fault in world.faults
+        )
     )
     with np.errstate(divide="ignore", invalid="ignore"):
         return {

@@ -3,20 +3,16 @@
 from collections.abc import Iterator
 
 from netsim.deploy.central import misses_readings
-from predictors import DENSE_NODES, InputError
-from predictors.trackers import kalman, kernel, wiener
+from netsim.deploy.registry import MODEL_PROGRAMS, TRACKER_PROGRAMS
+from netsim.network.mac.registry import MACS
+from predictors import InputError
+from predictors.trackers.registry import check_tracker_size
 from scenarios.method_settings import MethodSettings
 from scenarios.schema import Scenario
 
 EVENT_NODES = 50_000
 ARRAY_NODES = 5_000_000
 MEMORY_BYTES = 16e9
-_TRACKER_NODES = {
-    "exact": DENSE_NODES,
-    "kalman": DENSE_NODES,
-    "wiener": wiener.MOST_NODES,
-    "kernel": kernel.MOST_NODES,
-}
 
 
 def check_limits_before_loading(scenario: Scenario) -> None:
@@ -67,19 +63,13 @@ def _check_method(scenario: Scenario, method: MethodSettings, nodes: int, gappy:
     tracker = method.tracker if gappy or misses_readings(scenario, method) else "none"
     for candidate in () if method.agent else method.candidates(scenario.horizon):
         candidate.check_size(nodes)
-        if tracker == "kalman":
-            kalman.check_kalman_size(candidate, nodes)
-    if nodes > _TRACKER_NODES.get(tracker, nodes):
-        raise InputError(
-            f"The {tracker} tracker is limited to {_TRACKER_NODES[tracker]:,} nodes, not {nodes:,}; "
-            'use tracker = "local".'
-        )
+        check_tracker_size(tracker, candidate, nodes)
 
 
 def _beyond_the_array_engine(scenario: Scenario) -> Iterator[str]:
     network = scenario.network
-    if network.mac == "csma":
-        yield 'network.mac = "csma"'
+    if MACS[network.mac].contends:
+        yield f'network.mac = "{network.mac}"'
     yield from (
         f"network.{key}"
         for key in ("delay_s", "jitter_s", "round_s", "links", "bursts", "path_loss")
@@ -100,6 +90,12 @@ def _beyond_the_array_engine(scenario: Scenario) -> Iterator[str]:
                 for key in ("agent", "forgetting", "gate", "send_threshold")
                 if getattr(method, key)
             )
-            for key, value in (("model", "arma"), ("tracker", "iterative"), ("fit", "network")):
-                if getattr(method, key) == value:
-                    yield f'methods.{name}.{key} = "{value}"'
+            programs = {
+                "model": MODEL_PROGRAMS.get(method.model),
+                "tracker": TRACKER_PROGRAMS.get(method.tracker),
+            }
+            for key, program in programs.items():
+                if program and not program.on_arrays:
+                    yield f'methods.{name}.{key} = "{getattr(method, key)}"'
+            if method.fit == "network":
+                yield f'methods.{name}.fit = "network"'

@@ -12,7 +12,7 @@ from netsim.world.world import World
 _RUNAWAY_RNMSE = 2
 
 
-def caveats(world: World, fit: Fit, placed: Placed, recorder: Recorder, ledger: Ledger) -> Iterator[str]:
+def method_notes(world: World, fit: Fit, placed: Placed, recorder: Recorder, ledger: Ledger) -> Iterator[str]:
     scenario, settings = world.scenario, fit.settings
     shifts = not settings.agent and settings.kind.shifts and settings.placement == "network"
     if ledger.overruns:

@@ -8,17 +8,17 @@ from itertools import count
 
 import numpy as np
 
-from netsim.deploy.fitting import Fit, check_samples, fit_key, fit_method
+from netsim.deploy.fitting import Fit, check_samples, fit_key, fit_method, half_widths_for
 from netsim.deploy.own_agents import load_agent
 from netsim.deploy.placements import PLACEMENTS, Placed
+from netsim.deploy.sensing import imperfect_sensing
 from netsim.deploy.setup_cost import setup_cost, shipping
 from netsim.network.costs.ledger import Ledger, OneOff
 from netsim.network.trace import Trace
 from netsim.scoring.figures import accuracy, costs, lifetimes_days, one_off_costs
-from netsim.scoring.intervals import starting_widths
 from netsim.scoring.recorder import Recorder
 from netsim.scoring.summary import GraphSize, MethodSummary, Setup, Summary, Timing
-from netsim.study.notes import caveats
+from netsim.study.notes import method_notes
 from netsim.study.stopwatch import Stopwatch
 from netsim.world.world import World
 from predictors import FitError, InputError
@@ -176,14 +176,12 @@ def _run_method(
     shipped: Callable[[], OneOff],
     options: Options,
 ) -> tuple[MethodSummary, MethodRun]:
-    scenario, settings = world.scenario, fit.settings
+    settings = fit.settings
     steps, done = len(world.readings) - first_step, count(1)
     with watch.timing("fit"):
         placed = PLACEMENTS[settings.placement](world, fit, first_step, options.trace)
         setup = Setup() if settings.placement == "offline" else _setup(world, fit, placed, shipped())
-        recorder = Recorder(
-            world, starting_widths(fit.rms_errors, scenario.interval_level, world.full_scale), *kept
-        )
+        recorder = Recorder(world, half_widths_for(world, fit), *kept)
     if options.trace and settings.placement != "offline":
         options.trace.begin(name, world.node_ids, first_step * world.period_us)
     with watch.timing("simulate"):
@@ -192,15 +190,15 @@ def _run_method(
     summary = MethodSummary(
         model=settings.model,
         placement=settings.placement,
-        **accuracy(world, recorder),
+        **accuracy(world, recorder, imperfect_sensing(world)),
         **costs(world, ledger, recorder, lives_days),
         setup=setup,
-        notes=[*fit.notes, *caveats(world, fit, placed, recorder, ledger)],
+        notes=[*fit.notes, *method_notes(world, fit, placed, recorder, ledger)],
         timing_s=Timing(**watch.seconds),
     )
     return summary, MethodRun(fit, recorder, ledger, lives_days)
 
 
 def _setup(world: World, fit: Fit, placed: Placed, shipped: OneOff) -> Setup:
-    own = setup_cost(world, fit, placed.firmware, shipped)
+    own = setup_cost(world, fit, placed.records, shipped)
     return Setup(**one_off_costs(world, own).model_dump(), shipping=one_off_costs(world, shipped))

@@ -13,12 +13,9 @@ from netsim.world.faults import Fault, find_nodes
 from predictors import Graph
 from predictors.arrays import Floats, Ints
 from predictors.baseline import node_means
-from predictors.gaps import has_gaps
 from predictors.graphs.geometry import Layout
 from scenarios.dataset import Dataset
 from scenarios.schema import Scenario
-
-_LIMIT_SCALES = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,23 +74,6 @@ class World:
         above = np.fmax.reduce(self.in_sample, axis=0) - self.means
         below = self.means - np.fmin.reduce(self.in_sample, axis=0)
         return float(np.nan_to_num(np.fmax.reduce(np.fmax(above, below)))) or 1.0
-
-    @property
-    def limit(self) -> float:
-        """The furthest from its baseline that an estimate without a reading may go."""
-        return _LIMIT_SCALES * self.full_scale
-
-    @cached_property
-    def imperfect_sensing(self) -> bool:
-        """Whether sampling is partial, noisy or gappy, so that the present has to be estimated."""
-        sensing = self.scenario.sensing
-        gappy = has_gaps(self.readings)
-        partial = sensing.fraction < 1 or (self.samplers is not None and len(self.samplers) < self.nodes)
-        return partial or sensing.noise_std > 0 or gappy
-
-    @property
-    def reveals_history(self) -> bool:
-        return self.scenario.sensing.history == "observed" and self.imperfect_sensing
 
     @cached_property
     def profile(self) -> Profile:

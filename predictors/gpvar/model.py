@@ -11,7 +11,9 @@ from predictors.errors import InputError
 from predictors.gpvar.moments import Covariance, Estimator, Moments, spectral_equations
 from predictors.gpvar.recursion import GPVARRun, Recursion, normal_equations
 from predictors.gpvar.stability import dense_matrices, per_node_radius, shared_radius, stabilised
-from predictors.graphs.shifts import Basis, Channel, Recurrence, Shifter, in_powers, recurrences
+from predictors.graphs.channel import Channel
+from predictors.graphs.graph import neighbour_lists
+from predictors.graphs.shifts import Basis, Expander, Recurrence, Shifter, in_powers, recurrences
 from predictors.limits import DENSE_NODES, require_dense
 from predictors.model import Forecaster, Model, Training, require_choice, require_count, require_number
 from predictors.regression import OnlineWeights, adaptation_gain, solve_per_node, solve_shared
@@ -157,7 +159,7 @@ class GPVAR(Model):
         if self.dense_option:
             moments = Moments(training, self.lags, self.covariance, self.smooth_graph, self.smooth_time)
             return spectral_equations(moments, self.estimator, self.rules, self.used_features)
-        shifter = Shifter(training.graph, self.rules, self.channel)
+        shifter = self._shifter(self.channel)
         return normal_equations(training, shifter, self.used_features, self.targets, self.per_node)
 
     def _radius(self, weights: Floats) -> float:
@@ -174,9 +176,16 @@ class GPVAR(Model):
         matrices = dense_matrices(self.weights_[:, 0], Shifter(self.graph_, self.rules))
         return matrices, matrices[:0]
 
+    def _shifter(self, channel: Channel | None) -> Expander:
+        if channel is None:
+            return Shifter(self.graph_, self.rules)
+        # Imported here so that fitting without a channel never waits for Numba.
+        from predictors.graphs.exchange import Exchange
+
+        return Exchange(neighbour_lists(self.graph_), self.graph_.couplings.data, self.rules, channel)
+
     def _recursion(self, channel: Channel | None) -> Recursion:
-        shifter = Shifter(self.graph_, self.rules, channel)
-        return Recursion(shifter, self.weights_, direct=self.multistep == "direct")
+        return Recursion(self._shifter(channel), self.weights_, direct=self.multistep == "direct")
 
     def start(self) -> Forecaster:
         online = None

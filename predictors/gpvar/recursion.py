@@ -1,14 +1,16 @@
 """GP-VAR's arithmetic on whole arrays. Time is taken in blocks, so memory stays linear in the nodes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 
 from predictors.arrays import Bools, Floats
 from predictors.errors import InputError
 from predictors.gaps import usable_origins
-from predictors.graphs.shifts import Shifter
+from predictors.graphs.shifts import Expander
 from predictors.model import Training
 from predictors.regression import OnlineWeights
 
@@ -17,13 +19,13 @@ _LEAST_BLOCK_STEPS = 4
 
 
 def lagged_shifts(
-    shifter: Shifter, rows: Callable[[int, int], Floats], lags: int, first: int, steps: int
+    shifter: Expander, rows: Callable[[int, int], Floats], lags: int, first: int, steps: int
 ) -> Iterator[tuple[int, Floats]]:
     """The features at origins `first` to `steps` − 1: (first origin, (feature, node, origin)) for each block.
 
     `rows(start, stop)` gives the anomalies of those steps.
     """
-    nodes = shifter.graph.nodes
+    nodes = shifter.nodes
     block = max(_LEAST_BLOCK_STEPS, _BLOCK_VALUES // (nodes * lags))
     start = max(0, first - lags + 1)
     tail = np.zeros((len(shifter.rules) + 1, nodes, lags - 1))
@@ -38,7 +40,7 @@ def lagged_shifts(
 
 
 def normal_equations(
-    training: Training, shifter: Shifter, used: Bools, targets: int, per_node: bool
+    training: Training, shifter: Expander, used: Bools, targets: int, per_node: bool
 ) -> tuple[Floats, Floats]:
     """Gram matrices (node or 1, feature, feature) and moments (node or 1, feature, target)."""
     steps, nodes = training.readings.shape
@@ -61,58 +63,74 @@ def normal_equations(
 
 @dataclass
 class Recursion:
-    """Turns features into forecasts, for many origins at once."""
+    """x̃_{t+h} = Σ_p Σ_l w_{h,p,l} y_{l,t−p}, where y_l is the l-th basis polynomial of S applied to x.
 
-    shifter: Shifter
+    A direct model has weights for each h. A recursive one has them for h = 1, and takes each forecast as the
+    newest x to make the next. A `past` is a (degree, node, origin) array for each lag, the newest first.
+    """
+
+    shifter: Expander
     weights: Floats
-    """(node or 1, target, feature)."""
+    """(node or 1, target, lag × degree)."""
     direct: bool
 
-    def forecast(self, features: Floats, horizon: int, origin: int = 0) -> Floats:
-        """(origin, horizon, node) from (feature, node, origin)."""
+    @property
+    def lags(self) -> int:
+        return int(self.weights.shape[-1]) // (len(self.shifter.rules) + 1)
+
+    def forecast(self, past: Sequence[Floats], horizon: int, origin: int = 0) -> Floats:
+        """(origin, horizon, node)."""
         if self.direct:
             if horizon > self.weights.shape[1]:
                 raise InputError(
                     f"This direct model was fitted for {self.weights.shape[1]} steps ahead, not {horizon}; "
                     f"fit it with a horizon of {horizon}."
                 )
-            return self._weigh(features, horizon).transpose(2, 0, 1)
-        forecasts = [self._weigh(features, 1)[0]]
+            return self._weigh(past, horizon).transpose(2, 0, 1)
+        forecasts = [self._weigh(past, 1)]
         for ahead in range(1, horizon):
-            newest = self.shifter.expand(forecasts[-1], origin, ahead)
-            features = np.concatenate([newest, features[: -len(newest)]])
-            forecasts.append(self._weigh(features, 1)[0])
-        return np.stack(forecasts).transpose(2, 0, 1)
+            past = [self.shifter.expand(forecasts[-1][0], origin, ahead), *past[:-1]]
+            forecasts.append(self._weigh(past, 1))
+        return (np.concatenate(forecasts) if horizon > 1 else forecasts[0]).transpose(2, 0, 1)
 
-    def _weigh(self, features: Floats, targets: int) -> Floats:
-        if len(self.weights) == 1:
-            return np.tensordot(self.weights[0, :targets], features, 1)
-        return (self.weights[:, :targets] @ features.swapaxes(0, 1)).swapaxes(0, 1)
+    def _weigh(self, past: Sequence[Floats], targets: int) -> Floats:
+        """(target, node, origin)."""
+        by_lag = np.split(self.weights[:, :targets], len(past), axis=2)
+        terms = (
+            np.tensordot(weights[0], shifts, 1)
+            if len(weights) == 1
+            else np.einsum("ntl,lno->tno", weights, shifts)
+            for weights, shifts in zip(by_lag, past, strict=True)
+        )
+        total: Floats = reduce(iadd, terms)
+        return total
 
     def backtest(self, anomalies: Floats, horizon: int, first: int) -> Iterator[Floats]:
-        lags = self.weights.shape[-1] // (len(self.shifter.rules) + 1)
         blocks = lagged_shifts(
-            self.shifter, lambda start, stop: anomalies[start:stop], lags, first, len(anomalies)
+            self.shifter, lambda start, stop: anomalies[start:stop], self.lags, first, len(anomalies)
         )
         for origin, features in blocks:
-            yield self.forecast(features, horizon, origin)
+            yield self.forecast(np.split(features, self.lags), horizon, origin)
 
 
 class GPVARRun:
-    """One step at a time. Past shifts are kept, so only the newest sample is shifted."""
+    """One step at a time, from `first_step`. Past shifts are kept, so only the newest sample is shifted."""
 
-    def __init__(self, recursion: Recursion, online: OnlineWeights | None) -> None:
-        self._recursion = recursion
-        self._online = online
+    def __init__(
+        self, recursion: Recursion, online: OnlineWeights | None = None, first_step: int = 0
+    ) -> None:
+        self._recursion, self._online, shifter = recursion, online, recursion.shifter
         if online is not None:
             recursion.weights = online.weights
-        self._features = np.zeros((recursion.weights.shape[-1], recursion.shifter.graph.nodes, 1))
-        self._steps = 0
+        self._past = [np.zeros((len(shifter.rules) + 1, shifter.nodes, 1))] * recursion.lags
+        self._features = int(recursion.weights.shape[-1]) * shifter.nodes
+        self._shift_flops = len(shifter.rules) * (4 * shifter.edges + 7 * shifter.nodes)
+        self._first_step, self._steps = first_step, 0
         self.flops = 0
 
     @property
     def state_values(self) -> int:
-        held = self._features.size + self._recursion.weights.size + self._recursion.shifter.graph.edges
+        held = self._features + self._recursion.weights.size + self._recursion.shifter.edges
         return held + (self._online.state_values if self._online else 0)
 
     def observe(self, anomalies: Floats) -> None:
@@ -120,17 +138,21 @@ class GPVARRun:
 
     def observe_estimates(self, anomalies: Floats, readings: Floats) -> None:
         """Carry estimates forward, but adapt only to the readings: a model must not learn from itself."""
-        newest = self._recursion.shifter.expand(anomalies[:, None])
-        self._features = np.concatenate([newest, self._features[: -len(newest)]])
+        shifter = self._recursion.shifter
+        if self._steps:
+            shifter.end_step()
+        self._past = [shifter.expand(anomalies[:, None], self._first_step + self._steps), *self._past[:-1]]
         self._steps += 1
-        self.flops += self._recursion.shifter.flops
+        self.flops += self._shift_flops
         # Until every lag has been seen, the features are not worth learning from.
-        if self._online is not None and self._steps * len(newest) >= len(self._features):
+        if self._online is not None and self._steps >= len(self._past):
             self.flops += self._online.learn(readings)
-            self._online.remember(self._features[..., 0].T)
+            self._online.remember(np.concatenate(self._past)[..., 0].T)
 
     def forecast(self, horizon: int) -> Floats:
         shifted = 0 if self._recursion.direct else horizon - 1
-        self.flops += 2 * horizon * self._features.size + shifted * self._recursion.shifter.flops
-        forecasts: Floats = self._recursion.forecast(self._features, horizon)[0]
+        self.flops += 2 * horizon * self._features + shifted * self._shift_flops
+        forecasts: Floats = self._recursion.forecast(self._past, horizon, self._first_step + self._steps - 1)[
+            0
+        ]
         return forecasts

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import eigsh
 
 from predictors.arrays import Ints
 from predictors.errors import InputError
+from predictors.records import Ragged
 
 _DENSE_NODES = 64
 _PRECISE_NODES = 2000
@@ -53,6 +54,11 @@ class Graph:
     def shift(self) -> sparse.csr_array:
         """S: the combinatorial Laplacian over its largest eigenvalue. Its spectrum lies in [0, 1]."""
         return _laplacian(self.couplings)
+
+
+def neighbour_lists(graph: Graph) -> Ragged:
+    """All nodes' neighbours, which each node knows without being told."""
+    return Ragged(graph.adjacency.indices, graph.adjacency.indptr, sent=0, addresses=True)
 
 
 def row_of(matrix: sparse.csr_array, node: int) -> dict[int, float]:

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from predictors.arrays import Bools, Floats
+from predictors.arrays import Floats
 from predictors.graphs.graph import Graph
 
 Basis = Literal["chebyshev", "power"]
@@ -35,11 +35,11 @@ def recurrences(basis: Basis, hops: int) -> tuple[Recurrence, ...]:
     return tuple(_BASES[basis](hop) for hop in range(hops))
 
 
-def _expand(rules: tuple[Recurrence, ...], first: Floats, shift: Callable[[Floats, int], Floats]) -> Floats:
+def _expand(rules: tuple[Recurrence, ...], first: Floats, shift: Callable[[Floats], Floats]) -> Floats:
     terms = np.empty((len(rules) + 1, *first.shape))
     terms[0] = first
     for hop, (gain, own, previous) in enumerate(rules):
-        np.multiply(shift(terms[hop], hop), gain, out=terms[hop + 1])
+        np.multiply(shift(terms[hop]), gain, out=terms[hop + 1])
         terms[hop + 1] += own * terms[hop]
         if previous:
             terms[hop + 1] += previous * terms[hop - 1]
@@ -48,53 +48,36 @@ def _expand(rules: tuple[Recurrence, ...], first: Floats, shift: Callable[[Float
 
 def responses(rules: tuple[Recurrence, ...], eigenvalues: Floats) -> Floats:
     """(degree, eigenvalue): each basis polynomial at the given graph frequencies."""
-    return _expand(rules, np.ones_like(eigenvalues), lambda term, _: eigenvalues * term)
+    return _expand(rules, np.ones_like(eigenvalues), lambda term: eigenvalues * term)
 
 
 def in_powers(rules: tuple[Recurrence, ...]) -> Floats:
     """(degree, power): each basis polynomial's coefficients on I, S, S², …"""
-    return _expand(rules, np.eye(len(rules) + 1)[0], lambda term, _: np.roll(term, 1))
+    return _expand(rules, np.eye(len(rules) + 1)[0], lambda term: np.roll(term, 1))
 
 
-class Channel(Protocol):
-    """What the links do to the values that neighbours exchange."""
+class Expander(Protocol):
+    """Turns signals into their basis polynomials, exactly or over a channel."""
 
-    def arrived(self, step: int, round: int) -> Bools:
-        """For each stored entry (i, j) of the adjacency, whether i heard j."""
-
-    def rounded(self, values: Floats) -> Floats:
-        """The values as a receiver reads them."""
-
-
-class Shifter:
-    """Expands signals over a graph: exactly, or over a channel with each lost value replaced by the last."""
-
-    def __init__(self, graph: Graph, rules: tuple[Recurrence, ...], channel: Channel | None = None) -> None:
-        self.graph = graph
-        self.rules = rules
-        self.channel = channel
-        self._held: dict[int, Floats] = {}
-
-    @property
-    def flops(self) -> int:
-        """For one signal."""
-        return len(self.rules) * (4 * self.graph.edges + 7 * self.graph.nodes)
+    rules: tuple[Recurrence, ...]
+    nodes: int
+    edges: int
 
     def expand(self, signals: Floats, first_step: int = 0, ahead: int = 0) -> Floats:
         """(degree, node, step) from (node, step). Each `ahead` of a recursive forecast has its own rounds."""
-        if self.channel is None:
-            return _expand(self.rules, signals, lambda term, _: self.graph.shift @ term)
-        channel, first_round = self.channel, ahead * len(self.rules)
-        return _expand(
-            self.rules, signals, lambda term, hop: self._lossy(channel, term, first_step, first_round + hop)
-        )
 
-    def _lossy(self, channel: Channel, signals: Floats, first_step: int, round: int) -> Floats:
-        couplings = self.graph.couplings
-        listeners = np.repeat(np.arange(self.graph.nodes), self.graph.degrees)
-        held = self._held.setdefault(round, np.zeros(couplings.nnz))
-        shifted: Floats = couplings.sum(axis=1)[:, None] * signals
-        for column, sent in enumerate(channel.rounded(signals).T):
-            np.copyto(held, sent[couplings.indices], where=channel.arrived(first_step + column, round))
-            shifted[:, column] -= np.bincount(listeners, couplings.data * held, self.graph.nodes)
-        return shifted
+    def end_step(self) -> None:
+        """All the rounds of a step have been run."""
+
+
+class Shifter:
+    """Expands signals exactly, as one computer that holds them all would."""
+
+    def __init__(self, graph: Graph, rules: tuple[Recurrence, ...]) -> None:
+        self.graph, self.rules, self.nodes, self.edges = graph, rules, graph.nodes, graph.edges
+
+    def expand(self, signals: Floats, first_step: int = 0, ahead: int = 0) -> Floats:
+        return _expand(self.rules, signals, lambda term: self.graph.shift @ term)
+
+    def end_step(self) -> None:
+        """Nothing is carried from step to step."""

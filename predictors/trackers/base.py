@@ -82,4 +82,5 @@ class NoTracker:
     state_values: int = 0
 
     def update(self, prior: Floats, readings: Floats) -> Floats:
-        return np.where(np.isnan(readings), prior, readings)
+        missing = np.isnan(readings)
+        return np.where(missing, prior, readings) if missing.any() else readings

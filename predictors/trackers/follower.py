@@ -1,10 +1,9 @@
-"""A model and a tracker together, following readings in one place: what a sink computes each step."""
+"""One step of a model and a tracker, for all nodes at once. A sink and the array engine both run it."""
 
 import numpy as np
 
 from predictors.arrays import Floats
-from predictors.gpvar.recursion import GPVARRun
-from predictors.model import Model, observe_through_gaps
+from predictors.model import Forecaster, observe_estimates, observe_through_gaps
 from predictors.trackers.base import Tracker
 
 GATE_WIDENING = 2.0
@@ -17,20 +16,23 @@ class Follower:
     """Gate the readings, estimate the present, forecast from it. All values are anomalies.
 
     An estimate that rests on no reading is kept within ±`limit`, so that feeding it back cannot run away.
-    `gates` holds each node's largest believable innovation.
+    `gates` holds each node's largest believable innovation; they open once `memory` steps are known.
     """
 
     def __init__(
-        self, model: Model, tracker: Tracker, horizon: int, limit: float, gates: Floats | None = None
+        self,
+        run: Forecaster,
+        tracker: Tracker,
+        nodes: int,
+        horizon: int,
+        limit: float,
+        gates: Floats | None = None,
+        memory: int = 0,
     ) -> None:
-        self._run = model.start()
-        self._tracker = tracker
-        self._horizon = horizon
-        self._limit = limit
-        self._gates = gates
-        self._widths = np.ones(model.graph_.nodes)
-        self._blind_steps = model.memory
-        self._prior = np.zeros(model.graph_.nodes)
+        self._run, self._tracker = run, tracker
+        self._horizon, self._limit, self._gates = horizon, limit, gates
+        self._widths, self._prior = np.ones(nodes), np.zeros(nodes)
+        self._blind_steps = memory
         self._unpaid_flops = 0
 
     @property
@@ -53,13 +55,11 @@ class Follower:
     def step(self, readings: Floats, revealed: Floats | None = None) -> tuple[Floats, Floats]:
         """The present and the (horizon, node) forecasts. `revealed` is the truth, under observed history."""
         readings = self._gated(readings)
-        present = self._tracker.update(self._prior, readings)
-        present = np.where(np.isnan(readings), np.clip(present, -self._limit, self._limit), present)
+        present, missing = self._tracker.update(self._prior, readings), np.isnan(readings)
+        if missing.any():
+            present = np.where(missing, np.clip(present, -self._limit, self._limit), present)
         carried = present if revealed is None else np.where(np.isnan(revealed), present, revealed)
-        if isinstance(self._run, GPVARRun):
-            self._run.observe_estimates(carried, readings if revealed is None else revealed)
-        else:
-            self._run.observe(carried)
+        observe_estimates(self._run, carried, readings if revealed is None else revealed)
         if revealed is not None and hasattr(self._tracker, "reveal"):
             self._tracker.reveal(carried)
         # A filter that revises its whole past forecasts better from that than the model could.

@@ -11,10 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from predictors.arrays import Floats
-from predictors.graphs.graph import Graph, largest_eigenvalue
+from predictors.arrays import Floats, Ints
+from predictors.graphs.graph import Graph, largest_eigenvalue, neighbour_lists
+from predictors.records import PerNode, Ragged, Records, Shared
 from predictors.trackers.base import innovation_covariance
-from predictors.trackers.local import Blocks, LocalTracker
+from predictors.trackers.local import Block, LocalTracker
 
 _DENSE_NODES = 300
 # Keeps the precision finite for duplicate nodes and for more nodes than samples.
@@ -22,34 +23,53 @@ _RIDGE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Precision:
-    """Q, as the nodes hold it, and the schedule of the iteration."""
+class PrecisionRow(Block):
+    """What one node holds: its block for the first round, and its row of Q for the others."""
 
-    diagonal: Floats
-    couplings: sparse.csr_array
-    """Off the diagonal, with exactly the entries of the graph's adjacency."""
-    schedule: tuple[tuple[float, float], ...]
-    """(momentum, gain) for each round after the first."""
+    neighbours: Ints
+    precision: Floats
+    """Q's entry for each neighbour."""
+    diagonal: float
+    schedule: Floats
+    """Momentum and gain, for each round after the first."""
+
+    def is_sound(self) -> bool:
+        shapes = self.precision.shape, self.schedule.shape[1:], np.shape(self.diagonal)
+        return super().is_sound() and shapes == (self.neighbours.shape, (2,), ())
+
+    def rounds_per_step(self, horizon: int) -> int:
+        return 1 + len(self.schedule)
 
 
-def fit_precision(innovations: Floats, graph: Graph, blocks: Blocks, rounds: int) -> Precision:
+def fit_precision(
+    innovations: Floats, graph: Graph, blocks: Records[Block], rounds: int
+) -> Records[PrecisionRow]:
     """By covariance selection on a small graph, and by a sparse factorisation on a large one."""
-    floor = 1e-9 * float(blocks.covariances[blocks.offsets[:-1]].mean()) or 1.0
+    covariance = blocks.ragged("covariance")
+    floor = 1e-9 * float(covariance.values[covariance.starts[:-1]].mean()) or 1.0
     if graph.nodes <= _DENSE_NODES:
         matrix = _covariance_selection(_ridged(innovation_covariance(innovations), floor), graph)
     else:
         matrix = _clique_factorisation(blocks, graph, floor)
-    return schedule_precision(matrix, graph, rounds)
+    neighbours = neighbour_lists(graph)
+    entries = matrix[neighbours.owners, neighbours.values] if graph.edges else np.zeros(0)
+    columns = {
+        "neighbours": neighbours,
+        "precision": Ragged(entries, neighbours.starts),
+        "diagonal": PerNode(matrix.diagonal()),
+        # A node works the schedule out from the two bounds on the spectrum.
+        "schedule": Shared(_chebyshev_schedule(matrix, rounds), sent=2),
+    }
+    return Records(PrecisionRow, graph.nodes, {**blocks.columns, **columns})
 
 
-def schedule_precision(matrix: sparse.csr_array, graph: Graph, rounds: int) -> Precision:
-    """Split a positive definite matrix with the graph's sparsity, and plan `rounds` rounds for it."""
+def _chebyshev_schedule(matrix: sparse.csr_array, rounds: int) -> Floats:
     diagonal = matrix.diagonal()
     scale = sparse.diags_array(diagonal**-0.5)
     scaled = sparse.csr_array(scale @ matrix @ scale)
     highest = 1.01 * largest_eigenvalue(scaled)
     lowest = highest - largest_eigenvalue(
-        sparse.csr_array(highest * sparse.eye_array(graph.nodes) - scaled), 1e-4
+        sparse.csr_array(highest * sparse.eye_array(len(diagonal)) - scaled), 1e-4
     )
     # Any lower bound converges. Few rounds cannot reach the slowest modes, so they aim at those they can.
     lowest = max(lowest, highest * min((2 / rounds) ** 2, 0.25))
@@ -58,10 +78,7 @@ def schedule_precision(matrix: sparse.csr_array, graph: Graph, rounds: int) -> P
     while len(schedule) < rounds - 1:
         ratio, before = 1 / (2 * centre / radius - ratio), ratio
         schedule.append((ratio * before, 2 * ratio / radius))
-    couplings = graph.adjacency.copy()
-    if graph.edges:
-        couplings.data = matrix[np.repeat(np.arange(graph.nodes), graph.degrees), couplings.indices]
-    return Precision(diagonal, couplings, tuple(schedule[: rounds - 1]))
+    return np.array(schedule)[: rounds - 1]
 
 
 def _ridged(covariance: Floats, floor: float) -> Floats:
@@ -90,7 +107,7 @@ def _covariance_selection(sample: Floats, graph: Graph) -> sparse.csr_array:
     return sparse.csr_array(precision + shortfall * np.diag(root**2))
 
 
-def _clique_factorisation(blocks: Blocks, graph: Graph, floor: float) -> sparse.csr_array:
+def _clique_factorisation(blocks: Records[Block], graph: Graph, floor: float) -> sparse.csr_array:
     """Q = BᵀB, where each row of B regresses a node on earlier neighbours that all know each other.
 
     That is positive definite by construction, and has no entry off the graph.
@@ -99,12 +116,12 @@ def _clique_factorisation(blocks: Blocks, graph: Graph, floor: float) -> sparse.
     known = [set(graph.neighbours(node).tolist()) for node in range(graph.nodes)]
     columns, entries = [], []
     for node in range(graph.nodes):
-        members = blocks.members_of(node).tolist()
+        members = blocks.ragged("members")[node].tolist()
         clique = [0]
         for place, other in enumerate(members):
             if rank[other] < rank[node] and all(members[taken] in known[other] for taken in clique):
                 clique.append(place)
-        block = blocks.covariance_of(node).reshape(len(members), -1)[np.ix_(clique, clique)]
+        block = blocks.ragged("covariance")[node][np.ix_(clique, clique)]
         row = np.linalg.inv(_ridged(block, floor))[0]
         columns.append([members[place] for place in clique])
         entries.append(row / np.sqrt(row[0]))
@@ -118,28 +135,32 @@ def _clique_factorisation(blocks: Blocks, graph: Graph, floor: float) -> sparse.
 class IterativeTracker:
     """Every node's iteration at once, as a lossless network would compute it."""
 
-    def __init__(self, blocks: Blocks, precision: Precision, noise_std: float = 0.0) -> None:
-        self._local = LocalTracker(blocks, noise_std)
-        self._precision = precision
+    def __init__(self, rows: Records[PrecisionRow], noise_std: float = 0.0) -> None:
+        neighbours = rows.ragged("neighbours")
+        self._local = LocalTracker(rows, noise_std)
+        self._precision = sparse.csr_array(
+            (rows.array("precision"), neighbours.values, neighbours.starts), (rows.nodes, rows.nodes)
+        )
+        self._diagonal, self._schedule = rows.array("diagonal"), rows.array("schedule")
         self._noise = noise_std**2
         self._iteration_flops = 0
         self.flops = 0
 
     @property
     def state_values(self) -> int:
-        return int(self._local.state_values + self._precision.couplings.nnz + len(self._precision.diagonal))
+        return int(self._local.state_values + self._precision.nnz + len(self._diagonal))
 
     def update(self, prior: Floats, readings: Floats) -> Floats:
         precision, sampled = self._precision, ~np.isnan(readings)
         correction = self._local.update(prior, readings) - prior
         trust = sampled / self._noise if self._noise else np.zeros(len(prior))
         free = ~sampled | (self._noise > 0)
-        pull, diagonal = trust * np.nan_to_num(readings - prior), precision.diagonal + trust
+        pull, diagonal = trust * np.nan_to_num(readings - prior), self._diagonal + trust
         move = np.zeros(len(prior))
-        for momentum, gain in precision.schedule:
-            residual = (pull - precision.couplings @ correction) / diagonal - correction
+        for momentum, gain in self._schedule:
+            residual = (pull - precision @ correction) / diagonal - correction
             move = momentum * move + gain * residual * free
             correction = correction + move
-            self._iteration_flops += 2 * precision.couplings.nnz + 7 * len(prior)
+            self._iteration_flops += 2 * precision.nnz + 7 * len(prior)
         self.flops = self._local.flops + self._iteration_flops
         return prior + correction

@@ -1,12 +1,18 @@
 """The local tracker: each node runs the Kalman update on its own sub-graph, after one broadcast round."""
 
+import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
+from numba import njit, prange
+from scipy import sparse
 
-from predictors.arrays import Floats, Ints
-from predictors.graphs.graph import Graph
+from predictors.arrays import Floats, Ints, Sizes
+from predictors.graphs.channel import Channel, OnRound
+from predictors.graphs.graph import Graph, neighbour_lists
+from predictors.records import Ragged, Records
+from predictors.threads import BLOCK, THREADED_NODES
 
 # Keeps a block with duplicate or constant nodes positive definite.
 _JITTER = 1e-9
@@ -14,46 +20,57 @@ _AMPLE_STEPS_PER_MEMBER = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Blocks:
-    """For each node, itself and its strongest neighbours, and the covariance of their innovations."""
+class Block:
+    """What one node holds for its local update."""
 
     members: Ints
-    """Node after node; the node itself comes first."""
-    starts: Ints
-    covariances: Floats
-    """The square blocks, flattened, node after node."""
-    offsets: Ints
+    """The node itself, and then its strongest neighbours."""
+    covariance: Floats
+    """Of the members' innovations."""
 
-    def members_of(self, node: int) -> Ints:
-        return self.members[self.starts[node] : self.starts[node + 1]]
+    def is_sound(self) -> bool:
+        """Whether the arrays fit together, which those from a damaged file may not."""
+        return len(self.members) > 0 and self.covariance.shape == (len(self.members),) * 2
 
-    def covariance_of(self, node: int) -> Floats:
-        return self.covariances[self.offsets[node] : self.offsets[node + 1]]
+    def rounds_per_step(self, horizon: int) -> int:
+        return 1
 
 
-def strongest_members(graph: Graph, neighbours: int) -> tuple[Ints, Ints]:
-    """`Blocks.members` and `Blocks.starts`. The cap on `neighbours` keeps a hub's solve cheap."""
-    adjacency = graph.adjacency
-    owners = np.repeat(np.arange(graph.nodes), graph.degrees)
+def strongest_members(graph: Graph, neighbours: int) -> Ragged:
+    """Each node's `Block.members`. The cap on `neighbours` keeps a hub's solve cheap."""
+    adjacency, owners = graph.adjacency, neighbour_lists(graph).owners
     ranked = adjacency.indices[np.lexsort((-adjacency.data, owners))].astype(np.int64)
     kept = ranked[np.arange(len(owners)) - adjacency.indptr[owners] < neighbours]
     firsts = np.r_[0, np.cumsum(np.minimum(graph.degrees, neighbours))]
-    return np.insert(kept, firsts[:-1], np.arange(graph.nodes)), firsts + np.arange(graph.nodes + 1)
+    members = np.insert(kept, firsts[:-1], np.arange(graph.nodes))
+    return Ragged(members, firsts + np.arange(graph.nodes + 1), sent=0, addresses=True)
 
 
-def fit_blocks(innovations: Floats, graph: Graph, neighbours: int) -> Blocks:
+def fit_blocks(innovations: Floats, graph: Graph, neighbours: int) -> Records[Block]:
     """The blocks of the innovations' sample covariance that the nodes need, without forming all of it."""
-    return block_covariances(innovations, *strongest_members(graph, neighbours))
+    members = strongest_members(graph, neighbours)
+    return as_blocks(members, block_covariances(innovations, members))
 
 
-def block_covariances(innovations: Floats, members: Ints, starts: Ints) -> Blocks:
+def as_blocks(members: Ragged, covariances: Floats) -> Records[Block]:
+    """`covariances` holds the square blocks, flattened, node after node."""
+    sizes = members.sizes
+    covariance = Ragged(covariances, np.r_[0, np.cumsum(sizes**2)], sent=sizes * (sizes + 1) // 2, rows=sizes)
+    return Records(Block, len(sizes), {"members": members, "covariance": covariance})
+
+
+def block_values(members: Sizes) -> Sizes:
+    """What a node holds: half of its symmetric block, and a place for each innovation."""
+    return members * (members + 1) // 2 + members
+
+
+def block_covariances(innovations: Floats, members: Ragged) -> Floats:
     """With few steps for its size a block is nearly singular, and its correlations are then shrunk."""
-    offsets = np.r_[0, np.cumsum(np.diff(starts) ** 2)]
     scaled = (
         np.ascontiguousarray(innovations.T) / np.sqrt(np.maximum((~np.isnan(innovations)).sum(0), 1))[:, None]
     )
     scaled[np.isnan(scaled)] = 0
-    return Blocks(members, starts, _inner_products(scaled, members, starts, offsets), offsets)
+    return _inner_products(scaled, members.values, members.starts, np.r_[0, np.cumsum(members.sizes**2)])
 
 
 @njit(cache=True, fastmath=True)
@@ -80,8 +97,11 @@ def local_correction(
 ) -> tuple[float, int]:
     """The LMMSE estimate of the first member's innovation from those that are not NaN, and its flops.
 
-    A Cholesky factor of H grows by a row for each innovation that arrived. `work` is scratch space of at
-    least (members + 3, members).
+        e = cᵀ H⁻¹ ν,    H = Σ[A, A] + noise · I,    c = Σ[A, 0],
+
+    where Σ is the flattened `covariance`, A the members whose innovations ν arrived, and `noise` a variance.
+    With H = L Lᵀ that is e = (L⁻¹c)ᵀ (L⁻¹ν). Each arrival adds a row to L, an entry to L⁻¹c (`cross`) and one
+    to L⁻¹ν (`whitened`). `work` is scratch space of at least (members + 3, members).
     """
     size = len(innovations)
     if noise == 0 and not np.isnan(innovations[0]):
@@ -116,38 +136,81 @@ def scratch_for(members: int) -> Floats:
     return np.empty((members + 3, members))
 
 
-class LocalTracker:
-    """Every node's local update at once, as a lossless network would compute it."""
+def hearing(
+    members: Ragged, neighbours: Ragged, channel: Channel, first_step: int, on_round: OnRound | None = None
+) -> Callable[[Floats], Floats]:
+    """A `LocalTracker`'s `hear` for innovations that cross a channel, in one round of each step."""
+    nodes, steps = len(members.sizes), itertools.count(first_step)
+    numbers = np.arange(1, len(neighbours.values) + 1)
+    edges = sparse.csr_array((numbers, neighbours.values.copy(), neighbours.starts), (nodes, nodes))
+    edges = edges[members.owners, members.values]
 
-    def __init__(self, blocks: Blocks, noise_std: float = 0.0) -> None:
-        self._blocks = blocks
+    def hear(innovations: Floats) -> Floats:
+        sent = channel.rounded(innovations)
+        on_edges = np.where(channel.arrived(next(steps), 0), sent[neighbours.values], np.nan)
+        if on_round:
+            on_round(0, sent, neighbours.sums(~np.isnan(on_edges)))
+        heard: Floats = np.r_[np.nan, on_edges].astype(float)[edges]
+        heard[members.starts[:-1]] = innovations
+        return heard
+
+    return hear
+
+
+class LocalTracker:
+    """Every node's local update at once.
+
+    `hear` takes all innovations, and gives those that reach each node from each of its members, NaN where
+    none does. Without it the network loses nothing.
+    """
+
+    def __init__(
+        self, blocks: Records[Block], noise_std: float = 0.0, hear: Callable[[Floats], Floats] | None = None
+    ) -> None:
+        self._members, self._covariances = blocks.ragged("members"), blocks.ragged("covariance")
         self._noise = float(noise_std) ** 2
-        self._work = scratch_for(int(np.diff(blocks.starts).max()))
+        self._hear = hear or (lambda innovations: innovations[self._members.values])
+        self.node_flops = np.zeros(blocks.nodes)
         self.flops = 0
 
     @property
     def state_values(self) -> int:
-        return self._blocks.covariances.size
+        return self._covariances.values.size
 
     def update(self, prior: Floats, readings: Floats) -> Floats:
-        blocks = self._blocks
-        heard = (readings - prior)[blocks.members]
-        corrections, flops = _correct_all(
-            blocks.covariances, blocks.offsets, heard, blocks.starts, self._noise, self._work
+        covariances, heard, corrections = (
+            self._covariances,
+            self._hear(readings - prior),
+            np.empty(len(prior)),
         )
-        self.flops += flops
-        return prior + corrections
+        correct = _correct_on_threads if len(prior) >= THREADED_NODES else _correct
+        blocks = covariances.values, covariances.starts, self._members.starts
+        correct(blocks, heard, self._noise, corrections, self.node_flops, 0, len(prior))
+        self.flops = int(self.node_flops.sum())
+        return np.where(np.isnan(readings) | (self._noise > 0), prior + corrections, readings)
 
 
 @njit(cache=True)
-def _correct_all(
-    covariances: Floats, offsets: Ints, heard: Floats, starts: Ints, noise: float, work: Floats
-) -> tuple[Floats, int]:
-    corrections, total = np.empty(len(starts) - 1), 0
-    for node in range(len(corrections)):
+def _correct(
+    blocks: tuple[Floats, Ints, Ints], heard: Floats, noise: float, corrections: Floats, flops: Floats,
+    first: int, last: int,
+) -> None:  # fmt: skip
+    covariances, offsets, starts = blocks
+    largest = (starts[first + 1 : last + 1] - starts[first:last]).max()
+    work = np.empty((largest + 3, largest))
+    for node in range(first, last):
         block = covariances[offsets[node] : offsets[node + 1]]
-        corrections[node], flops = local_correction(
+        corrections[node], spent = local_correction(
             block, heard[starts[node] : starts[node + 1]], noise, work
         )
-        total += flops
-    return corrections, total
+        flops[node] += spent
+
+
+@njit(cache=True, parallel=True)
+def _correct_on_threads(
+    blocks: tuple[Floats, Ints, Ints], heard: Floats, noise: float, corrections: Floats, flops: Floats,
+    first: int, last: int,
+) -> None:  # fmt: skip
+    for block in prange(-(-(last - first) // BLOCK)):
+        start = first + int(block) * BLOCK
+        _correct(blocks, heard, noise, corrections, flops, start, min(start + BLOCK, last))

@@ -1,38 +1,87 @@
-"""The trackers that a scenario can name. A new one needs its builder and one line here."""
+"""The trackers that a scenario can name. A new one needs its builder and one entry here."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
+from predictors.errors import InputError
+from predictors.limits import DENSE_NODES
+from predictors.model import Model
+from predictors.records import Records
+from predictors.trackers import kernel, wiener
 from predictors.trackers.base import NoTracker, Tracker, TrackerInputs, innovation_covariance
 from predictors.trackers.exact import ExactTracker
-from predictors.trackers.iterative import IterativeTracker, fit_precision
-from predictors.trackers.kalman import kalman_filter
-from predictors.trackers.kernel import kernel_kalman_filter
-from predictors.trackers.local import LocalTracker, fit_blocks
-from predictors.trackers.wiener import wiener_inpainting
+from predictors.trackers.iterative import IterativeTracker, PrecisionRow, fit_precision
+from predictors.trackers.kalman import check_kalman_size, kalman_filter
+from predictors.trackers.local import Block, LocalTracker, fit_blocks
+
+
+@dataclass(frozen=True)
+class CentralTracker:
+    """A tracker that needs every reading in one place."""
+
+    build: Callable[[TrackerInputs], Tracker]
+    most_nodes: int | None = None
+    check_model: Callable[[Model, int], None] = lambda model, nodes: None
+    """Raises `InputError` if this model on this many nodes is too large to track."""
+    keys: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class NodeTracker:
+    """A tracker that the nodes can run among themselves, each from a record of its own."""
+
+    record: type
+    fit: Callable[[TrackerInputs], Records[Any]]
+    start: Callable[[Records[Any], float], Tracker]
+    """All nodes at once on a network that loses nothing; it also takes the noise's standard deviation."""
+    keys: tuple[str, ...] = ()
+    """The scenario keys that it reads."""
+
+    def build(self, inputs: TrackerInputs) -> Tracker:
+        return self.start(self.fit(inputs), inputs.noise_std)
+
+
+def _blocks(inputs: TrackerInputs) -> Records[Block]:
+    return fit_blocks(inputs.innovations, inputs.model.graph_, inputs.neighbours)
+
+
+def _precision_rows(inputs: TrackerInputs) -> Records[PrecisionRow]:
+    return fit_precision(inputs.innovations, inputs.model.graph_, _blocks(inputs), inputs.rounds)
 
 
 def _exact(inputs: TrackerInputs) -> Tracker:
     return ExactTracker(innovation_covariance(inputs.innovations), inputs.noise_std)
 
 
-def _local(inputs: TrackerInputs) -> Tracker:
-    return LocalTracker(
-        fit_blocks(inputs.innovations, inputs.model.graph_, inputs.neighbours), inputs.noise_std
-    )
-
-
-def _iterative(inputs: TrackerInputs) -> Tracker:
-    blocks = fit_blocks(inputs.innovations, inputs.model.graph_, inputs.neighbours)
-    precision = fit_precision(inputs.innovations, inputs.model.graph_, blocks, inputs.rounds)
-    return IterativeTracker(blocks, precision, inputs.noise_std)
-
-
-TRACKERS: dict[str, Callable[[TrackerInputs], Tracker]] = {
-    "none": lambda inputs: NoTracker(),
-    "exact": _exact,
-    "local": _local,
-    "iterative": _iterative,
-    "kalman": kalman_filter,
-    "wiener": wiener_inpainting,
-    "kernel": kernel_kalman_filter,
+NODE_TRACKERS = {
+    "local": NodeTracker(Block, _blocks, LocalTracker, ("tracker_neighbours",)),
+    "iterative": NodeTracker(
+        PrecisionRow, _precision_rows, IterativeTracker, ("tracker_neighbours", "tracker_rounds")
+    ),
 }
+CENTRAL_TRACKERS = {
+    "exact": CentralTracker(_exact, DENSE_NODES),
+    "kalman": CentralTracker(kalman_filter, DENSE_NODES, check_kalman_size),
+    "wiener": CentralTracker(wiener.wiener_inpainting, wiener.MOST_NODES),
+    "kernel": CentralTracker(kernel.kernel_kalman_filter, kernel.MOST_NODES),
+}
+TRACKERS: dict[str, NodeTracker | CentralTracker] = {
+    **NODE_TRACKERS,
+    "none": CentralTracker(lambda inputs: NoTracker()),
+    **CENTRAL_TRACKERS,
+}
+
+
+def tracker_name(records: Records[Any]) -> str:
+    return next(name for name, tracker in NODE_TRACKERS.items() if tracker.record is records.kind)
+
+
+def check_tracker_size(name: str, model: Model, nodes: int) -> None:
+    """Raise `InputError` if the tracker cannot follow this model on this many nodes."""
+    if tracker := CENTRAL_TRACKERS.get(name):
+        tracker.check_model(model, nodes)
+        if nodes > (most := tracker.most_nodes or nodes):
+            raise InputError(
+                f'The {name} tracker is limited to {most:,} nodes, not {nodes:,}; use tracker = "local".'
+            )

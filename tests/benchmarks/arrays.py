@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netsim.engines.array.numbering import local_order
+from netsim.engines.array.engine import local_order
 from tests.benchmarks.workload import beside, medians, own_rate, scenario, timed_rate, world_of
 
 NODES, STEPS, PRODUCTS = 100_000, 200, 300

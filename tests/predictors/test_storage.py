@@ -67,8 +67,8 @@ def test_a_changed_byte_is_refused_or_harmless(path):
 
 
 def test_a_newer_format_is_named(path):
-    rewrite(path, "model.json", json.dumps({"format": 2}))
-    with pytest.raises(InputError, match=r"newer release \(format 2\)"):
+    rewrite(path, "model.json", json.dumps({"format": 3}))
+    with pytest.raises(InputError, match=r"newer release \(format 3\)"):
         read_model(path)
 
 

@@ -1,12 +1,19 @@
 """A node in a collection tree: readings go up, packed; forecasts come down, split among the children.
 
-A node passes a frame on as soon as it is full, and the rest once every child has finished or its level's
-deadline has come. The frame-pending bit tells a last frame from the others. A frame that the parent
-never acknowledges is tried once more by way of another neighbour.
+In each step a node passes through these states:
+
+    COLLECTING ── every child has finished, or the deadline ──▶ AWAITING_FORECASTS, if any are to come
+    AWAITING_FORECASTS ── the parent's last frame, or the deadline ──▶ LINGERING
+    LINGERING ── no repeat of a frame can come any more ──▶ ASLEEP
+
+A node passes a frame on as soon as it is full, and the rest as it leaves COLLECTING. The frame-pending bit
+tells a last frame from the others. A frame that the parent never acknowledges is tried once more by way of
+another neighbour.
 """
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
 from functools import partial
 
 from netsim.agents.base import Agent, Node
@@ -35,58 +42,90 @@ class Timetable:
 
 
 @dataclass(frozen=True, slots=True)
-class Post:
-    """A node's place in the tree as it was deployed."""
+class RelayRecord:
+    """What a node of the tree is given: its place as deployed, its baseline and the timetable."""
 
     route: Route
     detour: int | None
     """A neighbour no further from the sink, whose way there does not lead through this node."""
     descendants: Mapping[int, int]
     """Each with the child that leads to it."""
-    level: NodeBaseline
+    baseline: NodeBaseline
     timetable: Timetable
-    router: Router | None
+
+
+class State(Enum):
+    """Where a node is in its step."""
+
+    COLLECTING = auto()
+    AWAITING_FORECASTS = auto()
+    LINGERING = auto()
+    ASLEEP = auto()
+
+
+@dataclass(slots=True)
+class Step:
+    """What a node keeps for the length of one step."""
+
+    number: int
+    start_us: int
+    awaited: set[int]
+    """The children that have not sent their last frame."""
+    seen: set[int] = field(default_factory=set)
+    """The nodes that have been heard of, with or without a reading."""
+    readings: dict[int, float] = field(default_factory=dict)
+    unsampled: list[int] = field(default_factory=list)
+    """With `readings`, what is still to be sent up."""
+    downward: dict[int, list[tuple[int, Sequence[float]]]] = field(default_factory=dict)
+    """The forecasts still to be sent to each child."""
+    round: int = 0
+    acknowledged: bool | None = None
+    """Whether the parent has answered; None if nothing was sent."""
+    published: bool = False
 
 
 class RelayAgent(Agent):
-    def __init__(self, node: Node, port: Port, post: Post) -> None:
+    """Every node of the tree but the sink. With a `router`, it also finds a new way when its own breaks."""
+
+    def __init__(self, node: Node, port: Port, record: RelayRecord, router: Router | None) -> None:
         super().__init__(node, port)
-        self._level, self._timetable, self._router = post.level, post.timetable, post.router
-        self._route, self._detour = post.route, post.detour
+        self._baseline, self._timetable, self._router = record.baseline, record.timetable, router
+        self._route, self._detour = record.route, record.detour
         self._last_anomaly = 0.0
-        self._via = dict(post.descendants)
+        self._via = dict(record.descendants)
         self._children = set(self._via.values())
         self._unheard_steps: dict[int, int] = {}
-        self._acknowledged: bool | None = None
-        self._step = -1
+        self._state, self._step = State.ASLEEP, Step(-1, 0, set())
 
     def on_step(self, step: int, reading: float | None) -> None:
-        self._step, self._start_us = step, self.port.now_us()
         self.port.listen(COLLECT)
         if self._router is not None:
-            self._router.open_step(self.port, self._acknowledged)
+            self._router.open_step(self.port, self._step.acknowledged)
             self._route = self._router.route
             self._forget_the_silent()
-        self._acknowledged = None
-        self._awaited = set(self._children)
-        self._seen: set[int] = set()
-        self._readings: dict[int, float] = {}
-        self._unsampled: list[int] = []
-        self._downward: dict[int, list[tuple[int, Sequence[float]]]] = {}
-        self._round = 0
-        self._collected = self._served = self._published = False
-        self.port.count_flops(COLLECT, baseline_flops(len(self._level.coefficients), 1))
-        anomaly = None if reading is None else reading - self._level.at(step)
+        self._state, self._step = State.COLLECTING, Step(step, self.port.now_us(), set(self._children))
+        self.port.count_flops(COLLECT, baseline_flops(len(self._baseline.coefficients), 1))
+        anomaly = None if reading is None else reading - self._baseline.at(step)
         self._last_anomaly = self._last_anomaly if anomaly is None else anomaly
         if self._route.depth is None:
-            self._close_return(step)
+            self._end_return()
             return
         self._take(self.node.address, anomaly)
-        if self._awaited:
-            deadline_us = self._start_us + self._timetable.collect_by_us[self._route.depth]
-            self.port.set_timer(deadline_us, self._close_collection, step)
+        if self._step.awaited:
+            self._set_deadline(self._timetable.collect_by_us[self._route.depth], self._end_collection)
         else:
-            self._close_collection(step)
+            self._end_collection()
+
+    def _set_deadline(self, after_start_us: int, leave: Callable[[], None]) -> None:
+        """Have `leave` called at that time, if the node is then still in its present state."""
+        self.port.set_timer(
+            self._step.start_us + after_start_us, self._expire, (self._step, self._state, leave)
+        )
+
+    def _expire(self, deadline: tuple[Step, State, Callable[[], None]]) -> None:
+        step, state, leave = deadline
+        if step is self._step and state is self._state:
+            leave()
 
     def _forget_the_silent(self) -> None:
         self._unheard_steps = {
@@ -98,7 +137,7 @@ class RelayAgent(Agent):
                 self._via.pop(other, None)
 
     def on_frame(self, frame: Frame) -> None:
-        if frame.step != self._step:
+        if frame.step != self._step.number:
             return
         if frame.phase == REPAIR and self._router is not None:
             if self._router.hear(frame).parent == self.node.address:
@@ -107,127 +146,115 @@ class RelayAgent(Agent):
                 self._children.discard(frame.sender)
         elif frame.phase == COLLECT and self._route.depth is not None:
             self._on_readings(frame)
-        elif frame.phase == RETURN and not self._served:
+        elif frame.phase == RETURN and self._state in (State.COLLECTING, State.AWAITING_FORECASTS):
             width = self._timetable.returned_values
             for place, origin in enumerate(frame.labels):
                 self._pass_down(origin, frame.payload[place * width : (place + 1) * width], frame.round + 1)
             if not frame.pending:
-                self._close_return(self._step, frame.round + 1)
+                self._end_return(frame.round + 1)
 
     def _adopt(self, child: int) -> None:
         self._children.add(child)
         self._unheard_steps[child] = 0
 
     def _on_readings(self, frame: Frame) -> None:
-        self._round = max(self._round, frame.round + 1)
+        step = self._step
+        step.round = max(step.round, frame.round + 1)
         for place, origin in enumerate(frame.labels):
-            if origin not in self._seen:
+            if origin not in step.seen:
                 self._via[origin], self._unheard_steps[origin] = frame.sender, 0
                 self._take(origin, frame.payload[place] if place < len(frame.payload) else None)
         if not frame.pending:
             self._adopt(frame.sender)
-            self._awaited.discard(frame.sender)
-        if self._collected and (self._readings or self._unsampled):
+            step.awaited.discard(frame.sender)
+        if self._state is State.COLLECTING:
+            if not step.awaited:
+                self._end_collection()
+        elif step.readings or step.unsampled:
             # Too late to be packed with the rest, but the sink may still be waiting.
             self._send_up(pending=True)
-        elif not self._awaited:
-            self._close_collection(self._step)
 
     def _take(self, origin: int, anomaly: float | None) -> None:
-        self._seen.add(origin)
+        step = self._step
+        step.seen.add(origin)
         if anomaly is None and not self._timetable.roll_call:
             return
-        values = len(self._readings) + (anomaly is not None)
-        labels = len(self._readings) + len(self._unsampled) + 1
+        values = len(step.readings) + (anomaly is not None)
+        labels = len(step.readings) + len(step.unsampled) + 1
         if payload_bytes(values, self._timetable.value_bits, labels) > MAX_PAYLOAD_BYTES:
             self._send_up(pending=True)
         if anomaly is None:
-            self._unsampled.append(origin)
+            step.unsampled.append(origin)
         else:
-            self._readings[origin] = anomaly
+            step.readings[origin] = anomaly
 
     def _send_up(self, pending: bool) -> None:
-        assert self._route.parent is not None
-        values, labels = tuple(self._readings.values()), (*self._readings, *self._unsampled)
-        self._readings, self._unsampled = {}, []
-        on_done = partial(self._sent_up, self._step, values, labels)
-        self.port.send(
-            self._route.parent, COLLECT, self._round, values, labels, pending=pending, on_done=on_done
-        )
+        step, parent = self._step, self._route.parent
+        assert parent is not None
+        values, labels = tuple(step.readings.values()), (*step.readings, *step.unsampled)
+        step.readings, step.unsampled = {}, []
+        on_done = partial(self._sent_up, step, values, labels)
+        self.port.send(parent, COLLECT, step.round, values, labels, pending=pending, on_done=on_done)
 
     def _sent_up(
-        self, step: int, values: tuple[float, ...], labels: tuple[int, ...], acknowledged: bool
+        self, step: Step, values: tuple[float, ...], labels: tuple[int, ...], acknowledged: bool
     ) -> None:
-        self._acknowledged = acknowledged or bool(self._acknowledged)
-        if (
-            not acknowledged
-            and labels
-            and step == self._step
-            and self._detour not in (None, self._route.parent)
-        ):
-            assert self._detour is not None
-            if self._collected and not self._served and self._timetable.returned_values:
+        self._step.acknowledged = acknowledged or bool(self._step.acknowledged)
+        detour = None if self._detour == self._route.parent else self._detour
+        if not acknowledged and labels and step is self._step and detour is not None:
+            if self._state is State.AWAITING_FORECASTS:
                 self.port.listen(RETURN)
             # Marked as pending, so that the neighbour does not take this node for a child.
-            self.port.send(self._detour, COLLECT, self._round, values, labels, pending=True)
+            self.port.send(detour, COLLECT, step.round, values, labels, pending=True)
 
-    def _close_collection(self, step: int) -> None:
-        if step == self._step and not self._collected:
-            self._collected = True
-            self._after_collection()
-
-    def _after_collection(self) -> None:
+    def _end_collection(self) -> None:
         self._send_up(pending=False)
-        if self._timetable.returned_values:
-            # A tree that repairs itself must go on hearing beacons and strays.
-            parent = self._route.parent
-            self.port.listen(RETURN, None if self._router or parent is None or self._awaited else (parent,))
-            deadline_us = self._start_us + self._timetable.return_by_us[self._route.depth or 0]
-            self.port.set_timer(deadline_us, self._close_return, self._step)
-        else:
-            self._rest()
+        if not self._timetable.returned_values:
+            self._linger()
+            return
+        self._state, parent = State.AWAITING_FORECASTS, self._route.parent
+        # A tree that repairs itself must go on hearing beacons and strays.
+        self.port.listen(RETURN, None if self._router or parent is None or self._step.awaited else (parent,))
+        self._set_deadline(self._timetable.return_by_us[self._route.depth or 0], self._end_return)
 
     def _pass_down(self, origin: int, anomalies: Sequence[float], round: int) -> None:
         if origin == self.node.address:
             self._publish(anomalies)
         elif (child := self._via.get(origin)) is not None:
-            records = self._downward.setdefault(child, [])
+            records = self._step.downward.setdefault(child, [])
             if len(records) == records_per_frame(len(anomalies), self._timetable.value_bits, labels=1):
                 self._send_down(child, round, pending=True)
-            self._downward[child].append((origin, anomalies))
+            self._step.downward[child].append((origin, anomalies))
 
     def _publish(self, anomalies: Sequence[float]) -> None:
-        horizon, self._published = self.node.horizon, True
-        self.port.count_flops(RETURN, baseline_flops(len(self._level.coefficients), len(anomalies)))
-        present = anomalies[horizon] + self._level.at(self._step) if len(anomalies) > horizon else None
-        self.port.publish(self._level.added(self._step + 1, anomalies[:horizon]), present)
+        horizon, step, self._step.published = self.node.horizon, self._step.number, True
+        self.port.count_flops(RETURN, baseline_flops(len(self._baseline.coefficients), len(anomalies)))
+        present = anomalies[horizon] + self._baseline.at(step) if len(anomalies) > horizon else None
+        self.port.publish(self._baseline.added(step + 1, anomalies[:horizon]), present)
 
     def _send_down(self, child: int, round: int, pending: bool) -> None:
-        records, self._downward[child] = self._downward[child], []
+        records, self._step.downward[child] = self._step.downward[child], []
         values = [value for _, anomalies in records for value in anomalies]
         self.port.send(child, RETURN, round, values, tuple(origin for origin, _ in records), pending=pending)
 
-    def _close_return(self, step: int, round: int | None = None) -> None:
-        if step == self._step and not self._served:
-            self._served = True
-            if self._timetable.fallback and not self._published:
-                self._publish([self._last_anomaly] * self.node.horizon)
-            for child in self._downward:
-                self._send_down(child, self._route.depth or 0 if round is None else round, pending=False)
-            self._rest()
+    def _end_return(self, round: int | None = None) -> None:
+        if self._timetable.fallback and not self._step.published:
+            self._publish([self._last_anomaly] * self.node.horizon)
+        for child in self._step.downward:
+            self._send_down(child, self._route.depth or 0 if round is None else round, pending=False)
+        self._linger()
 
-    def _rest(self) -> None:
-        beacons_end_us = self._start_us + (self.node.round_us if self._router else 0)
-        self.port.set_timer(
-            max(beacons_end_us, self.port.now_us() + self._timetable.linger_us), self._sleep, self._step
-        )
+    def _linger(self) -> None:
+        self._state, elapsed_us = State.LINGERING, self.port.now_us() - self._step.start_us
+        beacons_end_us = self.node.round_us if self._router else 0
+        self._set_deadline(max(beacons_end_us, elapsed_us + self._timetable.linger_us), self._sleep)
 
-    def _sleep(self, step: int) -> None:
-        if step == self._step:
-            self.port.sleep()
+    def _sleep(self) -> None:
+        self._state = State.ASLEEP
+        self.port.sleep()
 
     def state_values(self) -> dict[str, int]:
-        held = {COLLECT: len(self._level.coefficients) + len(self._children) + 2}
+        held = {COLLECT: len(self._baseline.coefficients) + len(self._children) + 2}
         if self._timetable.returned_values:
             held[RETURN] = len(self._via)
         if self._router is not None:

@@ -29,6 +29,8 @@ _LOST = Route(None, None, 0.0)
 
 
 class Router:
+    """One node's route to the sink, and what it knows of its neighbours' routes."""
+
     def __init__(
         self,
         address: int,

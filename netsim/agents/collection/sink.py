@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from netsim.agents.base import Node
-from netsim.agents.collection.relay import RETURN, Post, RelayAgent
+from netsim.agents.collection.relay import RETURN, RelayAgent, RelayRecord
+from netsim.agents.collection.router import Router
 from netsim.frames import Port
 from predictors.arrays import Floats
 from predictors.baseline import Baseline
@@ -14,8 +15,8 @@ from predictors.trackers.follower import Follower
 
 
 @dataclass(frozen=True, slots=True)
-class Centre:
-    """What only a sink holds."""
+class CentralModel:
+    """The model and tracker that run on the sink node."""
 
     follower: Follower
     baseline: Baseline
@@ -26,37 +27,43 @@ class Centre:
 
 
 class SinkAgent(RelayAgent):
-    def __init__(self, node: Node, port: Port, post: Post, centre: Centre) -> None:
-        super().__init__(node, port, post)
-        self._centre = centre
-        self._arrived = np.full(centre.baseline.coefficients.shape[1], np.nan)
+    """A relay with no parent, which forecasts when it has collected."""
+
+    def __init__(
+        self, node: Node, port: Port, record: RelayRecord, router: Router | None, central: CentralModel
+    ) -> None:
+        super().__init__(node, port, record, router)
+        self._central = central
+        self._arrived = np.full(central.baseline.coefficients.shape[1], np.nan)
 
     def on_step(self, step: int, reading: float | None) -> None:
         self._arrived[:] = np.nan
         super().on_step(step, reading)
 
     def _take(self, origin: int, anomaly: float | None) -> None:
-        self._seen.add(origin)
+        self._step.seen.add(origin)
         if anomaly is not None:
             self._arrived[origin] = anomaly
 
-    def _after_collection(self) -> None:
-        centre = self._centre
+    def _end_collection(self) -> None:
+        central = self._central
         revealed = None
-        if centre.oracle is not None:
-            revealed, heard_from = np.full_like(self._arrived, np.nan), list(self._seen)
-            revealed[heard_from] = centre.oracle(self._step)[heard_from]
-        spent = centre.follower.flops
-        present, forecasts = centre.follower.step(self._arrived.copy(), revealed)
-        for phase, flops in centre.follower.flops.items():
+        if central.oracle is not None:
+            revealed, heard_from = np.full_like(self._arrived, np.nan), list(self._step.seen)
+            revealed[heard_from] = central.oracle(self._step.number)[heard_from]
+        spent = central.follower.flops
+        present, forecasts = central.follower.step(self._arrived.copy(), revealed)
+        for phase, flops in central.follower.flops.items():
             if flops > spent[phase]:
                 self.port.count_flops(phase, self._own_share(flops - spent[phase]))
         if not self._timetable.returned_values:
-            values = np.vstack([present, forecasts]) + centre.baseline.at(self._step, len(forecasts) + 1)
-            for member in centre.members:
+            values = np.vstack([present, forecasts]) + central.baseline.at(
+                self._step.number, len(forecasts) + 1
+            )
+            for member in central.members:
                 now, *ahead = values[:, member].tolist()
                 self.port.publish(ahead, now, member)
-            self._rest()
+            self._linger()
             return
         self.port.listen(RETURN)
         records = np.vstack([forecasts, present])[: self._timetable.returned_values].T.tolist()
@@ -67,12 +74,12 @@ class SinkAgent(RelayAgent):
         for branch in ([self.node.address], *sorted(branches.values(), key=len, reverse=True)):
             for origin in branch:
                 self._pass_down(origin, records[origin], 0)
-        self._close_return(self._step, 0)
+        self._end_return(0)
 
     def _own_share(self, amount: int) -> int:
         """One model covers all parts of a split network, and each sink needs only its own part of it."""
-        return amount * len(self._centre.members) // len(self._arrived)
+        return amount * len(self._central.members) // len(self._arrived)
 
     def state_values(self) -> dict[str, int]:
-        held = self._centre.follower.state_values
+        held = self._central.follower.state_values
         return super().state_values() | {phase: self._own_share(held[phase]) for phase in held if held[phase]}

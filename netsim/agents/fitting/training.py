@@ -12,12 +12,14 @@ import numpy as np
 
 from netsim.agents.base import Node
 from netsim.agents.fitting.tree_sum import SOLUTION, SUM, Branch, TreeSum
+from netsim.agents.forecast.shifting import next_term, shift_flops
 from netsim.agents.rounds import RoundAgent, Rounds
 from netsim.frames import Frame, Port
 from predictors import GPVAR
 from predictors.arrays import Floats
 from predictors.baseline import fit_baseline
 from predictors.gaps import fill_gaps, usable_origins
+from predictors.records import Ragged
 from predictors.regression import adaptation_gain, solve_per_node, solve_shared
 from predictors.trackers.local import block_covariances
 
@@ -26,6 +28,8 @@ TRAINING_STEPS = 3
 
 @dataclass(frozen=True, slots=True)
 class TrainingRecord:
+    """What a node is given for a fit in the network."""
+
     log: Floats
     """The node's own in-sample readings, NaN in gaps."""
     model: GPVAR
@@ -91,12 +95,11 @@ class TrainingAgent(RoundAgent):
         return received
 
     def _gather(self) -> Rounds[None]:
-        model, couplings = self._model, np.array(self.node.couplings)
+        model, couplings = self._model, self.node.couplings
         terms = [fill_gaps(self._anomalies[:, None])[:, 0]]
-        for hop, (gain, own, previous) in enumerate(model.rules):
+        for rule in model.rules:
             held = _hold_last((yield from self._swap("train", terms[-1])))
-            shifted = couplings.sum() * terms[-1] - held @ couplings
-            terms.append(gain * shifted + own * terms[-1] + previous * terms[max(hop - 1, 0)])
+            terms.append(next_term(rule, couplings, held.T, terms))
         steps, lags = len(terms[0]), model.lags
         shifts = np.column_stack(terms)
         self._features = (
@@ -106,8 +109,8 @@ class TrainingAgent(RoundAgent):
         design = self._features[: len(usable)] * usable
         wanted = np.column_stack([terms[0][lags + ahead :][: len(usable)] for ahead in range(model.targets)])
         self._gram, self._moments = design.T @ design, design.T @ wanted
-        shift_flops = steps * len(model.rules) * (2 * len(couplings) + 7)
-        self.port.count_flops("train", shift_flops + 2 * len(design) * (sum_length(model) - 1))
+        flops = shift_flops(steps * len(model.rules), len(couplings))
+        self.port.count_flops("train", flops + 2 * len(design) * (sum_length(model) - 1))
 
     def _gram_from(self, upper: Floats) -> Floats:
         gram = np.zeros_like(self._gram)
@@ -139,9 +142,7 @@ class TrainingAgent(RoundAgent):
             block = np.column_stack(
                 [errors, received[:, [self.node.neighbours.index(other) for other in members]]]
             )
-            self.covariance = block_covariances(
-                block, np.arange(block.shape[1]), np.array([0, block.shape[1]])
-            ).covariances
+            self.covariance = block_covariances(block, Ragged.of([np.arange(block.shape[1])]))
             self.port.count_flops("covariance", 2 * self._features.size + block.size * (block.shape[1] + 1))
 
     def state_values(self) -> dict[str, int]:

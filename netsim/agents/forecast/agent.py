@@ -1,64 +1,103 @@
-"""A node that forecasts for itself: sample, estimate the present, run the model, publish."""
+"""A node that forecasts for itself: sample, estimate the present, run the model, publish.
 
-from abc import abstractmethod
+`predictors.trackers.follower` takes the same step for all nodes at once.
+"""
+
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 from netsim.agents.base import Node
 from netsim.agents.baseline import NodeBaseline, baseline_flops
-from netsim.agents.forecast.tracking import LocalTracking
 from netsim.agents.rounds import RoundAgent, Rounds
-from netsim.frames import Port
+from netsim.frames import Frame, Port
+from predictors.arrays import Floats
 from predictors.trackers.follower import GATE_NARROWING, GATE_WIDENING
 
+FORECAST = "forecast"
 
-@dataclass(frozen=True, slots=True)
-class Sensing:
-    """How a node turns what its sensor gives into the value that its model carries forward."""
 
-    level: NodeBaseline
+@dataclass(frozen=True, eq=False)
+class NodeRecord:
+    """All that a node is given in order to forecast."""
+
+    baseline: Floats
+    season: float | None
+    horizon: int
+    half_widths: Floats
+    """Where its prediction intervals start."""
     limit: float
     """An estimate that rests on no reading is kept within this, so that feedback cannot run away."""
+    gate: float | None
+    """The largest believable innovation."""
     memory: int
     """Steps after booting during which its forecasts are no ground for doubting a reading."""
-    tracking: LocalTracking | None = None
-    gate: float | None = None
-    """The largest believable innovation."""
-    oracle: Callable[[int], float | None] | None = None
-    """Under observed history only: the node's true value at a step."""
+    noise_std: float
+    model: Any
+    """The record of the method's own `NodeModel`. Like a tracker's, it has `rounds_per_step(horizon)`."""
+    tracker: Any
+    """The record of its `NodeTracking`, or None."""
+
+
+class NodeModel(Protocol):
+    """One node's side of a model. It works on anomalies, and books its own arithmetic."""
+
+    def advance(self, anomaly: float, measured: float | None) -> Rounds[list[float]]:
+        """Take in the estimate of the present, and the reading behind it; return the forecasts."""
+
+    def on_late(self, frame: Frame) -> None:
+        """A frame of a round that has already ended."""
+
+    def state_values(self) -> dict[str, int]:
+        """How many numbers it holds, by phase."""
+
+
+class NodeTracking(Protocol):
+    """One node's side of a tracker."""
+
+    def estimate(self, prior: float, anomaly: float | None) -> Rounds[float]:
+        """The present, from the last one-step forecast and the reading, if there is one."""
+
+    def state_values(self) -> dict[str, int]: ...
 
 
 class ForecastingAgent(RoundAgent):
-    def __init__(self, node: Node, port: Port, sensing: Sensing) -> None:
+    """Runs a record's model and tracker. Under observed history, `oracle` gives the true value at a step."""
+
+    def __init__(
+        self,
+        node: Node,
+        port: Port,
+        record: NodeRecord,
+        model: NodeModel,
+        tracking: NodeTracking | None,
+        oracle: Callable[[int], float | None] | None = None,
+    ) -> None:
         super().__init__(node, port)
-        self._sensing = sensing
+        self._record, self._model, self._tracking, self._oracle = record, model, tracking, oracle
+        self._baseline = NodeBaseline(record.baseline.tolist(), record.season)
+        self._baseline_flops = baseline_flops(len(record.baseline), record.horizon + 1)
         self._prior = 0.0
         self._gate_width = 1.0
-        self._blind_steps = sensing.memory
-        self._level_flops = baseline_flops(len(sensing.level.coefficients), node.horizon + 1)
-
-    @abstractmethod
-    def advance(self, anomaly: float, measured: float | None) -> Rounds[tuple[list[float], int]]:
-        """Take in the estimate of the present, and the reading behind it; return forecasts and flops."""
+        self._blind_steps = record.memory
 
     def program(self, step: int, reading: float | None) -> Rounds[None]:
-        sensing = self._sensing
-        level = sensing.level.at(step)
+        record, level = self._record, self._baseline.at(step)
         anomaly = None if reading is None else reading - level
-        if sensing.gate is not None:
-            anomaly = self._gated(anomaly, sensing.gate)
-        if sensing.tracking is not None:
-            present = yield from sensing.tracking.estimate(self.port, self._prior, anomaly)
+        if record.gate is not None:
+            anomaly = self._gated(anomaly, record.gate)
+        if self._tracking is not None:
+            present = yield from self._tracking.estimate(self._prior, anomaly)
         else:
             present = self._prior if anomaly is None else anomaly
         if anomaly is None:
-            present = min(max(present, -sensing.limit), sensing.limit)
-        truth = sensing.oracle(step) if sensing.oracle else None
+            present = min(max(present, -record.limit), record.limit)
+        truth = self._oracle(step) if self._oracle else None
         carried = present if truth is None else truth - level
-        forecasts, flops = yield from self.advance(carried, anomaly if truth is None else carried)
+        forecasts = yield from self._model.advance(carried, anomaly if truth is None else carried)
         self._prior = forecasts[0]
-        self.port.count_flops("forecast", flops + self._level_flops)
-        self.port.publish(sensing.level.added(step + 1, forecasts), present + level)
+        self.port.count_flops(FORECAST, self._baseline_flops)
+        self.port.publish(self._baseline.added(step + 1, forecasts), present + level)
 
     def _gated(self, anomaly: float | None, gate: float) -> float | None:
         self._blind_steps -= 1
@@ -71,8 +110,9 @@ class ForecastingAgent(RoundAgent):
         self._gate_width = max(1.0, GATE_NARROWING * self._gate_width, GATE_WIDENING * surprise)
         return anomaly
 
+    def on_late(self, frame: Frame) -> None:
+        self._model.on_late(frame)
+
     def state_values(self) -> dict[str, int]:
-        held = {"forecast": len(self._sensing.level.coefficients) + 1}
-        if self._sensing.tracking is not None:
-            held["track"] = self._sensing.tracking.state_values()
-        return held
+        held = self._model.state_values() | (self._tracking.state_values() if self._tracking else {})
+        return held | {FORECAST: held.get(FORECAST, 0) + len(self._record.baseline) + 1}

@@ -1,61 +1,102 @@
-"""GP-VAR on one node. Past shifts are kept, so a step shifts only the newest value: L rounds, whatever P."""
+"""The linear recursion on one node, which serves GP-VAR, ARMA and persistence alike.
 
-from collections.abc import Sequence
+    x̃_{t+h} = Σ_p Σ_l coefficients[h, p, l] y_{l,t−p} + Σ_q ma[q] e_{t−q},
+
+where y_l is the value after l rounds of shifting and e is the one-step error. Past shifts are kept, so a step
+shifts only the newest value: L rounds, whatever the lags. ARMA and persistence are the case of no rounds.
+"""
+
+from dataclasses import dataclass
 from math import nan
 from operator import mul
 
 import numpy as np
 
-from netsim.agents.base import Node
-from netsim.agents.forecast.agent import ForecastingAgent, Sensing
-from netsim.agents.forecast.shifting import SHIFT, Exchange, Shifting
+from netsim.agents.forecast.agent import FORECAST, NodeRecord
+from netsim.agents.forecast.shifting import SHIFT, Shifting, ShiftRecord
 from netsim.agents.rounds import Rounds
 from netsim.frames import Frame, Port
+from predictors.arrays import Floats
 from predictors.regression import OnlineWeights
 
 
-class GPVARAgent(ForecastingAgent):
-    """`weights` has one row for a recursive forecast, or one for each horizon for direct ones."""
+@dataclass(frozen=True, eq=False)
+class Adaptation:
+    """Where recursive least squares starts."""
 
-    def __init__(
-        self,
-        node: Node,
-        port: Port,
-        sensing: Sensing,
-        exchange: Exchange,
-        weights: Sequence[Sequence[float]],
-        online: OnlineWeights | None = None,
-    ) -> None:
-        super().__init__(node, port, sensing)
-        self._shifting = Shifting(node, exchange)
-        self._shift_flops = self._shifting.flops_per_step
-        self._later_passes = range(1, exchange.passes)
-        self._weights = weights
-        self._online = online
-        self._features = [0.0] * len(weights[0])
-        self._kept = len(self._features) - len(exchange.rules) - 1
-        self._lags_missing = sensing.memory
+    forgetting: float
+    gain: Floats
 
-    def advance(self, anomaly: float, measured: float | None) -> Rounds[tuple[list[float], int]]:
-        shifting = self._shifting
+
+@dataclass(frozen=True, eq=False)
+class RecursionRecord(ShiftRecord):
+    """What a node holds of a linear recursion."""
+
+    multistep: str
+    coefficients: Floats
+    """(target, lag, degree). A direct model has a target for each horizon, and a recursive one has one."""
+    ma: Floats
+    adaptation: Adaptation | None
+
+    def passes(self, horizon: int) -> int:
+        """How many signals are shifted in each step."""
+        return 1 if self.multistep == "direct" else horizon
+
+    def rounds_per_step(self, horizon: int) -> int:
+        return self.passes(horizon) * len(self.rounds)
+
+    def forecast_flops(self, horizon: int) -> int:
+        return 2 * (int(self.coefficients[0].size) + len(self.ma)) * horizon
+
+    @property
+    def forecast_values(self) -> int:
+        """The weights, and the past values that they weigh."""
+        return int(self.coefficients[0].size) + self.coefficients.size + 2 * len(self.ma)
+
+
+class RecursionModel:
+    """The `NodeModel` of a `RecursionRecord`."""
+
+    def __init__(self, record: NodeRecord, port: Port) -> None:
+        own: RecursionRecord = record.model
+        self._own, self._port, self._passes = own, port, own.passes(record.horizon)
+        self._shifting = Shifting(own, self._passes)
+        self._shifts = bool(own.rounds)
+        weights = own.coefficients.reshape(len(own.coefficients), -1)
+        self._weights, self._ma = weights.tolist(), own.ma.tolist()
+        self._features, self._errors = [0.0] * weights.shape[1], [0.0] * len(own.ma)
+        self._kept = len(self._features) - len(own.rounds) - 1
+        self._flops, self._prior = own.forecast_flops(record.horizon), 0.0
+        self._online = None
+        if own.adaptation is not None:
+            self._online = OnlineWeights(weights[None], own.adaptation.gain, own.adaptation.forgetting)
+        self._lags_missing = record.memory
+
+    def advance(self, anomaly: float, measured: float | None) -> Rounds[list[float]]:
+        shifting, ma = self._shifting, self._ma
         features = self._features = (yield from shifting.expand(anomaly)) + self._features[: self._kept]
         if self._online is not None:
             self._adapt(self._online, nan if measured is None else measured)
-        forecasts = []
-        for row in self._weights:
-            forecasts.append(sum(map(mul, row, features)))
-        for ahead in self._later_passes:
+        forecasts = [sum(map(mul, row, features)) for row in self._weights]
+        if ma:
+            self._errors = [anomaly - self._prior, *self._errors[:-1]]
+            self._prior = forecasts[0] = forecasts[0] + sum(map(mul, ma, self._errors))
+        for ahead in range(1, self._passes):
             features = (yield from shifting.expand(forecasts[-1], ahead)) + features[: self._kept]
             forecasts.append(sum(map(mul, self._weights[0], features)))
-        if self._shift_flops:
-            shifting.close_step()
-            self.port.count_flops(SHIFT, self._shift_flops)
-        return forecasts, 2 * len(features) * len(forecasts)
+            if ma:
+                # Errors still to come are expected to be zero.
+                forecasts[-1] += sum(map(mul, ma[ahead:], self._errors))
+        if self._shifts:
+            shifting.end_step()
+            self._port.count_flops(SHIFT, shifting.flops_per_step)
+        self._port.count_flops(FORECAST, self._flops)
+        return forecasts
 
     def _adapt(self, online: OnlineWeights, anomaly: float) -> None:
         self._lags_missing -= 1
         if self._lags_missing <= 0:
-            self.port.count_flops("adapt", online.learn(np.array([anomaly])))
+            self._port.count_flops("adapt", online.learn(np.array([anomaly])))
             online.remember(np.array([self._features]))
             self._weights = online.weights[0].tolist()
 
@@ -63,9 +104,8 @@ class GPVARAgent(ForecastingAgent):
         self._shifting.keep_late(frame)
 
     def state_values(self) -> dict[str, int]:
-        held = super().state_values()
-        held["forecast"] += len(self._features) * (1 + len(self._weights))
-        if self._shift_flops:
+        held = {FORECAST: self._own.forecast_values}
+        if self._shifts:
             held[SHIFT] = self._shifting.state_values()
         if self._online is not None:
             held["adapt"] = self._online.state_values

@@ -1,13 +1,17 @@
-"""A node's side of the graph shift: what it last heard from each neighbour, and whom it still believes."""
+"""A node's side of the graph shift: what it last heard from each neighbour, and whom it still believes.
 
-from collections.abc import Sequence
+`predictors.graphs.exchange` does the same for all nodes at once.
+"""
+
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import inf
 from operator import mul
+from typing import Any
 
-from netsim.agents.base import Node
 from netsim.agents.rounds import Rounds
 from netsim.frames import Frame
+from predictors.arrays import Floats, Ints, Sizes
 from predictors.graphs.shifts import Recurrence
 
 SHIFT = "shift"
@@ -17,32 +21,53 @@ HEARTBEAT_STEPS = 8
 _NOBODY: frozenset[int] = frozenset()
 
 
-@dataclass(frozen=True, slots=True)
-class Exchange:
-    """How values are exchanged."""
+@dataclass(frozen=True, eq=False)
+class ShiftRecord:
+    """How a node exchanges values with its neighbours."""
 
-    rules: Sequence[Recurrence]
-    """One for each hop."""
-    passes: int
-    """Signals shifted in each step."""
-    patience: int
+    rounds: Sequence[Recurrence]
+    neighbours: Ints
+    weights: Floats
+    """The coupling c_ij to each neighbour."""
+    patience: int | None
     """A neighbour unheard through this many steps is left out of the shift until it is heard again."""
-    threshold: float = 0.0
-    """Send-on-delta."""
+    send_threshold: float
+    heartbeat: int
+
+
+def shift_flops(rounds: int, neighbours: Sizes) -> Sizes:
+    return rounds * (2 * neighbours + 7)
+
+
+def shift_values(rounds: int, neighbours: Sizes) -> Sizes:
+    """A held value for each neighbour and round, and the couplings."""
+    return (rounds + 1) * neighbours
+
+
+def next_term(rule: Recurrence, couplings: Iterable[float], held: Iterable[Any], terms: Sequence[Any]) -> Any:
+    """y_{l+1} = gain · Σ_j c_ij (y_l − h_j) + own · y_l + previous · y_{l−1}, from `terms` up to y_l.
+
+    The terms and the `held` values h_j are numbers, or whole series.
+    """
+    gain, own, previous = rule
+    shifted = sum(couplings) * terms[-1] - sum(map(mul, couplings, held))
+    return gain * shifted + own * terms[-1] + previous * terms[-2 if len(terms) > 1 else 0]
 
 
 class Shifting:
-    def __init__(self, node: Node, exchange: Exchange) -> None:
-        self._node = node
-        self._exchange = exchange
-        hops = len(exchange.rules)
-        self._held = [dict.fromkeys(node.neighbours, 0.0) for _ in range(exchange.passes * hops)]
-        self._sent = [inf] * len(self._held) if exchange.threshold else []
+    """Shifts `passes` signals in each step."""
+
+    def __init__(self, record: ShiftRecord, passes: int) -> None:
+        self._record, hops = record, len(record.rounds)
+        self._neighbours, self._weights = record.neighbours.tolist(), record.weights.tolist()
+        self._held = [dict.fromkeys(self._neighbours, 0.0) for _ in range(passes * hops)]
+        self._sent = [inf] * len(self._held) if record.send_threshold else []
         self._passes = [
-            [(round, self._held[round], *rule) for round, rule in enumerate(exchange.rules, ahead * hops)]
-            for ahead in range(exchange.passes)
+            [(round, self._held[round], rule) for round, rule in enumerate(record.rounds, ahead * hops)]
+            for ahead in range(passes)
         ]
-        self._unheard = self._everybody = frozenset(node.neighbours)
+        self.flops_per_step = shift_flops(len(self._held), len(self._neighbours))
+        self._unheard = self._everybody = frozenset(self._neighbours)
         self._silent = _NOBODY
         self._steps = 0
         self._believe_all_but(_NOBODY)
@@ -50,31 +75,28 @@ class Shifting:
     def _believe_all_but(self, silent: frozenset[int]) -> None:
         """Dropping edges leaves the Laplacian of a smaller graph, on which the model still holds."""
         self._silent = silent
-        pairs = zip(self._node.neighbours, self._node.couplings, strict=True)
+        pairs = zip(self._neighbours, self._weights, strict=True)
         self._couplings = [0.0 if other in silent else coupling for other, coupling in pairs]
-        self._total = sum(self._couplings)
-
-    @property
-    def flops_per_step(self) -> int:
-        return len(self._held) * (2 * len(self._couplings) + 7)
 
     def expand(self, value: float, ahead: int = 0) -> Rounds[list[float]]:
         """The value and its shifts, one round for each. A lost value is replaced by the last one heard."""
-        terms, before = [value], 0.0
-        for round, held, gain, own, previous in self._passes[ahead]:
+        terms = [value]
+        for round, held, rule in self._passes[ahead]:
             heard = yield SHIFT, self._unless_known(round, value) if self._sent else value
             held.update(heard)
             if len(heard) == len(held):
                 self._unheard = _NOBODY
             elif self._unheard:
                 self._unheard = self._unheard.difference(heard)
-            shifted = self._total * value - sum(map(mul, self._couplings, held.values()))
-            value, before = gain * shifted + own * value + previous * before, value
+            value = next_term(rule, self._couplings, held.values(), terms)
             terms.append(value)
         return terms
 
     def _unless_known(self, round: int, value: float) -> float | None:
-        if abs(value - self._sent[round]) <= self._exchange.threshold and self._steps % HEARTBEAT_STEPS:
+        if (
+            abs(value - self._sent[round]) <= self._record.send_threshold
+            and self._steps % self._record.heartbeat
+        ):
             return None
         self._sent[round] = value
         return value
@@ -84,9 +106,9 @@ class Shifting:
             self._held[frame.round][frame.sender] = frame.payload
             self._unheard -= {frame.sender}
 
-    def close_step(self) -> None:
+    def end_step(self) -> None:
         self._steps += 1
-        if self._steps % self._exchange.patience == 0:
+        if self._record.patience and self._steps % self._record.patience == 0:
             if self._unheard != self._silent:
                 self._believe_all_but(self._unheard)
             self._unheard = self._everybody
@@ -94,4 +116,4 @@ class Shifting:
             self._believe_all_but(self._silent & self._unheard)
 
     def state_values(self) -> int:
-        return sum(map(len, self._held)) + len(self._couplings) + len(self._sent)
+        return shift_values(len(self._held), len(self._neighbours)) + len(self._sent)

@@ -1,194 +1,150 @@
 """The array engine: the agents' synchronous rounds, for all nodes at once.
 
-It shares sensors, faults, keyed losses, rounding, the local update and the scoring with the event engine, and
-gives the same counts and, to rounding, the same forecasts. Inside, nodes are in their new order.
+The mathematics is that of `predictors`, run over channels that count. Sensors, faults, keyed losses, rounding
+and scoring are shared with the event engine, so the two give the same counts and, to rounding, the same
+forecasts. Inside, nodes are renumbered so that neighbours lie close in memory.
 """
 
 from collections.abc import Callable
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
-from numba import get_num_threads, set_num_threads
-from numpy.typing import NDArray
-from scipy import sparse
+from numba import get_num_threads, njit, prange, set_num_threads
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.spatial import KDTree
 
 from netsim.agents.baseline import baseline_flops
-from netsim.agents.forecast.shifting import SHIFT
-from netsim.agents.forecast.tracking import TRACK
-from netsim.engines.array import kernels
-from netsim.engines.array.counters import ArrayCounters
-from netsim.engines.array.numbering import local_order, wire
-from netsim.engines.firmware import Firmware
+from netsim.agents.forecast.agent import FORECAST, NodeRecord
+from netsim.engines.array.radios import Radios
 from netsim.network.costs.ledger import Ledger, bytes_per_value
 from netsim.network.schedule import Schedule
 from netsim.scoring.recorder import Published, Recorder
 from netsim.world.power import PowerSupply
 from netsim.world.world import World
-from predictors.arrays import Bools, Floats
+from predictors.arrays import Bools, Floats, Ints
 from predictors.baseline import Baseline
-from predictors.trackers.local import Blocks
+from predictors.model import Forecaster
+from predictors.records import Records
+from predictors.threads import BLOCK, THREADED_NODES, one_blas_thread
+from predictors.trackers.base import Tracker
+from predictors.trackers.follower import Follower
 
-# With fewer, threads spend longer meeting each other than working.
-_NODES_PER_THREAD = 4096
+Runs = TypeVar("Runs")
+PhaseCosts = dict[str, tuple[Floats, Ints | int]]
+
+
+class ArrayPart(NamedTuple, Generic[Runs]):
+    """A model or a tracker at work on all nodes."""
+
+    run: Runs
+    costs: Callable[[Floats], PhaseCosts]
+    """From the steps that each node has lived, its flops so far and the values that it holds, by phase."""
+
+
+ArrayProgram = Callable[[Records[NodeRecord], Radios, int], tuple[ArrayPart[Forecaster], ArrayPart[Tracker]]]
+"""Starts a method from its records, the radios and the first step."""
 
 
 class ArrayNetwork:
-    def __init__(self, world: World, firmware: Firmware, schedule: Schedule) -> None:
-        self._world, self._firmware, self._exchange = world, firmware, firmware.exchange
-        network, nodes = world.scenario.network, world.nodes
-        self._order = local_order(world)
-        self._wiring, entries = wire(world, self._order)
-        self._counters = ArrayCounters(world, schedule, self._wiring, self._order)
-        self._baseline = Baseline(firmware.baseline.coefficients[:, self._order], firmware.baseline.period)
-        own_weights = firmware.weights if len(firmware.weights) == 1 else firmware.weights[self._order]
-        self._weights = np.ascontiguousarray(own_weights.transpose(1, 2, 0))
-        self._rules = np.array(self._exchange.rules).reshape(-1, 3)
-        hops, edges = len(self._rules), len(entries)
-        self._lags = firmware.weights.shape[-1] // (hops + 1)
-        # The first `lags` slots are a ring of past shifts; the others serve a recursive forecast.
-        self._shifts = np.zeros((self._lags + self._exchange.passes - 1, hops + 1, nodes))
-        on_air = np.float32 if network.value_bits == 32 else np.float64
-        self._held = np.zeros((self._exchange.passes * hops, edges), on_air)
-        self._sent = np.empty(nodes, on_air)
-        self._couplings = self._wiring.couplings.copy()
-        self._seen, self._believed = np.zeros(edges, np.uint8), np.ones(edges, np.uint8)
-        self._heard = np.zeros(nodes, np.uint32)
-        self._prior, self._track_flops = np.zeros((2, nodes))
-        self._steps = 0
-        self._published = Published.nothing(nodes, world.scenario.horizon)
-        self._down_as_given: Bools | None = None
-        if firmware.blocks is not None:
-            self._block_places = _places_in_blocks(firmware.blocks, world)[entries]
-            self._block_offsets = firmware.blocks.offsets[self._order]
-            self._block_sizes = np.diff(firmware.blocks.starts)[self._order]
+    """The nodes of one simulation."""
 
-    def damage(self, down: Bools) -> None:
-        if self._down_as_given is not None and np.array_equal(down, self._down_as_given):
-            return
-        self._down_as_given, self._down = down, down[self._order]
-        self._alive = ~self._down
-        live_senders = np.r_[0, np.cumsum(self._alive[self._wiring.senders], dtype=np.int64)]
-        self._live_neighbours = np.diff(live_senders[self._wiring.starts]).astype(np.uint32)
+    def __init__(
+        self,
+        world: World,
+        records: Records[NodeRecord],
+        program: ArrayProgram,
+        schedule: Schedule,
+        oracle: bool,
+        first_step: int,
+    ) -> None:
+        self._world, self._oracle, self._order = world, oracle, local_order(world)
+        records = records.renumbered(self._order)
+        self._radios = Radios(world, schedule, self._order)
+        self._parts = model, tracker = program(records, self._radios, first_step)
+        self._record = record = records[0]
+        self._baseline = Baseline(np.ascontiguousarray(records.array("baseline").T), record.season)
+        self._follower = Follower(model.run, tracker.run, world.nodes, record.horizon, record.limit)
+        self._published = Published.nothing(world.nodes, record.horizon)
+        self._down = np.zeros(world.nodes, dtype=bool)
 
-    def run_step(self, step: int, readings: Floats) -> Published:
-        world, horizon = self._world, self._world.scenario.horizon
-        levels = self._baseline.at(step, horizon + 1)
-        present = readings.take(self._order) - levels[0]
-        unsampled = np.isnan(present)
-        if self._firmware.blocks is not None:
-            present = self._track(self._firmware.blocks, step, present, unsampled)
-        elif unsampled.any():
-            present = np.where(unsampled, self._prior, present)
-        if unsampled.any():
-            present = np.where(unsampled, present.clip(-world.limit, world.limit), present)
-        carried = present
-        if world.reveals_history:
-            truth = world.readings[step].take(self._order) - levels[0]
-            carried = np.where(np.isnan(truth), present, truth)
-        forecasts = self._forecast(step, carried)
-        self._prior = forecasts[0]
-        latency_us = self._counters.latency_us(self._firmware.rounds, self._heard)
+    def run_step(self, step: int, readings: Floats, down: Bools) -> Published:
+        if not np.array_equal(down, self._down):
+            self._down = down
+            self._radios.power(down[self._order])
+        levels = self._baseline.at(step, self._record.horizon + 1)
+        revealed = self._world.readings[step].take(self._order) - levels[0] if self._oracle else None
+        present, forecasts = self._follower.step(readings.take(self._order) - levels[0], revealed)
         out = self._published.forecasts, self._published.present, self._published.latency_us
-        kernels.publish(self._order, self._down, (present, forecasts), levels, latency_us, out)
+        anomalies = present, np.ascontiguousarray(forecasts)
+        _publish(self._order, self._radios.down, anomalies, levels, self._radios.end_step(), out)
         return self._published
 
-    def _broadcast(self, values: Floats, step: int, phase: str, round: int) -> tuple[int, float]:
-        """Put the values on air; return the round's key and the chance of getting across."""
-        network = self._world.scenario.network
-        kernels.put_on_air(values, self._down, network.value_bits, self._world.full_scale, self._sent)
-        return self._world.links.round_key(step, phase, round), 1 - network.loss
-
-    def _track(self, blocks: Blocks, step: int, anomalies: Floats, unsampled: Bools) -> Floats:
-        noise = self._world.scenario.sensing.noise_std**2
-        innovations = anomalies - self._prior
-        corrections, counts = np.empty(len(anomalies)), np.empty((3, len(anomalies)), np.uint32)
-        key, chance = self._broadcast(innovations, step, TRACK, 0)
-        kernels.track_round(
-            self._wiring, self._sent, key, chance, self._block_places, blocks.covariances,
-            self._block_offsets, self._block_sizes, innovations, noise, corrections, counts,
-        )  # fmt: skip
-        offered, self._heard, flops = counts
-        self._counters.count(TRACK, range(1), self._alive, ~unsampled, offered, self._heard)
-        self._track_flops += flops * self._alive
-        return np.where(unsampled | (noise > 0), self._prior + corrections, anomalies)
-
-    def _forecast(self, step: int, value: Floats) -> Floats:
-        forecasts = np.empty((self._world.scenario.horizon, len(value)))
-        heard = np.zeros(len(value), np.uint32)
-        slots = (self._steps - np.arange(self._lags)) % self._lags
-        self._expand(step, 0, value, self._shifts[slots[0]], heard)
-        for weights, forecast in zip(self._weights, forecasts, strict=False):
-            kernels.weigh(weights, self._shifts, slots, forecast)
-        for ahead in range(1, self._exchange.passes):
-            slots = np.r_[self._lags + ahead - 1, slots[:-1]]
-            self._expand(step, ahead, forecasts[ahead - 1], self._shifts[slots[0]], heard)
-            kernels.weigh(self._weights[0], self._shifts, slots, forecasts[ahead])
-        self._steps += 1
-        if len(self._held):
-            rounds = range(self._firmware.rounds - len(self._held), self._firmware.rounds)
-            self._counters.count(SHIFT, rounds, self._alive, self._alive, self._live_neighbours, heard)
-            window_ends = self._steps % self._exchange.patience == 0
-            kernels.review_silence(self._wiring, self._couplings, self._seen, self._believed, window_ends)
-        return forecasts
-
-    def _expand(self, step: int, ahead: int, value: Floats, terms: Floats, heard: kernels.Unsigned) -> None:
-        terms[0] = value
-        for hop, rule in enumerate(self._rules):
-            round = ahead * len(self._rules) + hop
-            key, chance = self._broadcast(terms[hop], step, SHIFT, round)
-            kernels.shift_round(
-                self._wiring, self._sent, key, chance, self._held[round], self._seen,
-                rule, terms[hop], terms[max(hop - 1, 0)], terms[hop + 1], self._heard,
-            )  # fmt: skip
-            heard += self._heard
-
     def post(self, ledger: Ledger) -> None:
-        """Add the counts so far. Flops and state are `GPVARAgent`'s, for each step that a node lived."""
-        self._counters.post(ledger)
-        world, firmware = self._world, self._firmware
-        steps, degrees, horizon = (
-            ledger.alive_us / world.period_us,
-            world.graph.degrees,
-            world.scenario.horizon,
-        )
-        width = bytes_per_value(world.scenario.network.value_bits)
-        (targets, features), levels = firmware.weights.shape[1:], len(firmware.baseline.coefficients)
-        forecast = ledger.phase("forecast")
-        forecast.flops = steps * (2 * features * horizon + baseline_flops(levels, horizon + 1))
-        forecast.state_bytes += width * (levels + 1 + features * (1 + targets))
-        if len(self._held):
-            ledger.phase(SHIFT).flops = steps * len(self._held) * (2 * degrees + 7)
-            ledger.phase(SHIFT).state_bytes += width * (len(self._held) + 1) * degrees
-        if firmware.blocks is not None:
-            sizes = np.diff(firmware.blocks.starts)
-            ledger.phase(TRACK).flops[self._order] = self._track_flops
-            ledger.phase(TRACK).state_bytes += width * (sizes * (sizes + 1) // 2 + sizes)
-
-
-def _places_in_blocks(blocks: Blocks, world: World) -> NDArray[np.int8]:
-    """For each stored entry (i, j) of the adjacency, j's place in i's block; 0 if it has none."""
-    places = np.arange(len(blocks.members)) - np.repeat(blocks.starts[:-1], np.diff(blocks.starts))
-    table = sparse.csr_array((places, blocks.members.copy(), blocks.starts), world.graph.adjacency.shape)
-    return world.links.read(table).astype(np.int8)
+        """Add the counts so far to a ledger."""
+        self._radios.post(ledger)
+        steps, levels = ledger.alive_us[self._order] / self._world.period_us, len(self._record.baseline)
+        own: PhaseCosts = {FORECAST: (steps * baseline_flops(levels, self._record.horizon + 1), levels + 1)}
+        width = bytes_per_value(self._world.scenario.network.value_bits)
+        for costs in (own, *(part.costs(steps) for part in self._parts)):
+            for phase, (flops, values) in costs.items():
+                ledger.phase(phase).flops[self._order] += flops
+                ledger.phase(phase).state_bytes[self._order] += width * values
 
 
 def simulate_arrays(
     world: World,
-    firmware: Firmware,
+    records: Records[NodeRecord],
+    program: ArrayProgram,
     schedule: Schedule,
+    oracle: bool,
     first_step: int,
     recorder: Recorder,
     on_step: Callable[[], None],
 ) -> Ledger:
-    network = ArrayNetwork(world, firmware, schedule)
+    """With `oracle`, nodes are told the truth once they have estimated the present."""
+    network = ArrayNetwork(world, records, program, schedule, oracle, first_step)
     power = PowerSupply(world, network.post)
     threads = get_num_threads()
-    set_num_threads(min(threads, 1 + world.nodes // _NODES_PER_THREAD))
+    set_num_threads(min(threads, 1 + world.nodes // THREADED_NODES))
     try:
-        for step in range(first_step, len(world.readings)):
-            _, readings = power.begin_step(step)
-            network.damage(power.down)
-            recorder.record(step, network.run_step(step, readings), readings)
-            on_step()
+        with one_blas_thread():
+            for step in range(first_step, len(world.readings)):
+                _, readings = power.begin_step(step)
+                recorder.record(step, network.run_step(step, readings, power.down), readings)
+                on_step()
     finally:
         set_num_threads(threads)
     return power.ledger()
+
+
+def local_order(world: World) -> Ints:
+    """The nodes in spatial order where they have positions, and in breadth-first order where not."""
+    if world.layout is not None:
+        order = KDTree(world.layout.points, leafsize=64, balanced_tree=False).indices
+    else:
+        order = reverse_cuthill_mckee(world.graph.adjacency, symmetric_mode=True)
+    # Within a block, equal degrees side by side let the processor foresee where each node's loop ends.
+    by_degree = np.lexsort((world.graph.degrees[order], np.arange(len(order)) // BLOCK))
+    return np.asarray(order[by_degree], dtype=np.int64)
+
+
+@njit(cache=True, parallel=True)
+def _publish(
+    order: Ints,
+    down: Bools,
+    anomalies: tuple[Floats, Floats],
+    levels: Floats,
+    latency_us: Floats,
+    out: tuple[Floats, Floats, Floats],
+) -> None:
+    """Put the present and the (horizon, node) forecasts back into the readings' unit and the nodes' order."""
+    present, forecasts = anomalies
+    out_forecasts, out_present, out_latency_us = out
+    for block in prange(-(-len(order) // BLOCK)):
+        first, last = block * BLOCK, min(len(order), (block + 1) * BLOCK)
+        for node in range(np.uint64(first), np.uint64(last)):
+            given, blank = np.uint64(order[node]), np.nan if down[node] else 0.0
+            out_present[given] = present[node] + levels[0, node] + blank
+            out_latency_us[given] = latency_us[node]
+            for ahead in range(len(forecasts)):
+                out_forecasts[given, ahead] = forecasts[ahead, node] + levels[ahead + 1, node] + blank

@@ -147,7 +147,9 @@ def test_a_format_1_model_still_gives_its_forecasts():
     np.testing.assert_allclose(forecasts[columns], expected[columns], rtol=1e-9)
 
 
-@pytest.mark.parametrize("lost", ["extras/half_widths.npy", "extras/offsets.npy", "learned/weights.npy"])
+@pytest.mark.parametrize(
+    "lost", ["extras/half_widths.npy", "extras/local/covariance/starts.npy", "learned/weights.npy"]
+)
 def test_a_model_file_that_lacks_a_part_is_damaged(seasonal, tmp_path, lost):
     seasonal.save(tmp_path / "whole")
     with zipfile.ZipFile(tmp_path / "whole") as whole, zipfile.ZipFile(tmp_path / "part", "w") as part:
@@ -162,8 +164,8 @@ def test_a_model_file_that_lacks_a_part_is_damaged(seasonal, tmp_path, lost):
     [
         ("half_widths", lambda values: values * np.nan),
         ("half_widths", lambda values: values[:0]),
-        ("members", lambda values: values.astype(float)),
-        ("covariances", lambda values: values[:, None]),
+        ("local/members/addresses", lambda values: values.astype(float)),
+        ("local/covariance/values", lambda values: values[:, None]),
         ("gates", lambda _: np.ones(2)),
     ],
 )
