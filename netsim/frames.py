@@ -59,9 +59,17 @@ class Port(Protocol):
         """Send to a neighbour, with retries. `exact` pays for 64 bits; `on_done` learns of the ACK."""
 
     def publish(
-        self, forecasts: Sequence[float], present: float | None = None, about: int | None = None
+        self,
+        forecasts: Sequence[float],
+        present: float | None = None,
+        about: int | None = None,
+        *,
+        reading: float | None = None,
     ) -> None:
-        """Make this step's forecasts (1, 2, … steps ahead) and estimate known, in the readings' unit."""
+        """Make this step's forecasts (1, 2, … steps ahead) and estimate known, in the readings' unit.
+
+        The intervals of forecasts `about` another node adapt only to the `reading` that is known of it.
+        """
 
     def count_flops(self, phase: str, flops: int, /) -> None:
         """Book arithmetic that the node has done."""

@@ -6,7 +6,7 @@ seasons and gaps; a subclass sees anomalies only, and supplies `memory`, `_fit` 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -240,11 +240,7 @@ class Model(ABC):
 
     def backtest(self, anomalies: Floats, horizon: int, first: int) -> Iterator[Floats]:
         """Forecasts from each origin from row `first` to the last, in blocks of (origin, horizon, node)."""
-        run = self.start()
-        for origin in range(max(0, first - 20 * self.memory), len(anomalies)):
-            observe_through_gaps(run, anomalies[origin])
-            if origin >= first:
-                yield run.forecast(horizon)[None]
+        return stepwise_backtest(lambda _: self.start(), self.memory, anomalies, horizon, first)
 
     def innovations(self, anomalies: Floats) -> Floats:
         """ε: the one-step errors, (time, node), once the model has a past to go on. NaN in gaps."""
@@ -255,6 +251,18 @@ class Model(ABC):
             errors[row : row + len(block)] -= block[:, 0]
             row += len(block)
         return errors
+
+
+def stepwise_backtest(
+    start: Callable[[int], Forecaster], memory: int, anomalies: Floats, horizon: int, first: int
+) -> Iterator[Floats]:
+    """`Model.backtest`, one origin at a time. `start` makes a run that begins at the given row."""
+    earliest = max(0, first - 20 * memory)
+    run = start(earliest)
+    for origin in range(earliest, len(anomalies)):
+        observe_through_gaps(run, anomalies[origin])
+        if origin >= first:
+            yield run.forecast(horizon)[None]
 
 
 def with_settings(model: AnyModel, **settings: Any) -> AnyModel:
@@ -275,7 +283,9 @@ def observe_estimates(run: Forecaster, estimates: Floats, readings: Floats) -> N
 def observe_through_gaps(run: Forecaster, anomalies: Floats) -> None:
     """Observe a step, with the run's own forecast in place of each missing value."""
     missing = np.isnan(anomalies)
-    run.observe(np.where(missing, run.forecast(1)[0], anomalies) if missing.any() else anomalies)
+    observe_estimates(
+        run, np.where(missing, run.forecast(1)[0], anomalies) if missing.any() else anomalies, anomalies
+    )
 
 
 def require_count(name: str, value: object, least: int) -> None:

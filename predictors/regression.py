@@ -50,7 +50,8 @@ def adaptation_gain(mean_gram: Floats, rows: int, forgetting: float) -> Floats:
 class OnlineWeights:
     """Recursive least squares with forgetting, for any number of nodes at once, each on its own data.
 
-    `weights` is (node, horizon, feature). Row h learns from the features of h + 1 steps before.
+    `weights` is (node, horizon, feature). Row h learns from the features of h + 1 steps before. `gain` is one
+    matrix for all nodes, or one for each.
     """
 
     _WIND_UP = 4.0
@@ -59,15 +60,22 @@ class OnlineWeights:
         self.weights = np.array(weights)
         # P is kept as W R Rᵀ Wᵀ, with W Wᵀ its starting value. Rounding can then neither make it indefinite
         # nor let it grow in directions that the features never take.
-        self._whitening = gain @ whitener(gain)
-        size = self._whitening.shape[1]
-        self._roots = np.array(np.broadcast_to(np.eye(size), (*weights.shape[:2], size, size)))
+        starts = [own @ whitener(own) for own in gain.reshape(-1, *gain.shape[-2:])]
+        self._ranks = np.broadcast_to([start.shape[1] for start in starts], len(weights))
+        size = int(self._ranks.max())
+        padded = np.array([np.pad(start, ((0, 0), (0, size - start.shape[1]))) for start in starts])
+        self._whitening, self._whitening_size = (
+            np.broadcast_to(padded, (len(weights), *padded.shape[1:])),
+            padded.size,
+        )
+        identities = np.eye(size) * (np.arange(size) < self._ranks[:, None, None])
+        self._roots = np.repeat(identities[:, None], weights.shape[1], axis=1)
         self._forgetting = forgetting
         self._past: list[Floats] = []
 
     @property
     def state_values(self) -> int:
-        return self._roots.size + self._whitening.size
+        return int(self._roots.size + self._whitening_size)
 
     def learn(self, targets: Floats) -> int:
         """Correct the weights by this step's (node,) values, NaN where there is none. Returns the flops."""
@@ -77,14 +85,17 @@ class OnlineWeights:
         rows = len(self._past)
         features = np.stack(self._past, axis=1)[known]
         roots, weights = self._roots[known, :rows], self.weights[known, :rows]
-        spread = (features @ self._whitening)[..., None, :] @ roots
+        whitening = self._whitening[known]
+        spread = (features @ whitening)[..., None, :] @ roots
         pull = roots @ spread.swapaxes(-1, -2)
         scale = 1 / (self._forgetting + (spread**2).sum(axis=-1, keepdims=True))
         errors = targets[known, None, None] - (weights * features).sum(axis=-1, keepdims=True)
-        self.weights[known, :rows] = weights + errors * ((scale * pull)[..., 0] @ self._whitening.T)
+        self.weights[known, :rows] = weights + errors * ((scale * pull)[..., 0] @ whitening.swapaxes(1, 2))
         roots -= scale / (1 + np.sqrt(scale * self._forgetting)) * pull * spread
         # Without fresh information, forgetting would blow P up and the next reading would throw the weights.
-        calm = (roots**2).sum(axis=(-2, -1), keepdims=True) < self._WIND_UP * roots.shape[-1]
+        calm = (roots**2).sum(axis=(-2, -1), keepdims=True) < self._WIND_UP * self._ranks[
+            known, None, None, None
+        ]
         self._roots[known, :rows] = roots / np.where(calm, np.sqrt(self._forgetting), 1.0)
         return int(9 * roots.size + 4 * features.size * (1 + roots.shape[-1]))
 

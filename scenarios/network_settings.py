@@ -126,8 +126,8 @@ class SinkSettings(Section):
     mains_powered: bool = False
     """Whether a sink that forecasts has no battery to run out."""
     repair: bool | None = None
-    """Whether the tree repairs itself, which costs listening and longer deadlines even while it is whole.
-    By default it does if a fault or an empty battery could break it during the run."""
+    """Whether the tree repairs itself, which costs listening and longer deadlines. By default it starts to
+    when a node notices that its parent or a child has fallen silent."""
 
 
 class FaultSettings(Section):

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Container
 from copy import deepcopy
+from math import ceil, log
 
 import numpy as np
 
-from netsim.agents.collection.relay import RelayAgent, RelayRecord, Timetable
-from netsim.agents.collection.router import BEACON_LABELS, Route, Router
+from netsim.agents.collection.relay import Deadlines, RelayAgent, RelayRecord, Timetable
+from netsim.agents.collection.router import ALARM, BEACON_LABELS, PATIENCE_STEPS, Route, Router
 from netsim.agents.collection.sink import CentralModel, SinkAgent
 from netsim.deploy.deadlines import tree_deadlines
 from netsim.deploy.fitting import Fit, gates_for, tracker_inputs
@@ -21,11 +22,11 @@ from netsim.world.world import World
 from predictors.arrays import Floats
 from predictors.graphs.graph import row_of
 from predictors.trackers.follower import Follower
-from predictors.trackers.registry import TRACKERS
-from scenarios.method_settings import MethodSettings
-from scenarios.schema import Scenario
+from predictors.trackers.registry import TRACKERS, size_complaint
 
 _RECALLED_MEMORIES = 20
+_FALSE_ALARMS = 1e-6
+_CONTENTION_FAILURES = 0.02
 
 FollowerMaker = Callable[[bool], Follower]
 """Makes a follower; with True, one that knows the past before the simulation."""
@@ -34,8 +35,10 @@ FollowerMaker = Callable[[bool], Follower]
 def follower_maker(world: World, fit: Fit, first_step: int) -> FollowerMaker:
     settings, model = fit.settings, fit.model
     inputs = tracker_inputs(world, model, settings)
-    needed = imperfect_sensing(world) or misses_readings(world.scenario, settings)
-    tracker = TRACKERS[settings.tracker if needed else "none"].build(inputs)
+    # `study.limits` lets a tracker that is too large pass only where no reading is expected to go missing.
+    tracker = TRACKERS[
+        "none" if size_complaint(settings.tracker, model, world.nodes) else settings.tracker
+    ].build(inputs)
     past = inputs.anomalies[max(0, first_step - _RECALLED_MEMORIES * model.memory) : first_step].copy()
     gates = gates_for(world, fit)
 
@@ -57,27 +60,17 @@ def follower_maker(world: World, fit: Fit, first_step: int) -> FollowerMaker:
 
 
 def _schedule(world: World) -> Schedule:
-    return schedule_for(world, Traffic(payload_bytes(0, 64, BEACON_LABELS), unicast=True, beacons=True))
+    return schedule_for(
+        world,
+        Traffic(payload_bytes(0, 64, BEACON_LABELS), unicast=True, beacons=True, urgent=frozenset({ALARM})),
+    )
 
 
-def tree_repairs(world: World, fit: Fit, steps: int) -> bool:
-    """Unless the scenario says, whether a fault or an empty battery could break the tree during the run."""
-    scenario, profile = world.scenario, world.profile
-    if scenario.sink.repair is not None:
-        return scenario.sink.repair
-    if any(fault.kind not in ("stuck", "spike") for fault in scenario.faults.values()):
-        return True
-    timetable = _timetable(world, fit, _schedule(world), repairs=False)
-    awake_us = min(world.period_us, timetable.return_by_us[-1] + timetable.linger_us)
-    most_uj = max(profile.transmit_w, profile.receive_w) * awake_us + profile.sleep_w * world.period_us
-    return scenario.energy.battery_j < 2 * steps * (most_uj / 1e6 + profile.sample_j)
-
-
-def deploy_at_sinks(world: World, fit: Fit, make_follower: FollowerMaker, repairs: bool) -> Deployment:
+def deploy_at_sinks(world: World, fit: Fit, make_follower: FollowerMaker) -> Deployment:
     tree, scenario, baseline = world.tree, world.scenario, fit.model.baseline_
     schedule = _schedule(world)
-    timetable = _timetable(world, fit, schedule, repairs)
-    descendants = _descendants(tree)
+    timetable = _timetable(world, fit, schedule)
+    descendants, patience = _descendants(tree), _alarm_patience(world, schedule)
 
     def true_anomalies(step: int) -> Floats:
         anomalies: Floats = world.readings[step] - baseline.at(step)[0]
@@ -85,7 +78,7 @@ def deploy_at_sinks(world: World, fit: Fit, make_follower: FollowerMaker, repair
 
     def boot(address: int, port: Port, rebooted: bool) -> Program:
         node = describe_node(world, schedule, address)
-        router = _router(tree, address, len(timetable.collect_by_us) - 1, rebooted) if repairs else None
+        router = _router(world, address, timetable, patience, rebooted)
         route, level = _route(tree, address), baseline_of(baseline, address)
         detour = _detour(tree, address, descendants[address])
         record = RelayRecord(route, detour, descendants[address], level, timetable)
@@ -100,7 +93,7 @@ def deploy_at_sinks(world: World, fit: Fit, make_follower: FollowerMaker, repair
     return Deployment(schedule, boot, tree.sinks.tolist() if scenario.sink.mains_powered else ())
 
 
-def _timetable(world: World, fit: Fit, schedule: Schedule, repairs: bool) -> Timetable:
+def _timetable(world: World, fit: Fit, schedule: Schedule) -> Timetable:
     scenario, tree = world.scenario, world.tree
     bits = scenario.network.value_bits
     returned = scenario.horizon + imperfect_sensing(world) if fit.settings.return_forecasts else 0
@@ -108,18 +101,24 @@ def _timetable(world: World, fit: Fit, schedule: Schedule, repairs: bool) -> Tim
     frames_up = np.ceil(served / records_per_frame(1, bits, labels=1))
     fragments = len(frame_sizes(payload_bytes(returned, bits, labels=1)))
     frames_down = fragments * np.ceil(served / records_per_frame(returned, bits, labels=1))
-    collect_by_us, return_by_us = tree_deadlines(
-        world.links,
-        tree,
-        schedule,
-        frames_up,
-        frames_down,
-        spare_levels=tree.height + 1 if repairs else 0,
+    whole, repairing = (
+        Deadlines(*tree_deadlines(world.links, tree, schedule, frames_up, frames_down, spare_levels))
+        for spare_levels in (0, tree.height + 1)
     )
-    roll_call = (repairs and returned > 0) or reveals_history(world)
     return Timetable(
-        collect_by_us, return_by_us, schedule.linger_us, bits, returned, roll_call, fit.settings.fallback
+        whole, repairing, schedule.linger_us, bits, returned, reveals_history(world), fit.settings.fallback
     )
+
+
+def _alarm_patience(world: World, schedule: Schedule) -> int:
+    """Steps of silence that ordinary loss, fading and contention hardly ever cause on a link of the tree."""
+    settings = world.scenario.network
+    failure = (
+        1 - world.links.shared_delivery**2
+    ) ** settings.tries + _CONTENTION_FAILURES * schedule.contended
+    failure += settings.bursts.share * settings.bursts.loss**settings.tries if settings.bursts else 0
+    steps = ceil(log(_FALSE_ALARMS) / log(min(max(failure, _FALSE_ALARMS), 0.5)))
+    return max(PATIENCE_STEPS, steps)
 
 
 def _descendants(tree: Tree) -> list[dict[int, int]]:
@@ -147,14 +146,11 @@ def _detour(tree: Tree, address: int, descendants: Container[int]) -> int | None
     return min(ways)[1] if ways else None
 
 
-def _router(tree: Tree, address: int, deepest: int, rebooted: bool) -> Router:
-    link_costs = row_of(tree.link_costs, address)
+def _router(world: World, address: int, timetable: Timetable, patience: int, rebooted: bool) -> Router | None:
+    tree, repair = world.tree, world.scenario.sink.repair
+    if repair is False:
+        return None
+    link_costs, deepest = row_of(tree.link_costs, address), len(timetable.repairing.collect_by_us) - 1
     neighbours = {other: _route(tree, other) for other in link_costs}
-    return Router(address, _route(tree, address), neighbours, link_costs, deepest, rebooted)
-
-
-def misses_readings(scenario: Scenario, method: MethodSettings) -> bool:
-    """Whether, gaps aside, a central model may have to do without some exact readings."""
-    sensing = scenario.sensing
-    imperfect = sensing.fraction < 1 or sensing.nodes or sensing.noise_std or scenario.faults or method.gate
-    return bool(imperfect) or method.placement == "sink"
+    route = _route(tree, address)
+    return Router(address, route, neighbours, link_costs, deepest, rebooted, None if repair else patience)

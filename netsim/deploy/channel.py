@@ -20,6 +20,16 @@ from predictors.rounding import round_values
 _PILOT_ROUNDS = 50
 
 
+def loses_frames(world: World) -> bool:
+    """Whether a broadcast can fail to reach a live neighbour."""
+    links = world.links
+    return links.shared_delivery < 1 or links.reach is not None or _can_collide(world)
+
+
+def _can_collide(world: World) -> bool:
+    return MACS[world.scenario.network.mac].contends or world.scenario.clock.guard_s is not None
+
+
 class LinkChannel:
     """Draws are keyed by in-sample steps, so the fit never sees the losses that it is tested on."""
 
@@ -54,8 +64,7 @@ class _Pilot(RoundAgent):
 
 def _contention_losses(world: World) -> Floats:
     """The share of good frames that each node loses to collisions and clocks, measured in a trial run."""
-    scenario = world.scenario
-    if not MACS[scenario.network.mac].contends and scenario.clock.guard_s is None:
+    if not _can_collide(world):
         return np.zeros(world.nodes)
     schedule = schedule_for(world)
     trial = replace(world, period_us=2 * _PILOT_ROUNDS * schedule.round_us)

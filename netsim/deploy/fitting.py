@@ -25,6 +25,8 @@ from scenarios.method_settings import MethodSettings
 _ERROR_STEPS = 400
 _ERROR_VALUES = 4_000_000
 _SETTLING_MEMORIES = 5
+_LEAST_SPREAD = 1e-3
+"""Of a gate, as a share of the values' range: a node that was constant in its log must accept a change."""
 # On a large network the last steps are enough, and all of them would double the memory.
 _COVARIANCE_STEPS, _COVARIANCE_VALUES = 200, 10_000_000
 
@@ -81,7 +83,7 @@ def fit_key(world: World, settings: MethodSettings) -> str:
         bytes([scenario.horizon > 1 or imperfect_sensing(world), tracks_in_network(world, settings)])
     )
     adjacency = world.graph.adjacency
-    for array in (world.in_sample, adjacency.indptr, adjacency.indices, adjacency.data):
+    for array in (world.log, adjacency.indptr, adjacency.indices, adjacency.data):
         digest.update(np.ascontiguousarray(array).data)
     if settings.loss_aware or settings.fit == "network":
         digest.update(
@@ -99,7 +101,7 @@ def fit_method(world: World, settings: MethodSettings) -> Fit:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", StabilityWarning)
         if settings.agent:
-            model: Model = Persistence().fit(world.in_sample)
+            model: Model = Persistence().fit(world.log)
         else:
             model = _chosen(world, settings)
         if settings.fit == "network":
@@ -116,19 +118,25 @@ def fit_method(world: World, settings: MethodSettings) -> Fit:
     if horizon > 1 or imperfect_sensing(world):
         # Otherwise no forecast is ever fed back, and an unstable root does no harm.
         notes += [str(warning.message) for warning in caught if warning.category is StabilityWarning]
-    steps = min(_ERROR_STEPS, max(20, _ERROR_VALUES // world.nodes))
-    first = max(world.test_start - steps, min(model.memory + horizon, world.test_start // 2))
-    offset = max(0, first - horizon - _SETTLING_MEMORIES * model.memory)
-    with np.errstate(over="ignore", invalid="ignore"):
-        sums, counts = squared_errors(model, world.in_sample[offset:], horizon, first - offset, offset)
-    if not np.isfinite(sums).all():
-        raise FitError("Its in-sample forecasts overflow; lower the orders.")
-    typical = sums.sum(axis=1, keepdims=True) / np.maximum(counts.sum(axis=1, keepdims=True), 1)
-    rms_errors = np.sqrt(np.where(counts > 0, sums / np.maximum(counts, 1), typical)).T
+    rms_errors = _rms_errors(world, model) if in_network is None else in_network.rms_errors
     if in_network is None and tracks_in_network(world, settings):
         tracker = fit_node_tracker(world, model, settings)
     settled = settings if settings.agent else settings.settled_on(model)
     return Fit(settled, model, rms_errors, tuple(notes), tracker, in_network)
+
+
+def _rms_errors(world: World, model: Model) -> Floats:
+    horizon = world.scenario.horizon
+    steps = min(_ERROR_STEPS, max(20, _ERROR_VALUES // world.nodes))
+    first = max(world.test_start - steps, min(model.memory + horizon, world.test_start // 2))
+    offset = max(0, first - horizon - _SETTLING_MEMORIES * model.memory)
+    with np.errstate(over="ignore", invalid="ignore"):
+        sums, counts = squared_errors(model, world.log[offset:], horizon, first - offset, offset)
+    if not np.isfinite(sums).all():
+        raise FitError("Its in-sample forecasts overflow; lower the orders.")
+    typical = sums.sum(axis=1, keepdims=True) / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    rms_errors: Floats = np.sqrt(np.where(counts > 0, sums / np.maximum(counts, 1), typical)).T
+    return rms_errors
 
 
 def tracker_inputs(world: World, model: Model, settings: MethodSettings, first: int = 0) -> TrackerInputs:
@@ -136,12 +144,13 @@ def tracker_inputs(world: World, model: Model, settings: MethodSettings, first: 
     sensing = world.scenario.sensing
     return TrackerInputs(
         model,
-        model.anomalies(world.in_sample[first:], first),
+        model.anomalies(world.log[first:], first),
         sensing.noise_std,
         settings.tracker_neighbours,
         settings.tracker_rounds,
         fraction=sensing.fraction if world.samplers is None else len(world.samplers) / world.nodes,
         observed_history=reveals_history(world),
+        logged_noise_std=sensing.noise_std,
     )
 
 
@@ -157,8 +166,8 @@ def gates_for(world: World, fit: Fit) -> Floats | None:
     """Each node's largest believable innovation."""
     if fit.settings.gate is None:
         return None
-    spreads = np.hypot(fit.rms_errors[:, 0], world.scenario.sensing.noise_std)
-    gates: Floats = fit.settings.gate * spreads.clip(0.1 * spreads.mean() or 1e-9 * world.full_scale)
+    spreads = fit.rms_errors[:, 0]
+    gates: Floats = fit.settings.gate * spreads.clip(_LEAST_SPREAD * world.full_scale)
     return gates
 
 
@@ -175,4 +184,4 @@ def _chosen(world: World, settings: MethodSettings) -> Model:
         return model
     if settings.loss_aware:
         model = with_settings(model, channel=LinkChannel(world))
-    return select(model, settings.grid(), world.in_sample, world.graph, train=world.train, horizon=horizon)
+    return select(model, settings.grid(), world.log, world.graph, train=world.train, horizon=horizon)

@@ -15,7 +15,7 @@ from netsim.engines.array.engine import ArrayPart
 from netsim.engines.array.radios import Radios
 from netsim.engines.event.engine import Deployment
 from netsim.frames import Port
-from netsim.network.channel.links import TYPICAL_FRAME_BYTES
+from netsim.network.channel.links import TYPICAL_FRAME_BYTES, Links
 from netsim.network.schedule import Schedule
 from netsim.world.world import World
 from predictors import Model
@@ -41,40 +41,46 @@ def node_records(
     noise_std: float,
 ) -> Records[NodeRecord]:
     """`half_widths` is (node, horizon). A node works out its baseline from its own log."""
+    own = program_of(settings.model).records(model, settings)
+    shared, each = own.values_to_send()
+    # A node that can fit its model by itself can also measure that model's errors.
+    sent = None if shared or each.any() else 0
     columns = {
         "baseline": PerNode(model.baseline_.coefficients.T, sent=0),
         "season": model.season,
         "horizon": half_widths.shape[1],
-        "half_widths": PerNode(half_widths, sent=0),
+        "half_widths": PerNode(half_widths, sent),
         "limit": limit,
-        "gate": PerNode(np.array([None]) if gates is None else gates, sent=0),
+        "gate": PerNode(np.array([None]), sent=0) if gates is None else PerNode(gates, sent),
         "memory": model.memory,
         "noise_std": noise_std,
-        "model": program_of(settings.model).records(model, settings),
+        "model": own,
         "tracker": tracker,
     }
     return Records(NodeRecord, model.graph_.nodes, columns)
 
 
-def with_patience(world: World, settings: MethodSettings, model: Model) -> MethodSettings:
-    """The settings with `patience` filled in, if the nodes exchange shifts and the scenario gives none."""
+def with_patience(
+    settings: MethodSettings, model: Model, horizon: int, links: Links | None = None
+) -> MethodSettings:
+    """The settings with `patience` filled in, if the nodes exchange shifts and the scenario gives none.
+
+    Without `links` it is for a network that loses little.
+    """
     if settings.patience or not settings.kind.shifts:
         return settings
-    rounds = program_of(settings.model).records(model, settings)[0].rounds_per_step(world.scenario.horizon)
-    return settings.model_copy(update={"patience": _patience(world, rounds, settings.send_threshold)})
+    rounds = program_of(settings.model).records(model, settings)[0].rounds_per_step(horizon)
+    return settings.model_copy(update={"patience": _patience(links, rounds, settings.send_threshold)})
 
 
-def _patience(world: World, rounds: int, send_threshold: float) -> int:
+def _patience(links: Links | None, rounds: int, send_threshold: float) -> int:
     """Long enough that ordinary loss hardly ever passes for a dead neighbour."""
-    links = world.links
-    quality = (
-        float(np.quantile(links.quality(TYPICAL_FRAME_BYTES)[links.of_edges], 0.25))
-        if links.reach and world.graph.edges
-        else 1
-    )
-    loss = min(max(1 - links.shared_delivery * quality, 0.1), 0.999)
+    delivery = links.shared_delivery if links else 1
+    if links and links.reach and links.graph.edges:
+        delivery *= float(np.quantile(links.quality(TYPICAL_FRAME_BYTES)[links.of_edges], 0.25))
+    loss = min(max(1 - delivery, 0.1), 0.999)
     # A burst takes a whole step's rounds at once.
-    chances = 1 if links.settings.bursts else max(rounds, 1)
+    chances = 1 if links and links.settings.bursts else max(rounds, 1)
     steps = min(ceil(log(_FALSE_ALARMS) / log(loss) / chances - 1e-9), _LONGEST_PATIENCE_STEPS)
     return steps * HEARTBEAT_STEPS if send_threshold else steps
 

@@ -15,6 +15,7 @@ from netsim.network.costs.ledger import Ledger
 from netsim.network.schedule import Traffic
 from netsim.world.world import World
 from predictors import GPVAR
+from predictors.arrays import Floats
 from predictors.baseline import Baseline
 from predictors.records import Records
 from predictors.trackers.local import Block, as_blocks, strongest_members
@@ -25,6 +26,7 @@ class NetworkFit(NamedTuple):
 
     model: GPVAR
     blocks: Records[Block] | None
+    rms_errors: Floats
     ledger: Ledger
     duration_us: float
 
@@ -52,7 +54,9 @@ def fit_in_network(world: World, settings: GPVAR, tracker_neighbours: int | None
             answer_by_us[depth] + 1,
         )
         block = members[address][1:].tolist() if tracker_neighbours else None
-        record = TrainingRecord(world.in_sample[:, address].copy(), settings, branch, per_frame, block)
+        record = TrainingRecord(
+            world.log[:, address].copy(), settings, branch, per_frame, block, world.scenario.sensing.noise_std
+        )
         return TrainingAgent(describe_node(world, schedule, address), port, record)
 
     rounds = -(-world.test_start // per_frame) * max(1, len(settings.rules))
@@ -71,9 +75,11 @@ def fit_in_network(world: World, settings: GPVAR, tracker_neighbours: int | None
     if tracker_neighbours:
         covariances = np.concatenate([agent.covariance for agent in agents])
         blocks = as_blocks(members, covariances)
+    # A node that has logged nothing expects errors as large as the values' whole range.
+    rms_errors = np.nan_to_num([agent.rms_errors for agent in agents], nan=world.full_scale)
     # The solution follows the sum within one step, so its end already includes the sum's.
     duration_us = sum(end_us for phase, end_us in ledger.ends_us.items() if phase != "sum")
-    return NetworkFit(_learned_model(world, settings, agents), blocks, ledger, duration_us)
+    return NetworkFit(_learned_model(world, settings, agents), blocks, rms_errors, ledger, duration_us)
 
 
 def _learned_model(world: World, settings: GPVAR, agents: list[TrainingAgent]) -> GPVAR:
@@ -86,5 +92,6 @@ def _learned_model(world: World, settings: GPVAR, agents: list[TrainingAgent]) -
     weights = np.stack([agent.weights for agent in agents])
     agreed = not settings.per_node and bool((weights == weights[0]).all())
     model.weights_ = weights[:1] if agreed else weights
-    model.gain_ = agents[np.bincount(world.tree.roots).argmax()].gain
+    gains = np.stack([agent.gain for agent in agents])
+    model.gain_ = gains[0] if (gains == gains[0]).all() else gains
     return model

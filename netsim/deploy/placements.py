@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from netsim.deploy.central import deploy_at_sinks, follower_maker, tree_repairs
+from netsim.deploy.central import deploy_at_sinks, follower_maker
 from netsim.deploy.fitting import Fit, gates_for, half_widths_for
 from netsim.deploy.in_network import deploy_agents, node_records, rounds_per_step, start_arrays, with_patience
 from netsim.deploy.nodes import schedule_for
@@ -32,7 +32,6 @@ class Placed:
     mains_powered: Sequence[int] = ()
     busy_us: int | None = None
     """How long a step's rounds take, where that is known beforehand."""
-    repairs: bool = False
 
 
 def _in_network(world: World, fit: Fit, first_step: int, trace: Trace | None) -> Placed:
@@ -42,7 +41,7 @@ def _in_network(world: World, fit: Fit, first_step: int, trace: Trace | None) ->
         )
     records = node_records(
         fit.model,
-        with_patience(world, fit.settings, fit.model),
+        with_patience(fit.settings, fit.model, world.scenario.horizon, world.links),
         fit.tracker,
         half_widths=half_widths_for(world, fit),
         gates=gates_for(world, fit),
@@ -69,10 +68,9 @@ def _in_network(world: World, fit: Fit, first_step: int, trace: Trace | None) ->
 
 
 def _at_sinks(world: World, fit: Fit, first_step: int, trace: Trace | None) -> Placed:
-    repairs = tree_repairs(world, fit, len(world.readings) - first_step)
-    deployment = deploy_at_sinks(world, fit, follower_maker(world, fit, first_step), repairs)
+    deployment = deploy_at_sinks(world, fit, follower_maker(world, fit, first_step))
     simulate = partial(simulate_events, world, deployment, first_step, trace=trace)
-    return Placed(simulate, mains_powered=deployment.mains_powered, repairs=repairs)
+    return Placed(simulate, mains_powered=deployment.mains_powered)
 
 
 def _offline(world: World, fit: Fit, first_step: int, trace: Trace | None) -> Placed:

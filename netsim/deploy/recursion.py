@@ -49,7 +49,9 @@ def gpvar_records(model: GPVAR, settings: MethodSettings) -> Records[RecursionRe
     coefficients = model.weights_.reshape(*model.weights_.shape[:2], model.lags, -1)
     adaptation = None
     if model.forgetting is not None:
-        gain = Shared(model.gain_, sent=features * (features + 1) // 2)
+        gain = (Shared if model.gain_.ndim == 2 else PerNode)(
+            model.gain_, sent=features * (features + 1) // 2
+        )
         adaptation = Records(Adaptation, model.graph_.nodes, {"forgetting": model.forgetting, "gain": gain})
     return persistence_records(model, settings).with_columns(
         multistep=model.multistep,

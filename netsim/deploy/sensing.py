@@ -7,10 +7,10 @@ _LIMIT_SCALES = 5
 
 
 def imperfect_sensing(world: World) -> bool:
-    """Whether sampling is partial, noisy or gappy, so that the present has to be estimated."""
+    """Whether sampling is partial or noisy, or the log has gaps, so that the present has to be estimated."""
     sensing = world.scenario.sensing
     partial = sensing.fraction < 1 or (world.samplers is not None and len(world.samplers) < world.nodes)
-    return partial or sensing.noise_std > 0 or has_gaps(world.readings)
+    return partial or sensing.noise_std > 0 or has_gaps(world.in_sample)
 
 
 def reveals_history(world: World) -> bool:

@@ -28,9 +28,15 @@ def setup_cost(world: World, fit: Fit, records: Records[Any] | None, shipped: On
     if fit.in_network is not None:
         return OneOff(fit.in_network.ledger.total(), fit.in_network.duration_us)
     nothing = OneOff(Counts.zeros(world.nodes))
-    if records is None:
-        return shipped if fit.settings.placement == "sink" and fit.settings.kind.learns else nothing
-    shared, own = records.values_to_send()
+    if records is not None:
+        shared, own = records.values_to_send()
+    elif fit.settings.placement != "sink" or not fit.settings.kind.learns:
+        return nothing
+    elif not fit.settings.return_forecasts:
+        return shipped
+    else:
+        # Nodes that get their forecasts back keep their own intervals, and are told where those start.
+        shared, own = 0, np.full(world.nodes, float(world.scenario.horizon))
     if not shared and not own.any():
         return nothing
     own_bytes = np.where(own > 0, LABEL_BYTES + _COEFFICIENT_BYTES * own, 0)

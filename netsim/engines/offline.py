@@ -33,6 +33,6 @@ def simulate_offline(
         published = Published(
             np.ascontiguousarray((forecasts + levels[1:]).T), present + levels[0], instantly
         )
-        recorder.record(step, published, readings)
+        recorder.record(step, published, readings, healthy)
         on_step()
     return Ledger(np.zeros(world.nodes))

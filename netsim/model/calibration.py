@@ -1,5 +1,6 @@
 """Interval widths for a stored model, from errors on readings that it was not fitted to."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,9 @@ _LONGEST_HORIZON = 48
 _MOST_ORIGINS = 2000
 _MOST_ERRORS = 20_000_000
 _LEAST_ORIGINS = 20
+
+Backtest = Callable[[Floats, int, int], Iterator[Floats]]
+"""Like `Model.backtest`: the way in which the model will be run."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,15 +30,21 @@ class Widths:
 
 
 def calibrate(
-    model: Model, readings: Floats, held_out: int, horizon: int, level: float
+    model: Model,
+    backtest: Backtest,
+    readings: Floats,
+    held_out: int,
+    horizon: int,
+    level: float,
+    beyond: bool,
 ) -> tuple[Widths, list[float]]:
     """Widths, and the RMSE up to `horizon`, of a model fitted to the rows before `held_out`.
 
-    A recursive model is also tried beyond `horizon`, as far as the readings allow.
+    With `beyond`, it is also tried further ahead than `horizon`, as far as the readings allow.
     """
     steps, nodes = readings.shape
     reach = horizon
-    if getattr(model, "multistep", None) != "direct":
+    if beyond:
         reach = max(
             horizon,
             min(_LONGEST_HORIZON, (steps - held_out) // 4, _MOST_ERRORS // (10 * _LEAST_ORIGINS * nodes)),
@@ -43,7 +53,7 @@ def calibrate(
     first = max(held_out - horizon, steps - reach - origins, 0)
     anomalies = model.anomalies(readings)
     with np.errstate(over="ignore", invalid="ignore"):
-        forecasts = np.concatenate(list(model.backtest(anomalies[:-1], reach, first)))
+        forecasts = np.concatenate(list(backtest(anomalies[:-1], reach, first)))
         rows, rmse = [], []
         for ahead in range(1, reach + 1):
             start = max(first + ahead, held_out)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim.deploy.in_network import node_records
+from netsim.deploy.in_network import node_records, with_patience
 from netsim.model.stored import StoredModel
 from predictors.records import PerNode, Ragged, Records, entry_of
 from predictors.trackers.registry import tracker_name
@@ -16,11 +16,12 @@ FIRMWARE_FORMAT = 1
 
 def firmware_of(stored: StoredModel) -> dict[str, Any]:
     about, timeline = stored.about, stored.about.timeline
+    widths = stored.widths.half_widths if stored.node_widths is None else stored.node_widths
     records = node_records(
         stored.model,
-        MethodSettings.model_validate(about.settings),
+        with_patience(MethodSettings.model_validate(about.settings), stored.model, about.horizon),
         stored.tracker,
-        half_widths=stored.widths.half_widths[: about.horizon].T,
+        half_widths=widths[: about.horizon].T,
         gates=stored.gates,
         limit=about.limit,
         noise_std=about.noise_std,

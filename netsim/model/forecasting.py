@@ -7,20 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from netsim.model.following import follow
 from netsim.model.recent import joined, read_recent, staleness
 from netsim.model.stored import StoredModel
 from netsim.model.timeline import check_interval, coming_times, first_step, timeline_of
 from predictors import InputError
 from predictors.arrays import Floats
 from predictors.model import require_count
-from predictors.trackers.base import NoTracker, Tracker
-from predictors.trackers.follower import Follower
-from predictors.trackers.registry import NODE_TRACKERS, tracker_name
 from scenarios.readers.source import listing
 
 _LONGEST_HORIZON = 500
 _MOST_FORECASTS = 50_000_000
-_RECALLED_MEMORIES = 50
 
 
 def forecast(
@@ -40,7 +37,8 @@ def forecast(
     if start is None:
         start = 0 if model.season is None else first_step(about.timeline, timeline, where)
     with np.errstate(over="ignore", invalid="ignore"):
-        anomalies = _follow(stored, model.anomalies(values, start), horizon)
+        past = model.anomalies(values, start)
+        [[anomalies]] = follow(model, stored.tracker, stored.gates, about.limit, past, horizon, len(past) - 1)
     if not np.isfinite(anomalies).all():
         raise InputError(f"{where}: the forecasts overflow; lower --horizon, or fit a stable model.")
     forecasts = anomalies + model.baseline_.at(start + len(values), horizon)
@@ -73,21 +71,6 @@ def _check_horizon(stored: StoredModel, horizon: int) -> None:
             f"horizon is {horizon}, and this direct model has coefficients for {about.horizon} steps ahead; "
             f"fit it again with --set horizon={horizon}."
         )
-
-
-def _follow(stored: StoredModel, anomalies: Floats, horizon: int) -> Floats:
-    model = stored.model
-    if not getattr(model, "forgetting", None):
-        anomalies = anomalies[-_RECALLED_MEMORIES * max(model.memory, 1) :]
-    tracker: Tracker = NoTracker()
-    if stored.tracker is not None and (stored.gates is not None or np.isnan(anomalies).any()):
-        tracker = NODE_TRACKERS[tracker_name(stored.tracker)].start(stored.tracker, 0.0)
-    follower = Follower(
-        model.start(), tracker, model.graph_.nodes, horizon, stored.about.limit, stored.gates, model.memory
-    )
-    for row in anomalies[:-1]:
-        follower.step(row)
-    return follower.step(anomalies[-1])[1]
 
 
 def _doubts(stored: StoredModel, values: Floats, horizon: int, unit: str, kind: str) -> Iterator[str]:

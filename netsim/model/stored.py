@@ -60,12 +60,15 @@ class StoredModel:
     tracker: Records[Any] | None
     """For estimating a node without a reading from its neighbours."""
     gates: Floats | None
+    node_widths: Floats | None = None
+    """(horizon, node) half-widths for the firmware, where they differ from `widths`."""
 
 
 def write_stored(path: Path, stored: StoredModel) -> None:
     extras = {"half_widths": stored.widths.half_widths}
-    if stored.gates is not None:
-        extras["gates"] = stored.gates
+    for name, values in (("gates", stored.gates), ("node_half_widths", stored.node_widths)):
+        if values is not None:
+            extras[name] = values
     if stored.tracker is not None:
         folder = f"{tracker_name(stored.tracker)}/"
         extras |= {folder + name: values for name, values in record_arrays(stored.tracker).items()}
@@ -78,6 +81,7 @@ def read_stored(path: Path) -> StoredModel:
     try:
         about, widths = About.model_validate(stored.about), Widths(extras["half_widths"])
         gates, tracker = extras.get("gates"), _tracker(extras, nodes)
+        node_widths = extras.get("node_half_widths")
         MethodSettings.model_validate(about.settings)
         sound = (
             len(set(about.node_ids)) == len(about.node_ids) == nodes
@@ -85,13 +89,17 @@ def read_stored(path: Path) -> StoredModel:
             and widths.half_widths.shape[1:] == (nodes,)
             and len(widths.half_widths) > about.horizon > 0
             and np.isfinite(widths.half_widths).all()
+            and (
+                node_widths is None
+                or (node_widths.shape == (about.horizon, nodes) and np.isfinite(node_widths).all())
+            )
             and (gates is None or (gates.shape == (nodes,) and gates.dtype.kind == "f"))
         )
     except (ValueError, LookupError, TypeError):
         sound = False
     if not sound:
         raise damaged_model(path)
-    return StoredModel(stored.model, about, widths, tracker, gates)
+    return StoredModel(stored.model, about, widths, tracker, gates, node_widths)
 
 
 def _tracker(extras: Mapping[str, NDArray[Any]], nodes: int) -> Records[Any] | None:

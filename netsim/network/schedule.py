@@ -14,6 +14,8 @@ class Traffic:
     unicast: bool = False
     beacons: bool = False
     """Whether broadcasts are meant for every node in range, rather than for the model's neighbours."""
+    urgent: frozenset[str] = frozenset()
+    """Phases whose frames must go as a step begins, while every node is still awake."""
 
 
 @dataclass(frozen=True, eq=False)

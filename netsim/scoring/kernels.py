@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit, prange
 
-from netsim.scoring.intervals import adapted_width
-from predictors.arrays import Floats
+from netsim.scoring.intervals import RATE_FLOPS, WIDTH_FLOPS, adapted_width
+from predictors.arrays import Floats, Ints
 
 _BLOCK = 2048
 
@@ -18,6 +18,8 @@ class Totals(NamedTuple):
     due_widths: Floats
     half_widths: Floats
     updates: Floats
+    booted: Ints
+    interval_flops: Floats
     squared_errors: Floats
     covered: Floats
     squared_truths: Floats
@@ -28,14 +30,17 @@ class Totals(NamedTuple):
 
 
 class StepValues(NamedTuple):
-    """Of one step."""
+    """What was published, read and true in one step."""
 
+    step: int
     forecasts: Floats
     present: Floats
     latency_us: Floats
     readings: Floats
+    """Those that the holder of each node's forecasts has."""
     truth: Floats
     means: Floats
+    true_means: Floats
 
 
 @njit(cache=True)
@@ -45,7 +50,7 @@ def enter_nodes(
     """Returns the longest latency, or −1 if none of the nodes published."""
     if scored:
         _score(totals, values, slot, first, last)
-        _calibrate(totals, values.readings, slot, level, first, last)
+        _calibrate(totals, values, slot, level, first, last)
     return _file(totals, values, slot, first, last)
 
 
@@ -74,18 +79,21 @@ def _score(totals: Totals, values: StepValues, slot: int, first: int, last: int)
         if not np.isfinite(estimate):
             estimate = due[node, 0] if np.isnan(values.readings[node]) else values.readings[node]
         totals.tracking_errors[node] += (estimate - truth) ** 2
-        totals.squared_truths[node] += (truth - values.means[node]) ** 2
+        totals.squared_truths[node] += (truth - values.true_means[node]) ** 2
         totals.truths[node] += 1
 
 
 @njit(cache=True, inline="always")
-def _calibrate(totals: Totals, readings: Floats, slot: int, level: float, first: int, last: int) -> None:
-    """Each node against its own sensor, which is all the truth that it has."""
+def _calibrate(totals: Totals, values: StepValues, slot: int, level: float, first: int, last: int) -> None:
+    """Against the readings, which are all the truth that a node has."""
+    readings = values.readings
     due, due_widths, widths = totals.due[slot], totals.due_widths[slot], totals.half_widths
     for node in range(np.uint64(first), np.uint64(last)):
         if np.isnan(readings[node]):
             continue
-        for ahead in range(due.shape[1]):
+        remembered = min(due.shape[1], values.step - totals.booted[node])
+        totals.interval_flops[node] += RATE_FLOPS + WIDTH_FLOPS * remembered
+        for ahead in range(remembered):
             missed = abs(due[node, ahead] - readings[node]) > due_widths[node, ahead]
             widths[node, ahead] = adapted_width(widths[node, ahead], missed, totals.updates[node], level)
         totals.updates[node] += 1

@@ -1,14 +1,18 @@
 """Scores what the nodes publish, step by step, in memory that does not grow with time."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from netsim.network.costs.ledger import Ledger, bytes_per_value
+from netsim.scoring.intervals import Intervals, Remote
 from netsim.scoring.kernels import StepValues, Totals, enter_nodes, enter_on_threads
 from netsim.world.world import World
-from predictors.arrays import Floats, Ints
+from predictors.arrays import Bools, Floats, Ints
 
 _THREADED_NODES = 10_000
+INTERVALS = "intervals"
 
 
 @dataclass(eq=False)
@@ -19,6 +23,8 @@ class Published:
     """(node, horizon)."""
     present: Floats
     latency_us: Floats
+    remote: Sequence[Remote] = ()
+    """The forecasts that one node has published about another."""
 
     @classmethod
     def nothing(cls, nodes: int, horizon: int) -> "Published":
@@ -45,8 +51,7 @@ class Recorder:
         """`half_widths` is (node, horizon)."""
         nodes, horizon = half_widths.shape
         self._world = world
-        self._half_widths = np.array(half_widths, order="C")
-        self._updates = np.zeros(nodes)
+        self._intervals = intervals = Intervals(half_widths)
         # [target step modulo horizon, node, how far ahead it was forecast]
         self._due = np.array(np.broadcast_to(world.means[:, None], (horizon, nodes, horizon)), order="C")
         self._due_widths = np.array(np.broadcast_to(half_widths, (horizon, nodes, horizon)), order="C")
@@ -54,7 +59,8 @@ class Recorder:
         self.squared_truths, self.truths, self.tracking_errors = np.zeros((3, nodes))
         self.latency_sums_us, self.publications = np.zeros((2, nodes))
         self._totals = Totals(
-            self._due, self._due_widths, self._half_widths, self._updates,
+            self._due, self._due_widths,
+            intervals.half_widths, intervals.updates, intervals.booted, intervals.flops,
             self.squared_errors, self.covered, self.squared_truths, self.truths, self.tracking_errors,
             self.latency_sums_us, self.publications,
         )  # fmt: skip
@@ -64,9 +70,10 @@ class Recorder:
             kept_nodes, world.test_start, np.empty(shape), np.empty(shape), np.empty(shape[:2])
         )
 
-    def record(self, step: int, published: Published, readings: Floats) -> None:
+    def record(self, step: int, published: Published, readings: Floats, down: Bools) -> None:
         """Score what was forecast for `step`, and file what was published in it."""
         world, slot = self._world, step % len(self._due)
+        readings = self._intervals.known_readings(step, readings, down, published.remote)
         kept, row = self.excerpt.nodes, step - world.test_start
         if 0 <= row < len(self.excerpt.forecasts):
             self.excerpt.forecasts[row] = self._due[slot, kept]
@@ -76,12 +83,14 @@ class Recorder:
                 np.isfinite(published.present[kept]), published.present[kept], fallback
             )
         values = StepValues(
+            step,
             published.forecasts,
             published.present,
             published.latency_us,
             readings,
             world.readings[step],
             world.means,
+            world.true_means,
         )
         enter = enter_on_threads if world.nodes >= _THREADED_NODES else enter_nodes
         slowest_us = enter(
@@ -90,3 +99,9 @@ class Recorder:
         self.steps += 1
         self.steps_with_forecasts += slowest_us >= 0
         self.slowest_sum_us += max(slowest_us, 0)
+
+    def post(self, ledger: Ledger) -> None:
+        """Add what the intervals have cost the nodes to a ledger."""
+        self._intervals.post(
+            ledger.phase(INTERVALS), bytes_per_value(self._world.scenario.network.value_bits)
+        )

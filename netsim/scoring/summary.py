@@ -91,6 +91,8 @@ class MethodSummary(Record):
     model: str
     placement: str
     error: str | None = None
+    steps: int | None = None
+    """Simulated, warm-up included. Its costs are means over these."""
     rnmse: list[float | None] | None = None
     rmse: list[float | None] | None = None
     tracking_rnmse: float | None = None
@@ -125,7 +127,7 @@ class Summary(Record):
     """Every setting as resolved; a key that is absent was unset."""
     graph: GraphSize
     steps: int
-    """Simulated, warm-up included. Costs are means over these."""
+    """Simulated, warm-up included, by the method that started first."""
     test_steps: int
     """Scored."""
     period_s: float

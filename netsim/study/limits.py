@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 
-from netsim.deploy.central import misses_readings
 from netsim.deploy.registry import MODEL_PROGRAMS, TRACKER_PROGRAMS
 from netsim.network.mac.registry import MACS
 from predictors import InputError
-from predictors.trackers.registry import check_tracker_size
+from predictors.trackers.registry import size_complaint
 from scenarios.method_settings import MethodSettings
 from scenarios.schema import Scenario
 
@@ -60,10 +59,13 @@ def _check_engine(scenario: Scenario) -> None:
 
 
 def _check_method(scenario: Scenario, method: MethodSettings, nodes: int, gappy: bool) -> None:
-    tracker = method.tracker if gappy or misses_readings(scenario, method) else "none"
+    sensing = scenario.sensing
+    imperfect = gappy or sensing.fraction < 1 or sensing.nodes or sensing.noise_std
+    tracks = imperfect or scenario.faults or method.gate or method.placement == "sink"
     for candidate in () if method.agent else method.candidates(scenario.horizon):
         candidate.check_size(nodes)
-        check_tracker_size(tracker, candidate, nodes)
+        if tracks and (complaint := size_complaint(method.tracker, candidate, nodes)):
+            raise InputError(complaint)
 
 
 def _beyond_the_array_engine(scenario: Scenario) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from netsim.agents.collection.router import ALARM
 from netsim.deploy.fitting import Fit
 from netsim.deploy.nodes import schedule_for
 from netsim.deploy.placements import Placed
@@ -40,8 +41,8 @@ def method_notes(world: World, fit: Fit, placed: Placed, recorder: Recorder, led
     on_purpose = sensing.fraction < 1 or sensing.nodes or sensing.noise_std or settings.gate
     if "track" in ledger.rounds and not on_purpose:
         yield (
-            "The readings have gaps, so every step begins with tracking. Where gaps are rare, "
+            "The in-sample readings have gaps, so every step begins with tracking. Where gaps are rare, "
             'tracker = "none" saves those frames at little cost in accuracy.'
         )
-    if placed.repairs and scenario.sink.repair is None:
-        yield "Nodes or links may fail, so the tree pays for repairing itself; see sink.repair."
+    if ALARM in ledger.rounds:
+        yield "A node or a link fell silent, so the tree began to pay for repairing itself; see sink.repair."

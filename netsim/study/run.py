@@ -1,6 +1,6 @@
 """One run: every method of a scenario on the same world."""
 
-from collections.abc import Callable, Iterable, MutableMapping
+from collections.abc import Callable, MutableMapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cache, partial
@@ -18,6 +18,7 @@ from netsim.network.trace import Trace
 from netsim.scoring.figures import accuracy, costs, lifetimes_days, one_off_costs
 from netsim.scoring.recorder import Recorder
 from netsim.scoring.summary import GraphSize, MethodSummary, Setup, Summary, Timing
+from netsim.study.idle_keys import idle_method_keys, idle_scenario_keys
 from netsim.study.notes import method_notes
 from netsim.study.stopwatch import Stopwatch
 from netsim.world.world import World
@@ -26,7 +27,6 @@ from predictors.arrays import Floats, Ints
 from predictors.threads import one_blas_thread
 from scenarios.method_settings import MethodSettings
 
-_LEAST_WARM_UP_STEPS = 12
 _EXCERPT_NODES, _EXCERPT_STEPS = 200, 240
 _MOST_KEPT_FORECASTS = 200_000_000
 _NAMED_SINKS = 100
@@ -85,58 +85,44 @@ def run_study(world: World, options: Options = Options()) -> Outcome:
 
 def _compare(world: World, options: Options) -> Outcome:
     scenario = world.scenario
-    if options.trace and scenario.engine == "array":
-        raise InputError(
-            'The array engine does not simulate single frames for --trace; use engine = "event".'
-        )
     check_methods(world)
     kept, shipped = _kept(world, options), cache(partial(shipping, world))
-    fits, runs, errors, summaries = {}, {}, {}, {}
-    watches = {name: Stopwatch() for name in scenario.enabled_methods}
+    runs, summaries, settled = {}, {}, dict(scenario.methods)
     for name, settings in scenario.enabled_methods.items():
         options.on_progress(name, 0, len(world.readings) - world.test_start)
+        watch = Stopwatch()
         try:
-            with watches[name].timing("fit"):
-                fits[name] = _fitted(world, settings, options.fits)
+            with watch.timing("fit"):
+                fit = _fitted(world, settings, options.fits)
+            settled[name] = fit.settings
+            summaries[name], runs[name] = _run_method(world, name, fit, watch, kept, shipped, options)
         except FitError as error:
-            errors[name] = str(error)
-    first_step = _first_step(world, fits.values())
-    for name, settings in scenario.enabled_methods.items():
-        try:
-            if name in fits:
-                summaries[name], runs[name] = _run_method(
-                    world, name, fits[name], watches[name], first_step, kept, shipped, options
-                )
-        except FitError as error:
-            errors[name] = str(error)
-        if name in errors:
             summaries[name] = MethodSummary(
-                model=settings.model, placement=settings.placement, error=errors[name]
+                model=settings.model, placement=settings.placement, error=str(error)
             )
-    settled = scenario.methods | {name: fit.settings for name, fit in fits.items()}
     if not runs:
         raise InputError(" ".join(f"methods.{name}: {summary.error}" for name, summary in summaries.items()))
     has_sinks = any(run.fit.settings.placement == "sink" for run in runs.values())
     summary = Summary(
         scenario=scenario.model_copy(update={"methods": settled}).model_dump(mode="json", exclude_none=True),
         graph=GraphSize(nodes=world.nodes, edges=world.graph.edges),
-        steps=len(world.readings) - first_step,
+        steps=max(run.recorder.steps for run in runs.values()),
         test_steps=len(world.readings) - world.test_start,
         period_s=world.period_us / 1e6,
         unit=world.dataset.unit,
         sinks=[world.node_ids[sink] for sink in world.tree.sinks[:_NAMED_SINKS].tolist()]
         if has_sinks
         else [],
-        notes=list(world.notes),
+        notes=[*world.notes, *idle_scenario_keys(world, ((run.fit, run.ledger) for run in runs.values()))],
         methods=summaries,
     )
     return Outcome(world, summary, runs)
 
 
-def _first_step(world: World, fits: Iterable[Fit]) -> int:
-    """The simulation starts early enough that every scored forecast has its full past."""
-    memories = [fit.model.memory for fit in fits if fit.settings.placement == "network"]
-    return max(0, world.test_start - world.scenario.horizon + 1 - max([_LEAST_WARM_UP_STEPS, *memories]))
+def _first_step(world: World, fit: Fit) -> int:
+    """Nodes with a long memory start early enough that every scored forecast has its full past."""
+    memory = fit.model.memory if fit.settings.placement == "network" else 0
+    return min(world.start, max(0, world.test_start - world.scenario.horizon + 1 - memory))
 
 
 def _kept(world: World, options: Options) -> tuple[Ints, int]:
@@ -171,12 +157,11 @@ def _run_method(
     name: str,
     fit: Fit,
     watch: Stopwatch,
-    first_step: int,
     kept: tuple[Ints, int],
     shipped: Callable[[], OneOff],
     options: Options,
 ) -> tuple[MethodSummary, MethodRun]:
-    settings = fit.settings
+    settings, first_step = fit.settings, _first_step(world, fit)
     steps, done = len(world.readings) - first_step, count(1)
     with watch.timing("fit"):
         placed = PLACEMENTS[settings.placement](world, fit, first_step, options.trace)
@@ -192,8 +177,13 @@ def _run_method(
         placement=settings.placement,
         **accuracy(world, recorder, imperfect_sensing(world)),
         **costs(world, ledger, recorder, lives_days),
+        steps=steps,
         setup=setup,
-        notes=[*fit.notes, *method_notes(world, fit, placed, recorder, ledger)],
+        notes=[
+            *fit.notes,
+            *method_notes(world, fit, placed, recorder, ledger),
+            *idle_method_keys(world, world.scenario.methods[name]),
+        ],
         timing_s=Timing(**watch.seconds),
     )
     return summary, MethodRun(fit, recorder, ledger, lives_days)

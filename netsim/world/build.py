@@ -135,6 +135,6 @@ def _fixed_samplers(world: World) -> Ints | None:
     require_dense("Greedy sampling", world.nodes, 'use sensing.schedule = "random" or "round-robin"')
     # One plain model picks for all, so that every method meets the same sampling.
     with warnings.catch_warnings(action="ignore", category=StabilityWarning):
-        model = GPVAR(lags=2, hops=2).fit(world.in_sample, world.graph)
-    covariance = innovation_covariance(model.innovations(model.anomalies(world.in_sample)))
+        model = GPVAR(lags=2, hops=2).fit(world.log, world.graph)
+    covariance = innovation_covariance(model.innovations(model.anomalies(world.log)), sensing.noise_std)
     return greedy_nodes(covariance, sampler_count(sensing.fraction, world.nodes), sensing.noise_std)

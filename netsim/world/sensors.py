@@ -39,12 +39,10 @@ class Sensors:
         world, scenario = self._world, self._world.scenario
         readings: Floats = world.readings[step].copy()
         if scenario.sensing.noise_std:
-            readings += generator(scenario.seed, Concern.NOISE, step).normal(
-                0, scenario.sensing.noise_std, world.nodes
-            )
+            readings += world.noise(step)
         if faults.spikes is not None:
             struck = np.flatnonzero(faults.spikes)
-            squares = np.nan_to_num(world.in_sample[:, struck] - world.means[struck]) ** 2
+            squares = np.nan_to_num(world.in_sample[:, struck] - world.true_means[struck]) ** 2
             readings[struck] += faults.spikes[struck] * np.sqrt(squares.mean(axis=0))
         if world.faults:
             stuck = False if faults.stuck is None else faults.stuck & ~np.isnan(self._stuck_at)

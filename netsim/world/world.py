@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from netsim.keyed import Concern, generator
 from netsim.network.channel.links import Links
 from netsim.network.costs.energy import Profile, amplifier_j_per_byte, profile_for
 from netsim.network.routing import Tree, collection_tree
@@ -16,6 +17,8 @@ from predictors.baseline import node_means
 from predictors.graphs.geometry import Layout
 from scenarios.dataset import Dataset
 from scenarios.schema import Scenario
+
+_WARM_UP_STEPS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,15 +67,41 @@ class World:
     def in_sample(self) -> Floats:
         return self.readings[: self.test_start]
 
+    @property
+    def start(self) -> int:
+        """The step at which the batteries are full and the nodes start, to warm up before they are scored."""
+        return max(0, self.test_start - self.scenario.horizon + 1 - _WARM_UP_STEPS)
+
+    def noise(self, step: int) -> Floats:
+        """What each sensor adds to the truth."""
+        random = generator(self.scenario.seed, Concern.NOISE, step)
+        return random.normal(0, self.scenario.sensing.noise_std, self.nodes)
+
+    @cached_property
+    def log(self) -> Floats:
+        """The in-sample steps as the sensors gave them. It is all that any method may learn from."""
+        if not self.scenario.sensing.noise_std:
+            return self.in_sample
+        log = self.in_sample.copy()
+        for step, row in enumerate(log):
+            row += self.noise(step)
+        return log
+
     @cached_property
     def means(self) -> Floats:
-        return node_means(self.in_sample)
+        """Of each node's log."""
+        return node_means(self.log)
+
+    @cached_property
+    def true_means(self) -> Floats:
+        """Of the in-sample truth, on which errors are centred."""
+        return node_means(self.in_sample) if self.scenario.sensing.noise_std else self.means
 
     @cached_property
     def full_scale(self) -> float:
-        """The largest in-sample departure from a node's mean."""
-        above = np.fmax.reduce(self.in_sample, axis=0) - self.means
-        below = self.means - np.fmin.reduce(self.in_sample, axis=0)
+        """The largest departure from a node's mean in the log."""
+        above = np.fmax.reduce(self.log, axis=0) - self.means
+        below = self.means - np.fmin.reduce(self.log, axis=0)
         return float(np.nan_to_num(np.fmax.reduce(np.fmax(above, below)))) or 1.0
 
     @cached_property

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
 from typing import Literal, get_args
 
 import numpy as np
@@ -15,7 +16,15 @@ from predictors.graphs.channel import Channel
 from predictors.graphs.graph import neighbour_lists
 from predictors.graphs.shifts import Basis, Expander, Recurrence, Shifter, in_powers, recurrences
 from predictors.limits import DENSE_NODES, require_dense
-from predictors.model import Forecaster, Model, Training, require_choice, require_count, require_number
+from predictors.model import (
+    Forecaster,
+    Model,
+    Training,
+    require_choice,
+    require_count,
+    require_number,
+    stepwise_backtest,
+)
 from predictors.regression import OnlineWeights, adaptation_gain, solve_per_node, solve_shared
 from predictors.stability import STABLE_RADIUS, warn_if_unstable
 
@@ -188,15 +197,18 @@ class GPVAR(Model):
         return Recursion(self._shifter(channel), self.weights_, direct=self.multistep == "direct")
 
     def start(self) -> Forecaster:
+        return self._run(None, 0)
+
+    def _run(self, channel: Channel | None, first_step: int) -> Forecaster:
         online = None
         if self.forgetting is not None:
             own = np.broadcast_to(self.weights_, (self.graph_.nodes, *self.weights_.shape[1:]))
             online = OnlineWeights(own, self.gain_, self.forgetting)
-        return GPVARRun(self._recursion(None), online)
+        return GPVARRun(self._recursion(channel), online, first_step)
 
     def backtest(self, anomalies: Floats, horizon: int, first: int) -> Iterator[Floats]:
         if self.forgetting is not None or np.isnan(anomalies[max(0, first - self.lags + 1) :]).any():
-            return super().backtest(anomalies, horizon, first)
+            return stepwise_backtest(partial(self._run, self.channel), self.memory, anomalies, horizon, first)
         return self._recursion(self.channel).backtest(anomalies, horizon, first)
 
 

@@ -11,6 +11,7 @@ from predictors.covariance import validated_share
 from predictors.model import Model
 
 _AMPLE_STEPS_PER_NODE = 4
+_LEAST_SIGNAL_SHARE = 0.02
 
 
 class Tracker(Protocol):
@@ -43,14 +44,21 @@ class TrackerInputs:
     """The share of nodes that sample, for a tracker that tunes itself on the in-sample data."""
     observed_history: bool = False
     """Whether the true past becomes known after each update."""
+    logged_noise_std: float = 0.0
+    """The noise that is already in `anomalies`."""
 
     @cached_property
     def innovations(self) -> Floats:
         """ε, (time, node), NaN in gaps."""
         return self.model.innovations(self.anomalies)
 
+    @property
+    def covariance(self) -> Floats:
+        """Σ_ε."""
+        return innovation_covariance(self.innovations, self.logged_noise_std)
 
-def innovation_covariance(innovations: Floats) -> Floats:
+
+def innovation_covariance(innovations: Floats, logged_noise_std: float = 0.0) -> Floats:
     """Σ_ε from (time, node) one-step errors. With gaps, each pair uses the steps that both have.
 
     It is the sample covariance, unless there are fewer than four steps a node. That one is singular or nearly
@@ -66,7 +74,20 @@ def innovation_covariance(innovations: Floats) -> Floats:
     if len(steps) < _AMPLE_STEPS_PER_NODE * varying.sum():
         covariance *= 1 - validated_share(steps[:, varying] * np.sqrt(len(steps) / variances[varying]))
         np.fill_diagonal(covariance, variances)
-    return covariance
+    return without_noise(covariance, logged_noise_std)
+
+
+def without_noise(covariances: Floats, noise_std: float) -> Floats:
+    """Σ − σ² I, kept positive definite, for (…, n, n) covariances of noisy readings.
+
+    A tracker adds the sensors' noise by itself, and would otherwise count it twice.
+    """
+    if not noise_std:
+        return covariances
+    values, vectors = np.linalg.eigh(covariances)
+    kept = np.maximum(values - noise_std**2, _LEAST_SIGNAL_SHARE * np.abs(values))
+    signal: Floats = (vectors * kept[..., None, :]) @ vectors.swapaxes(-1, -2)
+    return signal
 
 
 def regularised_noise(covariance: Floats, noise_std: float) -> float:

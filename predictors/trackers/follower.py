@@ -52,7 +52,9 @@ class Follower:
         self._unpaid_flops = self._run.flops
         self._blind_steps -= len(history)
 
-    def step(self, readings: Floats, revealed: Floats | None = None) -> tuple[Floats, Floats]:
+    def step(
+        self, readings: Floats, revealed: Floats | None = None, horizon: int | None = None
+    ) -> tuple[Floats, Floats]:
         """The present and the (horizon, node) forecasts. `revealed` is the truth, under observed history."""
         readings = self._gated(readings)
         present, missing = self._tracker.update(self._prior, readings), np.isnan(readings)
@@ -63,7 +65,7 @@ class Follower:
         if revealed is not None and hasattr(self._tracker, "reveal"):
             self._tracker.reveal(carried)
         # A filter that revises its whole past forecasts better from that than the model could.
-        forecasts: Floats = getattr(self._tracker, "forecast", self._run.forecast)(self._horizon)
+        forecasts: Floats = getattr(self._tracker, "forecast", self._run.forecast)(horizon or self._horizon)
         self._prior = forecasts[0]
         return present, forecasts
 

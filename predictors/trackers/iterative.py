@@ -42,13 +42,15 @@ class PrecisionRow(Block):
 
 
 def fit_precision(
-    innovations: Floats, graph: Graph, blocks: Records[Block], rounds: int
+    innovations: Floats, graph: Graph, blocks: Records[Block], rounds: int, logged_noise_std: float = 0.0
 ) -> Records[PrecisionRow]:
     """By covariance selection on a small graph, and by a sparse factorisation on a large one."""
     covariance = blocks.ragged("covariance")
     floor = 1e-9 * float(covariance.values[covariance.starts[:-1]].mean()) or 1.0
     if graph.nodes <= _DENSE_NODES:
-        matrix = _covariance_selection(_ridged(innovation_covariance(innovations), floor), graph)
+        matrix = _covariance_selection(
+            _ridged(innovation_covariance(innovations, logged_noise_std), floor), graph
+        )
     else:
         matrix = _clique_factorisation(blocks, graph, floor)
     neighbours = neighbour_lists(graph)

@@ -136,5 +136,5 @@ def check_kalman_size(model: Model, nodes: int) -> None:
 def kalman_filter(inputs: TrackerInputs) -> KalmanFilter:
     """The Kalman filter of the fitted model, with the covariance of its in-sample innovations."""
     check_kalman_size(inputs.model, inputs.model.graph_.nodes)
-    covariance, spread = innovation_covariance(inputs.innovations), innovation_covariance(inputs.anomalies)
+    covariance, spread = inputs.covariance, innovation_covariance(inputs.anomalies)
     return KalmanFilter(inputs.model, covariance, spread + covariance, inputs.noise_std)

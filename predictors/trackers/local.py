@@ -13,6 +13,7 @@ from predictors.graphs.channel import Channel, OnRound
 from predictors.graphs.graph import Graph, neighbour_lists
 from predictors.records import Ragged, Records
 from predictors.threads import BLOCK, THREADED_NODES
+from predictors.trackers.base import without_noise
 
 # Keeps a block with duplicate or constant nodes positive definite.
 _JITTER = 1e-9
@@ -46,10 +47,12 @@ def strongest_members(graph: Graph, neighbours: int) -> Ragged:
     return Ragged(members, firsts + np.arange(graph.nodes + 1), sent=0, addresses=True)
 
 
-def fit_blocks(innovations: Floats, graph: Graph, neighbours: int) -> Records[Block]:
+def fit_blocks(
+    innovations: Floats, graph: Graph, neighbours: int, logged_noise_std: float = 0.0
+) -> Records[Block]:
     """The blocks of the innovations' sample covariance that the nodes need, without forming all of it."""
     members = strongest_members(graph, neighbours)
-    return as_blocks(members, block_covariances(innovations, members))
+    return as_blocks(members, block_covariances(innovations, members, logged_noise_std))
 
 
 def as_blocks(members: Ragged, covariances: Floats) -> Records[Block]:
@@ -64,13 +67,18 @@ def block_values(members: Sizes) -> Sizes:
     return members * (members + 1) // 2 + members
 
 
-def block_covariances(innovations: Floats, members: Ragged) -> Floats:
+def block_covariances(innovations: Floats, members: Ragged, logged_noise_std: float) -> Floats:
     """With few steps for its size a block is nearly singular, and its correlations are then shrunk."""
     scaled = (
         np.ascontiguousarray(innovations.T) / np.sqrt(np.maximum((~np.isnan(innovations)).sum(0), 1))[:, None]
     )
     scaled[np.isnan(scaled)] = 0
-    return _inner_products(scaled, members.values, members.starts, np.r_[0, np.cumsum(members.sizes**2)])
+    sizes, offsets = members.sizes, np.r_[0, np.cumsum(members.sizes**2)]
+    covariances = _inner_products(scaled, members.values, members.starts, offsets)
+    for size in np.unique(sizes) if logged_noise_std else ():
+        places = offsets[:-1][sizes == size, None, None] + np.arange(size**2).reshape(size, size)
+        covariances[places] = without_noise(covariances[places], logged_noise_std)
+    return covariances
 
 
 @njit(cache=True, fastmath=True)

@@ -9,7 +9,7 @@ from predictors.limits import DENSE_NODES
 from predictors.model import Model
 from predictors.records import Records
 from predictors.trackers import kernel, wiener
-from predictors.trackers.base import NoTracker, Tracker, TrackerInputs, innovation_covariance
+from predictors.trackers.base import NoTracker, Tracker, TrackerInputs
 from predictors.trackers.exact import ExactTracker
 from predictors.trackers.iterative import IterativeTracker, PrecisionRow, fit_precision
 from predictors.trackers.kalman import check_kalman_size, kalman_filter
@@ -43,15 +43,17 @@ class NodeTracker:
 
 
 def _blocks(inputs: TrackerInputs) -> Records[Block]:
-    return fit_blocks(inputs.innovations, inputs.model.graph_, inputs.neighbours)
+    return fit_blocks(inputs.innovations, inputs.model.graph_, inputs.neighbours, inputs.logged_noise_std)
 
 
 def _precision_rows(inputs: TrackerInputs) -> Records[PrecisionRow]:
-    return fit_precision(inputs.innovations, inputs.model.graph_, _blocks(inputs), inputs.rounds)
+    return fit_precision(
+        inputs.innovations, inputs.model.graph_, _blocks(inputs), inputs.rounds, inputs.logged_noise_std
+    )
 
 
 def _exact(inputs: TrackerInputs) -> Tracker:
-    return ExactTracker(innovation_covariance(inputs.innovations), inputs.noise_std)
+    return ExactTracker(inputs.covariance, inputs.noise_std)
 
 
 NODE_TRACKERS = {
@@ -77,11 +79,13 @@ def tracker_name(records: Records[Any]) -> str:
     return next(name for name, tracker in NODE_TRACKERS.items() if tracker.record is records.kind)
 
 
-def check_tracker_size(name: str, model: Model, nodes: int) -> None:
-    """Raise `InputError` if the tracker cannot follow this model on this many nodes."""
+def size_complaint(name: str, model: Model, nodes: int) -> str | None:
+    """Why the tracker cannot follow this model on this many nodes, if it cannot."""
     if tracker := CENTRAL_TRACKERS.get(name):
-        tracker.check_model(model, nodes)
+        try:
+            tracker.check_model(model, nodes)
+        except InputError as error:
+            return str(error)
         if nodes > (most := tracker.most_nodes or nodes):
-            raise InputError(
-                f'The {name} tracker is limited to {most:,} nodes, not {nodes:,}; use tracker = "local".'
-            )
+            return f'The {name} tracker is limited to {most:,} nodes, not {nodes:,}; use tracker = "local".'
+    return None

@@ -10,7 +10,7 @@ from predictors.graphs.graph import Graph
 from predictors.graphs.smoothing import along_graph
 from predictors.graphs.spectrum import spectrum_of
 from predictors.limits import require_dense
-from predictors.trackers.base import TrackerInputs
+from predictors.trackers.base import TrackerInputs, without_noise
 from predictors.trackers.exact import ExactTracker
 from predictors.trackers.rehearsal import rehearse
 
@@ -42,6 +42,7 @@ def wiener_inpainting(inputs: TrackerInputs) -> WienerInpainting:
 
     def build(power: Floats, width: float, nugget: float) -> WienerInpainting:
         power = along_graph(power, spectrum.eigenvalues, width) + nugget * power.mean()
+        power = without_noise(power[:, None, None], inputs.logged_noise_std).ravel()
         return WienerInpainting((spectrum.eigenvectors * power) @ spectrum.eigenvectors.T, inputs.noise_std)
 
     trial = rehearse(inputs, inputs.anomalies[split:], consecutive=False)

@@ -18,25 +18,34 @@ from functools import partial
 
 from netsim.agents.base import Agent, Node
 from netsim.agents.baseline import NodeBaseline, baseline_flops
-from netsim.agents.collection.router import PATIENCE_STEPS, REPAIR, Route, Router
+from netsim.agents.collection.router import ALARM, PATIENCE_STEPS, REPAIR, Route, Router
 from netsim.frames import MAX_PAYLOAD_BYTES, Frame, Port, payload_bytes, records_per_frame
 
 COLLECT, RETURN = "collect", "return"
 
 
 @dataclass(frozen=True, slots=True)
-class Timetable:
-    """The same on every node. Deadlines are counted from the start of the step, one for each depth."""
+class Deadlines:
+    """Counted from the start of the step, one for each depth."""
 
     collect_by_us: Sequence[int]
     return_by_us: Sequence[int]
+
+
+@dataclass(frozen=True, slots=True)
+class Timetable:
+    """What all nodes of the tree agree on."""
+
+    whole: Deadlines
+    repairing: Deadlines
+    """A tree that repairs itself may grow deeper, and send any load over any level."""
     linger_us: int
     """How long to stay awake after the last frame, in case its acknowledgement was lost."""
     value_bits: int
     returned_values: int
     """For each node: the forecasts and, where nodes are tracked, the present. 0 if nothing comes back."""
     roll_call: bool
-    """Whether a node without a reading is named all the same, so that the tree knows where it is."""
+    """Whether a node without a reading is named all the same, so that the sink knows that it lives."""
     fallback: bool
     """Whether a node that gets no forecasts repeats its own last anomaly."""
 
@@ -91,6 +100,7 @@ class RelayAgent(Agent):
         super().__init__(node, port)
         self._baseline, self._timetable, self._router = record.baseline, record.timetable, router
         self._route, self._detour = record.route, record.detour
+        self._repairing, self._deadlines = False, record.timetable.whole
         self._last_anomaly = 0.0
         self._via = dict(record.descendants)
         self._children = set(self._via.values())
@@ -100,8 +110,10 @@ class RelayAgent(Agent):
     def on_step(self, step: int, reading: float | None) -> None:
         self.port.listen(COLLECT)
         if self._router is not None:
-            self._router.open_step(self.port, self._step.acknowledged)
-            self._route = self._router.route
+            silent_steps = max((self._unheard_steps.get(child, 0) for child in self._children), default=0)
+            self._router.open_step(self.port, self._step.acknowledged, silent_steps)
+            self._route, self._repairing = self._router.route, self._router.repairing
+            self._deadlines = self._timetable.repairing if self._repairing else self._timetable.whole
             self._forget_the_silent()
         self._state, self._step = State.COLLECTING, Step(step, self.port.now_us(), set(self._children))
         self.port.count_flops(COLLECT, baseline_flops(len(self._baseline.coefficients), 1))
@@ -112,7 +124,7 @@ class RelayAgent(Agent):
             return
         self._take(self.node.address, anomaly)
         if self._step.awaited:
-            self._set_deadline(self._timetable.collect_by_us[self._route.depth], self._end_collection)
+            self._set_deadline(self._deadlines.collect_by_us[self._route.depth], self._end_collection)
         else:
             self._end_collection()
 
@@ -132,14 +144,17 @@ class RelayAgent(Agent):
             other: self._unheard_steps.get(other, 0) + 1 for other in {*self._via, *self._children}
         }
         for other, steps in self._unheard_steps.items():
-            if steps > PATIENCE_STEPS:
+            if steps > PATIENCE_STEPS and self._repairing:
                 self._children.discard(other)
                 self._via.pop(other, None)
 
     def on_frame(self, frame: Frame) -> None:
         if frame.step != self._step.number:
             return
-        if frame.phase == REPAIR and self._router is not None:
+        if frame.phase == ALARM and self._router is not None:
+            self._router.raise_alarm()
+        elif frame.phase == REPAIR and self._router is not None:
+            self._router.raise_alarm()
             if self._router.hear(frame).parent == self.node.address:
                 self._adopt(frame.sender)
             else:
@@ -147,6 +162,8 @@ class RelayAgent(Agent):
         elif frame.phase == COLLECT and self._route.depth is not None:
             self._on_readings(frame)
         elif frame.phase == RETURN and self._state in (State.COLLECTING, State.AWAITING_FORECASTS):
+            if frame.sender == self._route.parent:
+                self._step.acknowledged = True
             width = self._timetable.returned_values
             for place, origin in enumerate(frame.labels):
                 self._pass_down(origin, frame.payload[place * width : (place + 1) * width], frame.round + 1)
@@ -177,7 +194,10 @@ class RelayAgent(Agent):
     def _take(self, origin: int, anomaly: float | None) -> None:
         step = self._step
         step.seen.add(origin)
-        if anomaly is None and not self._timetable.roll_call:
+        # In a tree that changes, forecasts find their way only to the nodes that were named on the way up.
+        if anomaly is None and not (
+            self._timetable.roll_call or (self._repairing and self._timetable.returned_values)
+        ):
             return
         values = len(step.readings) + (anomaly is not None)
         labels = len(step.readings) + len(step.unsampled) + 1
@@ -214,8 +234,10 @@ class RelayAgent(Agent):
             return
         self._state, parent = State.AWAITING_FORECASTS, self._route.parent
         # A tree that repairs itself must go on hearing beacons and strays.
-        self.port.listen(RETURN, None if self._router or parent is None or self._step.awaited else (parent,))
-        self._set_deadline(self._timetable.return_by_us[self._route.depth or 0], self._end_return)
+        self.port.listen(
+            RETURN, None if self._repairing or parent is None or self._step.awaited else (parent,)
+        )
+        self._set_deadline(self._deadlines.return_by_us[self._route.depth or 0], self._end_return)
 
     def _pass_down(self, origin: int, anomalies: Sequence[float], round: int) -> None:
         if origin == self.node.address:
@@ -246,7 +268,7 @@ class RelayAgent(Agent):
 
     def _linger(self) -> None:
         self._state, elapsed_us = State.LINGERING, self.port.now_us() - self._step.start_us
-        beacons_end_us = self.node.round_us if self._router else 0
+        beacons_end_us = self.node.round_us if self._repairing else 0
         self._set_deadline(max(beacons_end_us, elapsed_us + self._timetable.linger_us), self._sleep)
 
     def _sleep(self) -> None:

@@ -1,8 +1,11 @@
 """Keeping a way to the sink: distance-vector repair that is silent while the tree is whole.
 
-A node that gets no acknowledgement for two steps forgets its parent and takes the cheapest neighbour left.
-Any change is announced in a beacon as the next steps begin, and a neighbour that knows a better way answers.
-A loop is broken when its depth counts past the deepest level that the schedule has room for.
+Repair costs listening, so it is off until it is needed. A node that has long heard nothing from its parent or
+from a child raises an alarm, and every node that hears it turns repair on and passes the alarm on.
+
+From then on, a node that gets no acknowledgement for two steps forgets its parent and takes the cheapest
+neighbour left. Any change is announced in a beacon as the next steps begin, and a neighbour that knows a
+better way answers. A loop is broken when its depth counts past the deepest level that the schedule allows.
 """
 
 from collections.abc import Mapping
@@ -10,9 +13,10 @@ from typing import NamedTuple
 
 from netsim.frames import Frame, Port
 
-REPAIR = "repair"
+REPAIR, ALARM = "repair", "alarm"
 PATIENCE_STEPS = 2
 BEACON_LABELS = 3
+_ALARM_STEPS = 3
 _NONE = 0xFFFF
 _COST_STEPS = 16
 
@@ -39,21 +43,41 @@ class Router:
         link_costs: Mapping[int, float],
         deepest: int,
         rebooted: bool,
+        alarm_patience: int | None,
     ) -> None:
+        """`alarm_patience` steps of silence raise the alarm. With None, repair is on from the start."""
         self.route = route
         self._address = address
         self._known = dict(neighbours)
         self._link_costs = link_costs
         self._deepest = deepest
         self._beacons_due = PATIENCE_STEPS if rebooted else 0
-        self._failed_steps = 0
+        self._failed_steps = self._alarms_due = 0
+        self._alarm_patience, self.repairing = alarm_patience or 0, alarm_patience is None
+        if rebooted:
+            self.raise_alarm()
 
-    def open_step(self, port: Port, acknowledged: bool | None) -> None:
-        """`acknowledged` tells whether the parent answered in the last step; None if nothing was sent."""
+    def raise_alarm(self) -> None:
+        if not self.repairing:
+            self.repairing, self._alarms_due = True, _ALARM_STEPS
+
+    def open_step(self, port: Port, acknowledged: bool | None, silent_steps: int) -> None:
+        """`acknowledged` tells whether the parent answered in the last step; None if nothing was sent.
+
+        `silent_steps` is for how long the quietest child has not been heard.
+        """
         if acknowledged is not None:
             self._failed_steps = 0 if acknowledged else self._failed_steps + 1
+        if max(self._failed_steps, silent_steps) >= self._alarm_patience:
+            self.raise_alarm()
+        if not self.repairing:
+            return
+        if self._alarms_due:
+            self._alarms_due -= 1
+            port.broadcast(ALARM, 0, ())
+        if acknowledged is False:
             # The parent may only have been asleep, not knowing of this child.
-            self._beacons_due = max(self._beacons_due, not acknowledged)
+            self._beacons_due = max(self._beacons_due, 1)
         if self._failed_steps >= PATIENCE_STEPS and self.route.parent is not None:
             self._known.pop(self.route.parent, None)
             self._choose()

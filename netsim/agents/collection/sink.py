@@ -57,12 +57,11 @@ class SinkAgent(RelayAgent):
             if flops > spent[phase]:
                 self.port.count_flops(phase, self._own_share(flops - spent[phase]))
         if not self._timetable.returned_values:
-            values = np.vstack([present, forecasts]) + central.baseline.at(
-                self._step.number, len(forecasts) + 1
-            )
+            levels = central.baseline.at(self._step.number, len(forecasts) + 1)
+            values = np.vstack([self._arrived + levels[0], present + levels[0], forecasts + levels[1:]])
             for member in central.members:
-                now, *ahead = values[:, member].tolist()
-                self.port.publish(ahead, now, member)
+                reading, now, *ahead = values[:, member].tolist()
+                self.port.publish(ahead, now, member, reading=reading)
             self._linger()
             return
         self.port.listen(RETURN)

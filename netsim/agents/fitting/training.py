@@ -38,6 +38,7 @@ class TrainingRecord:
     values_per_frame: int
     members: Sequence[int] | None
     """The neighbours in its covariance block, if there is to be one."""
+    noise_std: float
 
 
 def needs_mean_gram(model: GPVAR) -> bool:
@@ -51,7 +52,7 @@ def sum_length(model: GPVAR) -> int:
 
 
 class TrainingAgent(RoundAgent):
-    """What it has learned is left in `baseline`, `weights`, `gain` and `covariance`."""
+    """What it has learned is left in `baseline`, `weights`, `gain`, `rms_errors` and `covariance`."""
 
     def __init__(self, node: Node, port: Port, record: TrainingRecord) -> None:
         super().__init__(node, port)
@@ -136,14 +137,30 @@ class TrainingAgent(RoundAgent):
             self.port.count_flops(SOLUTION, len(fitted) ** 3 + 4 * len(fitted) * fitted.size)
         self.weights = fitted.T
         self.gain = adaptation_gain(mean_gram, len(self._anomalies), model.forgetting or 1.0)
+        self.rms_errors = self._own_errors()
         if members is not None:
             errors = self._anomalies[model.lags :] - self._features[:-1] @ self.weights[0]
             received = yield from self._swap("covariance", errors)
             block = np.column_stack(
                 [errors, received[:, [self.node.neighbours.index(other) for other in members]]]
             )
-            self.covariance = block_covariances(block, Ragged.of([np.arange(block.shape[1])]))
+            self.covariance = block_covariances(
+                block, Ragged.of([np.arange(block.shape[1])]), self._record.noise_std
+            )
             self.port.count_flops("covariance", 2 * self._features.size + block.size * (block.shape[1] + 1))
+
+    def _own_errors(self) -> Floats:
+        """The RMS error at each horizon on the node's own log; NaN if it has none.
+
+        Trying a recursive model further ahead would take more rounds, so its error is taken to grow as √h.
+        """
+        forecasts, errors = self._features @ self.weights.T, np.full(len(self.weights), np.nan)
+        self.port.count_flops(SOLUTION, 2 * forecasts.size * (self._features.shape[1] + 1))
+        for ahead, column in enumerate(forecasts.T):
+            truth = self._anomalies[self._model.lags + ahead :]
+            if not np.isnan(truth).all():
+                errors[ahead] = np.sqrt(np.nanmean((truth - column[: len(truth)]) ** 2))
+        return errors if len(errors) > 1 else errors * np.sqrt(np.arange(1, self.node.horizon + 1))
 
     def state_values(self) -> dict[str, int]:
         shifts = len(self._anomalies) * (len(self._model.rules) + 1)

@@ -103,14 +103,14 @@ def simulate_arrays(
 ) -> Ledger:
     """With `oracle`, nodes are told the truth once they have estimated the present."""
     network = ArrayNetwork(world, records, program, schedule, oracle, first_step)
-    power = PowerSupply(world, network.post)
+    power = PowerSupply(world, (network.post, recorder.post))
     threads = get_num_threads()
     set_num_threads(min(threads, 1 + world.nodes // THREADED_NODES))
     try:
         with one_blas_thread():
             for step in range(first_step, len(world.readings)):
                 _, readings = power.begin_step(step)
-                recorder.record(step, network.run_step(step, readings, power.down), readings)
+                recorder.record(step, network.run_step(step, readings, power.down), readings, power.down)
                 on_step()
     finally:
         set_num_threads(threads)

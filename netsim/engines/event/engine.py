@@ -155,11 +155,11 @@ def simulate_events(
 ) -> Ledger:
     with _rare_collections():
         network = Network(world, deployment, first_step, trace)
-        power = PowerSupply(world, network.post, deployment.mains_powered)
+        power = PowerSupply(world, (network.post, recorder.post), deployment.mains_powered)
         for step in range(first_step, len(world.readings)):
             faults, readings = power.begin_step(step)
             network.apply_faults(power.down, faults.cut)
-            recorder.record(step, network.run_step(step, readings), readings)
+            recorder.record(step, network.run_step(step, readings), readings, power.down)
             on_step()
         ledger = power.ledger()
         network.post_state(ledger)

@@ -11,6 +11,7 @@ from netsim.frames import HEADER_BYTES, MAX_PAYLOAD_BYTES, Frame, Payload, paylo
 from netsim.network.channel.packet import Message, Packet
 from netsim.network.mac.radio import Radio
 from netsim.network.phy import OVERHEAD_BYTES, frame_sizes
+from netsim.scoring.intervals import Remote
 from netsim.scoring.recorder import Published
 from predictors import InputError
 from predictors.rounding import round_value, round_values
@@ -23,6 +24,7 @@ class Publications:
         self.nodes, self.horizon = nodes, horizon
         self.addresses: list[int] = []
         self.entries: list[float] = []
+        self.remote: list[Remote] = []
 
     def take(self, start_us: int) -> Published:
         published = Published.nothing(self.nodes, self.horizon)
@@ -31,6 +33,7 @@ class Publications:
         published.forecasts[addresses] = entries[:, :-2]
         published.present[addresses] = entries[:, -2]
         published.latency_us[addresses] = entries[:, -1] - start_us
+        published.remote, self.remote = self.remote, []
         self.addresses.clear()
         self.entries.clear()
         return published
@@ -122,7 +125,12 @@ class NodePort:
             self._radio.submit(Packet(frame, frame_bytes, link, message, on_done))
 
     def publish(
-        self, forecasts: Sequence[float], present: float | None = None, about: int | None = None
+        self,
+        forecasts: Sequence[float],
+        present: float | None = None,
+        about: int | None = None,
+        *,
+        reading: float | None = None,
     ) -> None:
         publications = self._publications
         try:
@@ -137,6 +145,8 @@ class NodePort:
                 "forecasts, for the node itself or about a node's address."
             )
         publications.addresses.append(self._address if about is None else about)
+        if about is not None and about != self._address:
+            publications.remote.append((about, self._address, nan if reading is None else reading))
         publications.entries.extend(forecasts)
         publications.entries.append(nan if present is None else present)
         publications.entries.append(self._scheduler.now)

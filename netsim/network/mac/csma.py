@@ -72,6 +72,8 @@ class CsmaRadio(SharedRadio):
         if rested:
             # Neighbours start a round together, and hidden senders that collided would collide again.
             window_us = self.schedule.window_us // (1 if packet.link < 0 else _UNICAST_WINDOW_DIVISOR)
+            if packet.frame.phase in self.schedule.traffic.urgent:
+                window_us = self.schedule.linger_us // 2
             ready_us += self.schedule.guard_us + int(window_us * self._draw())
             self._contending = False
             self._turn_off_if_idle()

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from tests.netsim.support import SINK, dataset_of, forecasts_of, random_graphs, simulate, wavy
+from tests.netsim.support import SINK, dataset_of, forecasts_of, node_errors, random_graphs, simulate, wavy
 
 OFFLINE = SINK | {"placement": "offline"}
 
@@ -123,12 +123,20 @@ def test_observed_history_tells_a_sink_nothing_of_nodes_that_it_cannot_hear():
     assert deaf.summary.methods["m"].rnmse[0] > 1.2 * heard.summary.methods["m"].rnmse[0]
 
 
-def test_a_smaller_battery_costs_repair_only_if_it_can_run_out():
-    phases = [
-        simulate(RING, {"m": SINK}, energy={"battery_j": size}).summary.methods["m"].phases
-        for size in (5000, 30)
-    ]
-    assert ["repair" in found for found in phases] == [False, True]
+@pytest.mark.parametrize("mac", ["ideal", "csma", "tdma"])
+@pytest.mark.parametrize("returning", [True, False])
+def test_repair_costs_nothing_until_a_node_falls_silent(mac, returning):
+    def run(**settings):
+        method = SINK | {"return_forecasts": returning}
+        sink = {"nodes": ["n0"]} | settings.pop("sink", {})
+        return simulate(RING, {"m": method}, network={"mac": mac, "loss": 0.1}, sink=sink, **settings)
+
+    ready, never = (run(sink={"repair": repair}).summary.methods["m"] for repair in (None, False))
+    assert (ready.rnmse, ready.per_step.energy_j) == (never.rnmse, never.per_step.energy_j)
+    broken = run(faults={"f": {"kind": "crash", "nodes": ["n1"], "at": 5}})
+    assert fresh_share(broken)[2:].min() > 0.8
+    errors = [np.abs(node_errors(outcome)[-30:, 2:]).mean() for outcome in (broken, run())]
+    assert errors[0] < 1.15 * errors[1]
 
 
 def test_under_tdma_a_node_that_awaits_forecasts_wakes_only_for_its_parent():

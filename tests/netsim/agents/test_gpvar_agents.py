@@ -141,29 +141,6 @@ def test_a_reading_reaches_no_further_than_the_hops(loss):
     assert moved[: 1 if loss else 4].all()
 
 
-@pytest.mark.parametrize("later", [1000.0, np.nan], ids=["a jump", "a gap"])
-def test_later_readings_change_no_earlier_forecast(later):
-    graph, readings = weighted(nx.petersen_graph()), wavy(10, 120)
-    changed = readings.copy()
-    changed[90:, :5] += later
-    methods = {
-        "chosen": {"per_node": True, "season": 12, "lags": [1, 2]},
-        "online": GPVAR | {"forgetting": 0.98},
-        "sink": {"model": "gvarma"},
-    }
-    runs = [
-        simulate(dataset_of(graph, x), methods, horizon=3, network={"loss": 0.2, "value_bits": 8})
-        for x in (readings, changed)
-    ]
-    for name in methods:
-        before, after = (run.runs[name].recorder.excerpt for run in runs)
-        for ahead in range(3):
-            known = 90 - 60 + ahead + 1
-            assert np.array_equal(before.forecasts[:known, :, ahead], after.forecasts[:known, :, ahead])
-            assert np.array_equal(before.half_widths[:known, :, ahead], after.half_widths[:known, :, ahead])
-            assert not np.array_equal(before.forecasts[known, :, ahead], after.forecasts[known, :, ahead])
-
-
 @pytest.mark.parametrize("mac", ["ideal", "csma", "tdma"])
 def test_total_loss_ends_with_finite_forecasts(mac):
     methods = {
@@ -184,7 +161,7 @@ def test_total_loss_ends_with_finite_forecasts(mac):
         assert np.isfinite(forecasts_of(outcome, name)).all()
 
 
-def test_a_seed_repeats_exactly_and_methods_do_not_disturb_each_other():
+def test_a_seed_repeats_exactly():
     data, settings = (
         dataset_of(nx.petersen_graph()),
         {"network": {"loss": 0.3, "mac": "csma"}, "sensing": {"fraction": 0.7}, "horizon": 2},

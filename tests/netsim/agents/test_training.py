@@ -51,7 +51,8 @@ def test_its_frames_are_counted_beside_those_of_shipping():
     learned, central = (outcome.summary.methods[name].setup for name in ("m", "central"))
     assert learned.frames == 140 + 2 * (39 + 13)
     assert learned.shipping == central.shipping
-    assert central.frames == central.shipping.frames + 2 * 13
+    # Six shared weights and each node's five starting widths go down: 13 frames, and 2 more to large branches.
+    assert central.frames == central.shipping.frames + 2 * 15
 
 
 def test_choosing_orders_in_one_place_is_owned_up_to():

@@ -19,11 +19,12 @@ def test_two_rounds_on_a_path_of_three():
     method = figures()
     assert (method.per_step.frames, method.per_step.receptions, method.per_step.bytes) == (6, 8, 150)
     assert method.per_step.latency_s == pytest.approx((800 + 192 + 800) * 1e-6)
-    flops = 2 * (2 * 2 + 7) + 2 * 6 + 2
+    # The intervals adapt in the 30 test steps of 42.
+    flops = 2 * (2 * 2 + 7) + 2 * 6 + 2 + 13 * 30 / 42
     active_j = 1600e-6 * TRANSMIT_W + 3200e-6 * RECEIVE_W + flops * 1e-9 + 10e-6
     energy_j = active_j + (3600 - 4800e-6) * SLEEP_W
     busiest = method.busiest_node
-    assert (busiest.id, busiest.flops) == ("n1", flops)
+    assert (busiest.id, busiest.flops) == ("n1", pytest.approx(flops))
     assert (busiest.active_energy_j, busiest.energy_j) == pytest.approx((active_j, energy_j), rel=1e-12)
     assert busiest.lifetime_days == method.lifetime.first_death_days == pytest.approx(27_000 / energy_j / 24)
     assert sum(phase.energy_j for phase in method.phases.values()) == pytest.approx(method.per_step.energy_j)
@@ -44,7 +45,8 @@ def test_a_sink_in_the_middle():
     assert (method.per_step.frames, method.per_step.acks, method.per_step.bytes) == (8, 4, 4 * (27 + 11))
     assert method.per_step.latency_s == pytest.approx((864 + 864 + 192 + 352 + 864) * 1e-6)
     # 30 readings of 4 bytes and an address take a full frame and one of 31 bytes, from each end.
-    assert (method.setup.frames, method.setup.bytes) == (8, 2 * (133 + 31 + 2 * 11))
+    # Each is then sent the width that its interval starts at, in 8 bytes with an address.
+    assert (method.setup.frames, method.setup.bytes) == (12, 2 * (133 + 31 + 31 + 3 * 11))
 
 
 def test_the_first_order_model():
@@ -101,5 +103,5 @@ def test_a_step_that_does_not_fit_the_period_is_reported(mac, method):
         network={"mac": mac},
     )
     assert outcome.summary.methods["m"].overruns == outcome.summary.steps
-    assert "did not fit the sampling period of 0.004 s" in outcome.summary.methods["m"].notes[-1]
+    assert "did not fit the sampling period of 0.004 s" in outcome.summary.methods["m"].notes[0]
     assert np.isfinite(outcome.summary.methods["m"].rnmse).all()

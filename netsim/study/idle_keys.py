@@ -1,0 +1,106 @@
+"""Notes on keys that a scenario sets, and that can have no effect in it.
+
+They are not errors: a sweep may vary a key across methods that it does not concern, and an earlier release
+accepted them.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from netsim.deploy.fitting import Fit, tracks_in_network
+from netsim.deploy.sensing import imperfect_sensing
+from netsim.network.costs.ledger import Ledger
+from netsim.world.world import World
+from predictors.trackers.registry import TRACKERS
+from scenarios.method_settings import MethodSettings
+from scenarios.section import Section
+
+Reasons = Iterator[tuple[Iterable[str], str]]
+"""Dotted keys or tables, and why they are idle."""
+
+_TRACKER_KEYS = sorted({key for tracker in TRACKERS.values() for key in tracker.keys})
+_RADIO_KEYS = ("network", "clock", "energy.transmit_w", "energy.receive_w", "energy.listen_w")
+
+
+def idle_method_keys(world: World, settings: MethodSettings) -> list[str]:
+    """`settings` are as the scenario gives them."""
+    plain = MethodSettings.model_validate(settings.model_dump(include={"model", "placement", "agent"}))
+    return _notes(settings, plain, _method_reasons(world, settings))
+
+
+def idle_scenario_keys(world: World, runs: Iterable[tuple[Fit, Ledger]]) -> list[str]:
+    return _notes(world.scenario, type(world.scenario)(), _scenario_reasons(world, list(runs)))
+
+
+def _method_reasons(world: World, settings: MethodSettings) -> Reasons:
+    if settings.agent:
+        return
+    in_network = settings.placement == "network"
+    if in_network and settings.tracker != "none" and not tracks_in_network(world, settings):
+        yield ("tracker", *_TRACKER_KEYS), "every node has an exact reading at every in-sample step"
+    yield (
+        set(_TRACKER_KEYS) - set(TRACKERS[settings.tracker].keys),
+        f'tracker = "{settings.tracker}" does not use it',
+    )
+    if settings.fit == "network":
+        yield ["loss_aware"], "beyond the choice of orders, as a fit in the network meets the real losses"
+    if not in_network:
+        yield ["basis"], "no values are exchanged, and every basis gives the same model"
+    if settings.kind.shifts and not any(map(_has_hops, settings.grid().get("hops", [1]))):
+        yield ("basis", "loss_aware", "send_threshold", "patience"), "with no hops, no values are exchanged"
+    if world.scenario.horizon == 1:
+        yield ["multistep"], "the horizon is one step"
+    if all(settings.grid().get("ma", [0])):
+        yield ["stable"], "a fit with MA terms is always held stable"
+
+
+def _has_hops(hops: int | tuple[int, ...]) -> bool:
+    return any(hops) if isinstance(hops, tuple) else hops > 0
+
+
+def _scenario_reasons(world: World, runs: list[tuple[Fit, Ledger]]) -> Reasons:
+    scenario, methods = world.scenario, [fit.settings for fit, _ in runs]
+    placements = {method.placement for method in methods}
+    if placements == {"offline"}:
+        yield ("engine", "network", "clock", "energy", "sink", "sensing.period_s"), "every method is offline"
+    if not any(ledger.rounds for _, ledger in runs):
+        yield _RADIO_KEYS, "beyond set-up, as no method uses the radio"
+    if "sink" not in placements:
+        yield ("sink.mains_powered", "sink.repair"), "no method runs at a sink"
+        if not any(method.agent or method.fit == "network" for method in methods):
+            yield ("network.retries", "network.resends"), "no method sends unicasts"
+    if "network" not in placements:
+        yield ["network.round_s"], "beyond the beacons of a tree under repair, as no method runs rounds"
+    if not scenario.clock.drift_ppm:
+        yield ["clock.sync_s"], "the clocks do not drift; see clock.drift_ppm"
+    if world.dataset.adjacency is not None and not scenario.graph.min_delivery:
+        yield ("graph.neighbours", "graph.radius"), "the data brings its own graph"
+    if scenario.graph.radius or scenario.graph.min_delivery:
+        yield ["graph.neighbours"], "another key of [graph] decides the edges"
+    if scenario.sensing.fraction == 1:
+        yield ["sensing.schedule"], "every node samples; see sensing.fraction"
+    if not imperfect_sensing(world):
+        yield ["sensing.history"], "every node has an exact reading at every in-sample step"
+
+
+def _notes(given: Section, plain: Section, reasons: Reasons) -> list[str]:
+    """A key at its default is passed over, since a stored summary spells out every key."""
+    defaults = dict(_flat(plain.model_dump()))
+    changed = [
+        key for key, value in _flat(given.model_dump()) if key not in defaults or value != defaults[key]
+    ]
+    notes = []
+    for names, reason in reasons:
+        if idle := [key for key in changed if any(f"{key}.".startswith(f"{name}.") for name in names)]:
+            changed = [key for key in changed if key not in idle]
+            joint = " " if reason.startswith("beyond") else ", as "
+            notes.append(f"{', '.join(idle)} {'have' if len(idle) > 1 else 'has'} no effect{joint}{reason}.")
+    return notes
+
+
+def _flat(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
