@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     from netsim.api.result import Result as Result
     from netsim.api.result import load_result as load_result
     from netsim.api.running import run as run
-    from netsim.api.sweep_result import SweepResult as SweepResult
-    from netsim.api.sweep_result import load_sweep as load_sweep
+    from netsim.api.sweeping import SweepResult as SweepResult
+    from netsim.api.sweeping import load_sweep as load_sweep
     from netsim.api.sweeping import sweep as sweep
     from netsim.frames import Frame as Frame
     from netsim.frames import Port as Port
@@ -37,12 +37,12 @@ _HOMES = {
     "RoundAgent": "netsim.agents.rounds",
     "Rounds": "netsim.agents.rounds",
     "Scenario": "scenarios",
-    "SweepResult": "netsim.api.sweep_result",
+    "SweepResult": "netsim.api.sweeping",
     "fit": "netsim.api.fitted",
     "load_model": "netsim.api.fitted",
     "load_result": "netsim.api.result",
     "load_scenario": "scenarios",
-    "load_sweep": "netsim.api.sweep_result",
+    "load_sweep": "netsim.api.sweeping",
     "run": "netsim.api.running",
     "sweep": "netsim.api.sweeping",
 }

@@ -15,12 +15,12 @@ from predictors.errors import InputError
 from scenarios.data_settings import DataSettings
 from scenarios.dataset import Dataset
 from scenarios.datasets import DATASETS
-from scenarios.readers.edges import read_edges
 from scenarios.readers.ids import locate, near_miss
-from scenarios.readers.in_memory import from_memory, positions_from_memory
-from scenarios.readers.join import as_matrix, place_entries, with_graph, with_layout
-from scenarios.readers.nodes import read_nodes
-from scenarios.readers.readings import read_readings
+from scenarios.readers.layout.arrays import from_memory
+from scenarios.readers.layout.readings import read_readings
+from scenarios.readers.network.edges import read_edges
+from scenarios.readers.network.join import as_matrix, place_entries, with_graph, with_layout
+from scenarios.readers.network.nodes import positions_from_memory, read_nodes
 from scenarios.readers.source import Source, listing
 from scenarios.readers.survey import describe, survey_network, survey_readings
 

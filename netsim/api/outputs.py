@@ -1,16 +1,19 @@
-"""Checking the places of output before long work, and replacing several files as one."""
+"""Checking the places of output before long work, and replacing several files as one, even under Ctrl-C."""
 
 import os
+import signal
 import tempfile
-from collections.abc import Iterable, Iterator
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from netsim.api.signals import tidy_on_termination, uninterrupted
 from netsim.files import replacing, unwritable
 from predictors import InputError
 from scenarios.loading import FILE_KEYS
 from scenarios.schema import Scenario
+
+_TERMINATIONS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
 def input_files(scenario: Scenario, source: object = None) -> list[Path]:
@@ -95,3 +98,41 @@ def drafting() -> Iterator[Drafts]:
             for path in drafts.stale:
                 path.unlink(missing_ok=True)
             stack.close()
+
+
+@contextmanager
+def uninterrupted() -> Iterator[None]:
+    """Puts off Ctrl-C and termination until the block ends."""
+    with _postponing([signal.SIGINT, *_TERMINATIONS], lambda: None):
+        yield
+
+
+@contextmanager
+def tidy_on_termination() -> Iterator[None]:
+    """A signal that would end the process at once first unwinds the block, as Ctrl-C does."""
+
+    def unwind() -> None:
+        raise KeyboardInterrupt
+
+    with _postponing([one for one in _TERMINATIONS if signal.getsignal(one) == signal.SIG_DFL], unwind):
+        yield
+
+
+@contextmanager
+def _postponing(numbers: Iterable[int], on_first: Callable[[], None]) -> Iterator[None]:
+    caught: list[int] = []
+
+    def catch(number: int, _: object) -> None:
+        caught.append(number)
+        if len(caught) == 1:
+            on_first()
+
+    is_main = threading.current_thread() is threading.main_thread()
+    handlers = {number: signal.signal(number, catch) for number in numbers if is_main}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for number in caught:
+            signal.raise_signal(number)

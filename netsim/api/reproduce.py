@@ -7,10 +7,10 @@ from pathlib import Path
 from netsim.api.outputs import check_outputs, drafting
 from netsim.experiments import EXPERIMENTS
 from netsim.experiments.findings import Findings
-from netsim.experiments.lab import Lab
+from netsim.experiments.runner import Lab
 from netsim.report.csv_tables import csv_bytes
-from netsim.report.experiment_figures import chart_figure
-from netsim.report.experiment_text import findings_text
+from netsim.report.experiment.figures import chart_figure
+from netsim.report.experiment.text import findings_text
 from netsim.report.plotting import figure_bytes
 from netsim.report.progress import progress_bar
 from predictors import InputError

@@ -14,8 +14,8 @@ from netsim.api import result_folder
 from netsim.api.inputs import PathName
 from netsim.api.outputs import Drafts, check_outputs, drafting
 from netsim.api.result_folder import FILE_NAMES, LEDGER, NODES, SUMMARY
-from netsim.report.per_node import forecast_blocks, ledger_frame, node_frame
-from netsim.report.terminal import summary_text
+from netsim.report.run.per_node import forecast_blocks, ledger_frame, node_frame
+from netsim.report.run.tables import summary_text
 from netsim.scoring.summary import Costs, Summary
 from netsim.study.run import Outcome
 from predictors import InputError
@@ -114,7 +114,7 @@ class Result:
 
     def _repr_html_(self) -> str:
         from netsim.report.pages import framed
-        from netsim.report.run_report import brief_page
+        from netsim.report.run.page import brief_page
 
         return framed(brief_page(self._record))
 

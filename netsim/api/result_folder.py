@@ -10,9 +10,8 @@ from pydantic import ValidationError
 
 from netsim.api.outputs import Drafts
 from netsim.report.csv_tables import csv_bytes, read_csv
-from netsim.report.per_node import ledger_frame, node_frame, some_nodes
-from netsim.report.tables import source_name
-from netsim.report.terminal import summary_text
+from netsim.report.run.per_node import ledger_frame, node_frame, some_nodes
+from netsim.report.run.tables import source_name, summary_text
 from netsim.scoring.summary import Summary
 from netsim.study.run import Outcome
 from predictors import InputError
@@ -47,7 +46,7 @@ def files_of(outcome: Outcome, report: bool, formats: Sequence[str]) -> dict[str
     files = {LEDGER: csv_bytes(ledger_frame(outcome, nodes)), NODES: csv_bytes(node_frame(outcome, nodes))}
     if not report:
         return files
-    from netsim.report.run_report import report_files
+    from netsim.report.run.page import report_files
 
     return files | report_files(outcome, formats)
 

@@ -11,8 +11,8 @@ from netsim.api.result import Result, result_of
 from netsim.api.result_folder import FILE_NAMES, figure_formats
 from netsim.network.trace import Trace, tracing
 from netsim.report.csv_tables import write_csv
-from netsim.report.per_node import forecast_blocks
 from netsim.report.progress import progress_bar
+from netsim.report.run.per_node import forecast_blocks
 from netsim.study.prepare import prepare
 from netsim.study.run import Options, run_study
 from predictors import InputError

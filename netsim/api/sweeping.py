@@ -1,29 +1,95 @@
-"""`netsim.sweep`."""
+"""`netsim.sweep`, `netsim.load_sweep` and the result that they give."""
 
+import json
 import sys
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import pandas as pd
+
 from netsim.api.inputs import PathName, gather
-from netsim.api.outputs import check_outputs, input_files
-from netsim.api.signals import tidy_on_termination
-from netsim.api.sweep_result import SweepResult, write_derived
+from netsim.api.outputs import check_outputs, drafting, input_files, tidy_on_termination
+from netsim.report.csv_tables import sweep_csv_text
 from netsim.report.progress import progress_bar
+from netsim.report.sweep.tables import document, means_table, runs_table
+from netsim.report.sweep.text import sweep_text
 from netsim.report.wording import printable
 from netsim.sweeps.budget import Budget, limit_texts
-from netsim.sweeps.execute import Observer, execute
+from netsim.sweeps.execute import Observer, Work, execute
+from netsim.sweeps.inputs import Supplies
 from netsim.sweeps.plan import check_something_can_run, plan_sweep
 from netsim.sweeps.pool import check_pool
-from netsim.sweeps.results import read_results
-from netsim.sweeps.store import DERIVED, MANIFEST, holding
-from netsim.sweeps.supplies import Supplies
+from netsim.sweeps.results import Results, read_results
+from netsim.sweeps.store import DERIVED, MANIFEST, MEANS_CSV, REPORT, RESULTS_JSON, RUNS_CSV, holding
 from predictors import InputError
 from scenarios.loading import ScenarioSource
 from scenarios.schema import Scenario
+
+
+class SweepResult:
+    """Printing it gives the table that the command prints, and a notebook shows its report."""
+
+    def __init__(self, results: Results, work: Work | None = None) -> None:
+        self._results, self._work = results, work
+
+    @cached_property
+    def runs(self) -> pd.DataFrame:
+        """A row for each method of each run, as in runs.csv."""
+        return runs_table(self._results)
+
+    @cached_property
+    def means(self) -> pd.DataFrame:
+        """A row for each metric of each setting, with its 95% interval, as in means.csv."""
+        return means_table(self._results)
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """The content of results.json."""
+        work = self._work.model_dump(mode="json") if self._work else None
+        return document(self._results) | {"work": work}
+
+    @property
+    def choice(self) -> dict[str, Any] | None:
+        """The setting of lowest validation error within the budget, if there is a budget and one meets it."""
+        choice: dict[str, Any] | None = self.summary["choice"]
+        return choice
+
+    def to_json(self) -> str:
+        return json.dumps(self.summary, indent=2)
+
+    def to_html(self) -> str:
+        """The report: one page that needs no network."""
+        from netsim.report.sweep.page import sweep_page
+
+        return sweep_page(self._results)
+
+    def __repr__(self) -> str:
+        return sweep_text(self._results, self._work)
+
+    def _repr_html_(self) -> str:
+        from netsim.report.pages import framed
+
+        return framed(self.to_html())
+
+
+def load_sweep(path: PathName, budget: Budget = None) -> SweepResult:
+    """A stored sweep, finished or not, without running anything. A `budget` replaces the one it had."""
+    return SweepResult(read_results(Path(path), limit_texts(budget)))
+
+
+def _write_derived(result: SweepResult, folder: Path, report: bool) -> None:
+    with drafting() as drafts:
+        drafts.write(folder / RUNS_CSV, sweep_csv_text(result.runs))
+        drafts.write(folder / MEANS_CSV, sweep_csv_text(result.means))
+        drafts.write(folder / RESULTS_JSON, result.to_json() + "\n")
+        if report:
+            drafts.write(folder / REPORT, result.to_html())
+        else:
+            drafts.stale.append(folder / REPORT)
 
 
 def sweep(
@@ -80,7 +146,7 @@ def sweep(
         work = execute(plan, folder, jobs, scheduler, observer)
         result = SweepResult(read_results(folder), work)
         if out is not None:
-            write_derived(result, folder, report)
+            _write_derived(result, folder, report)
     return result
 
 

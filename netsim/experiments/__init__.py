@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, cast
 
 if TYPE_CHECKING:
     from netsim.experiments.findings import Findings
-    from netsim.experiments.lab import Lab
+    from netsim.experiments.runner import Lab
 
 PUBLIC_DATA = ("molene", "noaa", "dog", "epidemic")
 WEATHER_DATA = ("molene", "noaa")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from netsim.experiments import methods
 from netsim.experiments.findings import Chart, Findings, spread
-from netsim.experiments.lab import Lab
+from netsim.experiments.runner import Lab
 
 _CHANGE_AT = 0.5
 _SPLIT = (0.2, 0.1, 0.7)

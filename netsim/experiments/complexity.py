@@ -8,12 +8,13 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from netsim.experiments.findings import Chart, Findings, spread
-from netsim.experiments.growth import crossing, log_log_slope
-from netsim.experiments.lab import Lab
+from netsim.experiments.runner import Lab
 from predictors import GPVAR
+from predictors.arrays import Floats
 
 _NETWORK = "in the network"
 _PLACEMENTS: dict[str, dict[str, Any]] = {
@@ -36,6 +37,7 @@ _MACS = ("ideal", "tdma")
 _NEIGHBOURS, _LAGS, _HOPS = 9, 2, 3
 _CASE = ["varied", "mac", "nodes", "neighbours", "hops", "placement"]
 _MOST_LAYOUTS = 4
+_TIE = 0.05
 
 
 def run(
@@ -133,3 +135,25 @@ def _chart(means: pd.DataFrame, axis: str) -> Chart:
         log_x=True,
         log_y=True,
     )
+
+
+def log_log_slope(sizes: Floats, costs: Floats) -> float:
+    """The least-squares p in cost ∝ size^p."""
+    return float(np.polyfit(np.log(sizes), np.log(costs), 1)[0])
+
+
+def crossing(sizes: Floats, ratios: Floats) -> tuple[str, float]:
+    """When `ratios`, of one cost to another at rising sizes, stay below 1. Nothing is extrapolated.
+
+    One of "always", "never", "tie" (within 5% throughout), "from" and "only below". The last two come with
+    the size at the last crossing.
+    """
+    if np.abs(ratios - 1).max() < _TIE:
+        return "tie", np.nan
+    wins = ratios < 1
+    changes = np.flatnonzero(wins[1:] != wins[:-1])
+    if not changes.size:
+        return "always" if wins[0] else "never", np.nan
+    pair = slice(changes[-1], changes[-1] + 2)
+    (before, after), (small, large) = np.log(ratios[pair]), sizes[pair]
+    return "from" if wins[-1] else "only below", float(small * (large / small) ** (before / (before - after)))

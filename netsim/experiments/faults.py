@@ -9,7 +9,7 @@ import pandas as pd
 
 from netsim.experiments import methods
 from netsim.experiments.findings import Chart, Findings
-from netsim.experiments.lab import Lab, Method
+from netsim.experiments.runner import Lab, Method
 from netsim.world.world import World
 from predictors.arrays import Bools, Floats
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from netsim.experiments import PUBLIC_DATA, methods
-from netsim.experiments.contest import CONTESTANTS, Grid, enter, only
 from netsim.experiments.findings import Chart, Findings, spread
-from netsim.experiments.lab import Lab
+from netsim.experiments.offline import CONTESTANTS, Grid, enter, only
+from netsim.experiments.runner import Lab
 from netsim.world.world import World
 from predictors import Model
 from predictors.arrays import Floats

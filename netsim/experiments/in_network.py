@@ -8,7 +8,7 @@ import pandas as pd
 
 from netsim.experiments import PUBLIC_DATA, methods
 from netsim.experiments.findings import Chart, Findings, spread
-from netsim.experiments.lab import Lab, Method, Trial
+from netsim.experiments.runner import Lab, Method, Trial
 from predictors import GPVAR, backtest_rnmse
 
 _LINKS: dict[str, dict[str, Any]] = {

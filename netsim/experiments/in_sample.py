@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from netsim.experiments.contest import CONTESTANTS, Grid, enter
 from netsim.experiments.findings import Chart, Findings, spread
-from netsim.experiments.lab import Lab
 from netsim.experiments.methods import PERSISTENCE
+from netsim.experiments.offline import CONTESTANTS, Grid, enter
+from netsim.experiments.runner import Lab
 
 _VALIDATION_SHARE = 0.3
 

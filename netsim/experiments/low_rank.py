@@ -10,7 +10,7 @@ import pandas as pd
 
 from netsim.experiments import PUBLIC_DATA, methods
 from netsim.experiments.findings import Chart, Findings
-from netsim.experiments.lab import Lab
+from netsim.experiments.runner import Lab
 from netsim.world.world import World
 from predictors import GVARMA, StabilityWarning, backtest_rnmse
 

@@ -1,6 +1,6 @@
 """The methods that several experiments compare, as `[methods.NAME]` tables."""
 
-from netsim.experiments.lab import Method
+from netsim.experiments.runner import Method
 
 PERSISTENCE = "persistence"
 NO_RADIO = "no radio"

@@ -8,7 +8,7 @@ import pandas as pd
 
 from netsim.experiments import PUBLIC_DATA, methods
 from netsim.experiments.findings import Chart, Findings, spread
-from netsim.experiments.lab import WINDOW_STEPS, Lab, Trial
+from netsim.experiments.runner import WINDOW_STEPS, Lab, Trial
 
 _ERROR = "rNMSE, one step ahead"
 

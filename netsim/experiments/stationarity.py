@@ -8,7 +8,7 @@ import pandas as pd
 
 from netsim.experiments import PUBLIC_DATA
 from netsim.experiments.findings import Chart, Findings
-from netsim.experiments.lab import Lab
+from netsim.experiments.runner import Lab
 from predictors import joint_stationarity
 
 _SERIES = {"score": "the data", "expected": "if stationary", "shuffled": "nodes shuffled on the graph"}

@@ -6,7 +6,7 @@ import pandas as pd
 
 from netsim.experiments import WEATHER_DATA, methods
 from netsim.experiments.findings import Chart, Findings, spread
-from netsim.experiments.lab import WINDOW_STEPS, Lab, Method
+from netsim.experiments.runner import WINDOW_STEPS, Lab, Method
 from netsim.world.sensors import sampler_count
 
 _PRIOR = "prior"

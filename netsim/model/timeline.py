@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from predictors import InputError
 from scenarios.dataset import Dataset
-from scenarios.readers.steps import MONTH_S, spell_duration
+from scenarios.readers.time.steps import MONTH_S, spell_duration
 
 _SAME_STEP = 0.01
 _MONTH_SLACK = 0.09

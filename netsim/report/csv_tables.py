@@ -28,9 +28,8 @@ def write_csv(blocks: Iterable[pd.DataFrame], file: IO[bytes]) -> None:
             codes, distinct = pd.factorize(column)
             texts = [as_spreadsheet_text(text) for text in map(str, distinct)]
             quoted |= any(map(_NEEDS_QUOTES.search, texts))
-            columns[name] = pa.array([text.encode(errors="replace") for text in texts], pa.string()).take(
-                codes
-            )
+            encoded = [text.encode(errors="replace") for text in texts]
+            columns[name] = pa.array(encoded, pa.string()).take(codes)
         buffer = io.BytesIO()
         options = csv.WriteOptions(include_header=False, quoting_style="needed" if quoted else "none")
         csv.write_csv(pa.table(columns), buffer, options)
@@ -41,6 +40,12 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
     buffer = io.BytesIO()
     write_csv([frame], buffer)
     return buffer.getvalue()
+
+
+def sweep_csv_text(table: pd.DataFrame) -> str:
+    """A sweep's tables are stored as pandas spells them, with `1.0` where Arrow would write `1`."""
+    safe = table.map(lambda cell: as_spreadsheet_text(cell) if isinstance(cell, str) else cell)
+    return safe.to_csv(index=False, lineterminator="\n")
 
 
 def read_csv(content: bytes) -> pd.DataFrame:

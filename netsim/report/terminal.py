@@ -6,10 +6,7 @@ from collections.abc import Sequence
 
 from rich.cells import cell_len
 
-from netsim.report.tables import accuracy_table, cost_table, extent
-from netsim.report.verdict import verdict_of
 from netsim.report.wording import printable
-from netsim.scoring.summary import Summary
 
 
 def text_table(header: Sequence[str], rows: Sequence[Sequence[str]], width: int | None = None) -> str:
@@ -51,29 +48,3 @@ def paragraph(text: str, bullet: str = "", width: int | None = None) -> str:
         break_long_words=False,
         break_on_hyphens=False,
     )
-
-
-def summary_text(summary: Summary) -> str:
-    """What was read, the tables, and the answer."""
-    verdict = verdict_of(summary)
-    findings = []
-    for finding in verdict.findings:
-        ours, theirs = reversed(finding.values) if finding.winner is verdict.pair[1] else finding.values
-        findings.append(f"{finding.claim} ({ours} against {theirs}). {finding.remark}")
-    blocks = [
-        "\n".join(map(paragraph, [*summary.notes, extent(summary)])),
-        *(
-            f"{paragraph(table.title)}\n{text_table(table.header, table.rows)}"
-            for table in (accuracy_table(summary), cost_table(summary))
-            if table.rows
-        ),
-        "\n".join(
-            [
-                paragraph(verdict.headline),
-                paragraph(verdict.basis),
-                *(paragraph(line, "- ") for line in findings + verdict.alternatives),
-            ]
-        ),
-        "\n".join(paragraph(caveat, "! ") for caveat in verdict.caveats + verdict.asides),
-    ]
-    return "\n\n".join(filter(None, blocks))

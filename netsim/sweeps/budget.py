@@ -6,8 +6,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from math import isfinite, nan
 
-from netsim.sweeps.metrics import COSTS, SCORES
-from netsim.sweeps.settings import Setting
+from netsim.sweeps.settings import COSTS, SCORES, Setting
 from predictors import InputError
 
 Budget = str | Sequence[str] | Mapping[str, float] | None

@@ -1,18 +1,28 @@
-"""Doing those runs of a plan that its folder does not hold yet."""
+"""Doing the runs of a plan that its folder does not hold yet, shared out among the workers."""
 
-from collections.abc import Callable
+import pickle
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from threading import Event
+from time import sleep
 
 from netsim.scoring.summary import Record
-from netsim.sweeps.dispatch import dispatch
 from netsim.sweeps.grid import describe
+from netsim.sweeps.inputs import Supplies
+from netsim.sweeps.job import Job
 from netsim.sweeps.plan import Plan, PlannedRun
-from netsim.sweeps.pool import open_pool
+from netsim.sweeps.pool import Pool, open_pool
 from netsim.sweeps.records import Run
 from netsim.sweeps.store import DamagedError, begin, read_run, write_run
+from netsim.sweeps.worker import WorkerDiedError
+
+_MOST_SEATS = 4096
+_PATIENCE_S = 0.5
 
 
 class Work(Record):
@@ -73,3 +83,79 @@ def _is_stored(folder: Path, run_id: str, notify: Callable[[str], None]) -> bool
         notify(f"runs/{run_id}.json was damaged, so that run is done again.")
         return False
     return run is not None and run.error is None
+
+
+class Backlog:
+    """A seat keeps to one group; when no group is left, it takes the far half of the longest queue."""
+
+    def __init__(self, runs: Iterable[PlannedRun]) -> None:
+        groups: dict[str, list[PlannedRun]] = defaultdict(list)
+        for run in runs:
+            groups[run.group].append(run)
+        self._unclaimed = deque(deque(sorted(group, key=_fit_order)) for group in groups.values())
+        self._claimed: dict[str, deque[PlannedRun]] = {}
+
+    def __bool__(self) -> bool:
+        return bool(self._unclaimed) or any(self._claimed.values())
+
+    def take(self, seat: str) -> PlannedRun:
+        if not self._claimed.get(seat):
+            self._claimed[seat] = self._unclaimed.popleft() if self._unclaimed else self._split_longest()
+        return self._claimed[seat].popleft()
+
+    def _split_longest(self) -> deque[PlannedRun]:
+        longest = max(self._claimed.values(), key=len)
+        return deque(reversed([longest.pop() for _ in range((len(longest) + 1) // 2)]))
+
+
+def _fit_order(run: PlannedRun) -> tuple[str, str, int]:
+    """Equal methods come together, and then equal networks, for the fits that depend on those too."""
+    dump = run.scenario.model_dump_json
+    return dump(include={"methods"}), dump(include={"network", "clock", "sink", "energy"}), run.scenario.seed
+
+
+def dispatch(
+    runs: Iterable[PlannedRun],
+    supplies: Supplies,
+    pool: Pool,
+    store: Callable[[Run], None],
+    on_finished: Callable[[PlannedRun, Run], None],
+) -> None:
+    """Do all the runs, and close the pool."""
+    backlog, stopping = Backlog(runs), Event()
+    active: dict[Future[Run], tuple[str, PlannedRun]] = {}
+
+    def work(seat: str, run_id: str, job: bytes) -> Run:
+        try:
+            run = Run.model_validate_json(pool.run(seat, job))
+        except WorkerDiedError as error:
+            if stopping.is_set():
+                raise
+            run = Run(id=run_id, error=str(error))
+        # Stored from this thread, which Ctrl-C does not interrupt.
+        store(run)
+        return run
+
+    with ThreadPoolExecutor(_MOST_SEATS) as threads:
+        try:
+            while backlog or active:
+                taken = {seat for seat, _ in active.values()}
+                for seat in pool.seats():
+                    if seat not in taken and backlog:
+                        planned = backlog.take(seat)
+                        future = threads.submit(work, seat, planned.id, _job(planned, supplies))
+                        active[future] = seat, planned
+                if not active:
+                    sleep(_PATIENCE_S)
+                for future in wait(active, _PATIENCE_S, FIRST_COMPLETED).done:
+                    on_finished(active.pop(future)[1], future.result())
+        finally:
+            stopping.set()
+            pool.close()
+
+
+def _job(run: PlannedRun, supplies: Supplies) -> bytes:
+    scenario = run.scenario
+    return pickle.dumps(
+        Job(run.id, run.group, scenario, supplies.dataset_to_send(scenario), supplies.files_to_send(scenario))
+    )

@@ -14,8 +14,8 @@ from netsim.study.prepare import prepare
 from netsim.study.run import check_methods
 from netsim.sweeps.budget import parse_limit
 from netsim.sweeps.grid import Grid, Point, checked_grid, describe, points
+from netsim.sweeps.inputs import Supplies
 from netsim.sweeps.records import GridPoint, Manifest, MethodKind
-from netsim.sweeps.supplies import Supplies
 from predictors import InputError
 from scenarios.loading import load_scenario
 from scenarios.schema import Scenario

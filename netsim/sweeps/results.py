@@ -7,9 +7,8 @@ from pathlib import Path
 
 from netsim.sweeps.budget import Verdict, judge, parse_limit
 from netsim.sweeps.grid import Point
-from netsim.sweeps.metrics import measure
 from netsim.sweeps.records import GridPoint, Manifest, Run, Validation
-from netsim.sweeps.settings import Sample, Setting
+from netsim.sweeps.settings import Sample, Setting, measure
 from netsim.sweeps.store import MANIFEST, read_manifest, read_run
 from predictors import InputError
 

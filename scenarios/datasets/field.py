@@ -19,7 +19,7 @@ from predictors.arrays import Floats
 from scenarios.data_settings import DataSettings
 from scenarios.dataset import Dataset
 from scenarios.readers.ids import NumberedIds
-from scenarios.readers.limits import check_size
+from scenarios.readers.source import check_size
 
 MEAN_C = 12.0
 SPACING_M = 30.0

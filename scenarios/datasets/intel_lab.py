@@ -8,7 +8,7 @@ from scenarios.data_settings import DataSettings
 from scenarios.dataset import Dataset
 from scenarios.datasets import field
 from scenarios.datasets.download import Original, fetch
-from scenarios.readers.limits import check_size
+from scenarios.readers.source import check_size
 
 MOTES = Original(
     "intel-lab",

@@ -10,7 +10,7 @@ import pandas as pd
 from scenarios.data_settings import DataSettings
 from scenarios.dataset import Dataset
 from scenarios.datasets.download import Original, fetch
-from scenarios.readers.degrees import parse_degrees
+from scenarios.readers.network.nodes import parse_degrees
 
 _original = partial(
     Original, "molene", "bgirault-usc/Molene-Dataset", "a32fd4459e8ecaf986477a459b1a50b94dc75ab3"

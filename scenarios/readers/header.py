@@ -12,11 +12,11 @@ import numpy as np
 import pyarrow.compute as pc
 
 from predictors.arrays import Bools
-from scenarios.readers.dates import DATE_LIKE
 from scenarios.readers.names import plain
 from scenarios.readers.numbers import NUMBER_LIKE, missing_pattern
 from scenarios.readers.source import counted
 from scenarios.readers.table import ABSENT, Table
+from scenarios.readers.time.stamps import DATE_LIKE
 
 TOP_ROWS = 200
 FRACTION = r"[-+−]?\d*[.,]\d+(?:e[-+]?\d+)?"

@@ -1,13 +1,6 @@
-"""One input file: its bytes, its format, and what we have to say about it."""
+"""The file being read, the notes and errors about it, and the size limits checked before memory is spent."""
 
-import bz2
-import gzip
-import io
-import lzma
-import re
-import zipfile
-import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,21 +8,13 @@ from typing import SupportsInt
 
 from predictors.errors import InputError
 from scenarios.data_settings import DataSettings
-from scenarios.readers.limits import check_bytes
 
-PACKINGS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
-    b"\x1f\x8b": lambda file: gzip.GzipFile(fileobj=file),
-    b"BZh9": bz2.BZ2File,
-    b"\xfd7zXZ": lzma.LZMAFile,
-}
-SIGNATURES = {b"PAR1": "parquet", b"\x93NUMPY": "npy", b"MATLAB 5": "mat"}
-REFUSED = {
-    rb"\x80[\x02-\x05]": "is a pickle, which could run code when loaded. Save it as CSV, Parquet or npy.",
-    rb"\xd0\xcf\x11\xe0": "is an old or password-protected workbook. Save it as plain xlsx or CSV.",
-    rb"MATLAB 7\.3": "is a MATLAB 7.3 file. Save it again with save(..., '-v7').",
-    rb"(?s).{257}ustar[ \0]": "is a tar archive. Unpack it, and join its tables end to end in one file.",
-    rb"\x89HDF|CDF[\x01\x02]": "is an HDF5 or NetCDF file. Save the table as CSV, Parquet or npy.",
-}
+MAX_READINGS = 1_000_000_000
+"""Steps times nodes: 8 GB."""
+MAX_FILE_BYTES = 2**30
+"""Of one file, once unpacked."""
+MAX_CELLS = 100_000_000
+"""Rows times columns of a text, xlsx or Parquet table."""
 
 
 @dataclass(frozen=True)
@@ -70,51 +55,25 @@ def counted(number: SupportsInt, noun: str) -> str:
     return f"{int(number):,} {noun}{'' if int(number) == 1 else 's'}"
 
 
-def read_file(source: Source) -> tuple[str, bytes]:
-    """The format and the unpacked bytes. The contents decide the format, since extensions often lie."""
-    try:
-        check_bytes(source.path, source.path.stat().st_size)
-        data = source.path.read_bytes()
-    except OSError as error:
-        raise source.error(f"cannot be opened ({error.strerror}). Check the path.") from error
-    for signature, opener in PACKINGS.items():
-        if data.startswith(signature):
-            data = _unpack(source, opener(io.BytesIO(data)))
-    if data.startswith(b"PK\x03\x04"):
-        return _open_zip(source, data)
-    return _format_of(source, data), data
+def check_size(source: object, steps: int, nodes: int, cure: str) -> None:
+    if steps * nodes > MAX_READINGS:
+        raise InputError(
+            f"{source}: {steps:,} steps of {nodes:,} nodes exceed the limit of "
+            f"{MAX_READINGS:,} readings. {cure}"
+        )
 
 
-def _unpack(source: Source, packed: io.BufferedIOBase) -> bytes:
-    unpacked = io.BytesIO()
-    try:
-        while block := packed.read(2**24):
-            check_bytes(source.path, unpacked.tell() + len(block))
-            unpacked.write(block)
-    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-        raise source.error(f"is damaged or cut short ({error}). Copy it again.") from error
-    return unpacked.getvalue()
+def check_bytes(source: object, size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise InputError(
+            f"{source}: holds more than the limit of {MAX_FILE_BYTES:,} bytes. "
+            "Keep fewer rows or columns, or pass the array to netsim in Python."
+        )
 
 
-def _open_zip(source: Source, data: bytes) -> tuple[str, bytes]:
-    with source.decoding("a workbook or zip archive"), zipfile.ZipFile(io.BytesIO(data)) as archive:
-        check_bytes(source.path, sum(member.file_size for member in archive.infolist()))
-        names = [name for name in archive.namelist() if not re.search(r"^__MACOSX|/$", name)]
-        if any(name.startswith("xl/") for name in names):
-            return "xlsx", data
-        if all(name.endswith(".npy") for name in names):
-            return "npz", data
-        if len(names) > 1:
-            raise source.error(f"holds {listing(names)}. Unpack it, or save the table as xlsx or CSV.")
-        data = archive.read(names[0])
-    return _format_of(source, data), data
-
-
-def _format_of(source: Source, data: bytes) -> str:
-    for pattern, reason in REFUSED.items():
-        if re.match(pattern, data):
-            raise source.error(reason)
-    head = data[:4096].replace(b"\0", b"")  # so that UTF-16 shows too
-    if re.search(rb"<(\w+:)?graphml", head):
-        return "graphml"
-    return next((form for signature, form in SIGNATURES.items() if data.startswith(signature)), "text")
+def check_cells(source: object, cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise InputError(
+            f"{source}: has more than the limit of {MAX_CELLS:,} cells. "
+            "Keep fewer rows or columns, or save the readings as an npy array."
+        )

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from predictors.arrays import Bools, Floats, Ints
 from scenarios.dataset import Dataset
 from scenarios.readers.source import counted, listing
-from scenarios.readers.steps import spell_duration
+from scenarios.readers.time.steps import spell_duration
 
 LONG_SHARE = 0.1
 LONG_STEPS = 12

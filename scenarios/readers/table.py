@@ -16,8 +16,7 @@ import pyarrow.compute as pc
 
 from predictors.arrays import Bools, Ints
 from predictors.errors import InputError
-from scenarios.readers.limits import check_cells
-from scenarios.readers.source import Source
+from scenarios.readers.source import Source, check_cells
 
 Cells: TypeAlias = Any
 """A flat Arrow array of strings without nulls."""

@@ -10,7 +10,7 @@ import pytest
 from netsim import experiments
 from netsim.experiments import stationarity
 from netsim.experiments.findings import Chart, Findings, spread
-from netsim.report.experiment_figures import chart_figure
+from netsim.report.experiment.figures import chart_figure
 
 TABLE = pd.DataFrame(
     {

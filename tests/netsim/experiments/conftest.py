@@ -1,8 +1,8 @@
 import pytest
 
-from netsim.experiments.lab import Lab
-from netsim.report.experiment_figures import chart_figure
-from netsim.report.experiment_text import findings_text
+from netsim.experiments.runner import Lab
+from netsim.report.experiment.figures import chart_figure
+from netsim.report.experiment.text import findings_text
 
 
 @pytest.fixture(scope="session")

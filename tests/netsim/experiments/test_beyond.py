@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from netsim.experiments import adaptation, faults, in_network, loss, methods, radio_saving
-from netsim.experiments.lab import Lab
+from netsim.experiments.runner import Lab
 
 
 @pytest.fixture(scope="module")

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from netsim.experiments import complexity
-from netsim.experiments.growth import crossing, log_log_slope
-from netsim.experiments.lab import Lab
+from netsim.experiments.complexity import crossing, log_log_slope
+from netsim.experiments.runner import Lab
 
 SIZES = np.array([10.0, 100, 1000])
 

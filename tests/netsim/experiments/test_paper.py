@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from netsim.experiments import horizon, in_sample, low_rank, stationarity, tracking
-from netsim.experiments.contest import CONTESTANTS, enter
+from netsim.experiments.offline import CONTESTANTS, enter
 
 MOLENE = {
     "persistence": [0.2361, 0.3775, 0.5045, 0.6165, 0.7128],

@@ -5,7 +5,7 @@ import pytest
 
 import netsim
 from netsim.sweeps import pool
-from netsim.sweeps.dispatch import Backlog
+from netsim.sweeps.execute import Backlog
 from netsim.sweeps.grid import parse_grid
 from predictors import InputError
 from scenarios.schema import Scenario

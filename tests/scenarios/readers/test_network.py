@@ -11,7 +11,7 @@ from scipy.io import savemat
 
 from predictors.errors import InputError
 from scenarios.data import read_link_table
-from scenarios.readers.degrees import parse_degrees
+from scenarios.readers.network.nodes import parse_degrees
 
 IDS = ["007", "7", "NA", "x"]
 READINGS = "t,007,7,NA,x\n0,1,2,3,4\n1,5,6,7,9\n"

@@ -17,7 +17,7 @@ from scipy.io import savemat
 from predictors.errors import InputError
 from scenarios.data import load_data
 from scenarios.data_settings import DataSettings
-from scenarios.readers import limits, text
+from scenarios.readers.formats import text
 from scenarios.readers.source import Source
 from scenarios.readers.table import ABSENT, from_rows
 from tests.scenarios.readers.samples import (
@@ -241,7 +241,7 @@ def test_a_wide_file_with_several_quantities(load):
     ids=["file", "unpacked", "cells", "readings"],
 )
 def test_limits_are_stated(load, monkeypatch, limit, content):
-    monkeypatch.setattr(limits, limit, 1000)
+    monkeypatch.setattr(f"scenarios.readers.source.{limit}", 1000)
     with pytest.raises(InputError, match="limit of 1,000"):
         load(content)
 

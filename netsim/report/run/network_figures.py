@@ -1,0 +1,116 @@
+"""The figures that need a run's details: forecasts at one node, and cost at every node."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from netsim.report.plotting import INK, label, method_colours, new_figure, plain_log_ticks, styled
+from netsim.report.run.map_layout import Atlas
+from netsim.report.run.per_node import active_energy_j
+from netsim.report.run.ranking import contenders, entrants, side_of
+from netsim.report.wording import counted
+from netsim.scoring.figures import busiest_node
+from netsim.study.run import MethodRun, Outcome
+from predictors.arrays import Floats, Ints
+
+_SHOWN_STEPS = 144
+_DOTTED_NODES = 1000
+_CELLS = 100
+_SHADES = "viridis_r"
+
+
+def _compared(outcome: Outcome) -> dict[str, MethodRun]:
+    return {entrant.name: outcome.runs[entrant.name] for entrant in contenders(entrants(outcome.summary))}
+
+
+def typical_node(outcome: Outcome, among: Ints) -> int:
+    """The place in `among` of the node with the median error, so that the example is not a flattering one."""
+    recorder = next(iter((_compared(outcome) or outcome.runs).values())).recorder
+    scored = np.flatnonzero(recorder.truths[among])
+    errors = recorder.squared_errors[among[scored]].sum(axis=1) / recorder.truths[among[scored]]
+    return int(scored[np.argsort(errors)[len(scored) // 2]]) if len(scored) else 0
+
+
+@styled()
+def forecasts_at_a_node(outcome: Outcome) -> Figure | None:
+    if not (runs := _compared(outcome)):
+        return None
+    dataset, figure = outcome.world.dataset, new_figure()
+    kept = next(iter(runs.values())).recorder.excerpt
+    place, steps = typical_node(outcome, kept.nodes), slice(kept.first_step, kept.first_step + _SHOWN_STEPS)
+    node, times = int(kept.nodes[place]), dataset.times[steps]
+    times = times.tz_localize(None) if isinstance(times, pd.DatetimeIndex) else times
+    panels = figure.subplots(len(runs), sharex=True, sharey=True, squeeze=False)[:, 0]
+    for axes, (name, run) in zip(panels, runs.items(), strict=True):
+        excerpt, colour = run.recorder.excerpt, method_colours(outcome.summary.methods)[name]
+        forecasts, widths = (
+            values[: len(times), place, -1] for values in (excerpt.forecasts, excerpt.half_widths)
+        )
+        axes.fill_between(times, forecasts - widths, forecasts + widths, color=colour, alpha=0.2, linewidth=0)
+        axes.plot(times, forecasts, color=colour, linewidth=1.3)
+        axes.plot(times, dataset.readings[steps, node], color=INK, linewidth=0.9, marker=".", markersize=1.5)
+        ahead = counted(excerpt.forecasts.shape[2], "step")
+        axes.set_title(f"{label(name)}, {ahead} ahead, at {label(dataset.node_ids[node], 18)}", fontsize=9)
+        axes.set(ylabel=label(dataset.unit) or "reading")
+        axes.margins(x=0)
+    if isinstance(times, pd.DatetimeIndex):
+        locator = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
+        panels[-1].xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    else:
+        panels[-1].set_xlabel("time")
+    return figure
+
+
+@styled()
+def cost_by_node(outcome: Outcome, atlas: Atlas) -> Figure | None:
+    runs = _compared(outcome)
+    # Without radio all nodes cost the same, which would only stretch the scale.
+    talkers = [name for name in runs if side_of(outcome.summary.methods[name]) != "alone"]
+    spent = {name: active_energy_j(outcome, runs[name]) for name in talkers or runs}
+    spent = {name: energy_j for name, energy_j in spent.items() if energy_j.any()}
+    if not spent:
+        return None
+    drawn = np.concatenate([energy_j[energy_j > 0] for energy_j in spent.values()])
+    scale, figure = LogNorm(drawn.min() / 1.1, drawn.max() * 1.1), new_figure()
+    half_width, half_height = np.maximum(np.abs(atlas.points).max(axis=0), 0.12) + 0.05
+    grid = (len(spent), 1) if half_width > 1.8 * half_height else (1, len(spent))
+    # Panels of fixed aspect would otherwise push their titles off the figure.
+    figure.set_layout_engine("compressed")
+    panels = figure.subplots(*grid, squeeze=False).ravel()
+    for axes, (name, energy_j) in zip(panels, spent.items(), strict=True):
+        draw = _dots if len(atlas.points) <= _DOTTED_NODES else _cells
+        draw(axes, atlas, energy_j.clip(drawn.min()), scale)
+        east, north = atlas.points[busiest_node(outcome.world, runs[name].ledger)]
+        for colour, width in (("white", 3), ("#c1121f", 1.3)):
+            axes.plot(east, north, "o", markersize=13, markeredgewidth=width, fillstyle="none", color=colour)
+        axes.set(aspect="equal", xlim=(-half_width, half_width), ylim=(-half_height, half_height))
+        axes.set_title(label(name, 22), loc="center")
+        axes.set_axis_off()
+    shades = (panels[0].images or panels[0].collections)[-1]
+    bar = figure.colorbar(shades, ax=panels, location="bottom", aspect=40, label="active energy per step")
+    plain_log_ticks(bar.ax.xaxis)
+    bar.ax.xaxis.set_major_formatter(EngFormatter("J"))
+    return figure
+
+
+def _dots(axes: Axes, atlas: Atlas, energy_j: Floats, scale: LogNorm) -> None:
+    # One path for all edges keeps the file small.
+    strokes = np.concatenate([atlas.points[atlas.edges], np.full((len(atlas.edges), 1, 2), np.nan)], axis=1)
+    axes.add_collection(LineCollection([strokes.reshape(-1, 2)], colors="#d5d9e0", linewidths=0.5, zorder=0))
+    order = energy_j.argsort()  # where nodes overlap, the busier one shows
+    (east, north), size = atlas.points[order].T, min(45, 3500 / len(energy_j))
+    axes.scatter(east, north, size, energy_j[order], norm=scale, cmap=_SHADES, edgecolors=INK, linewidths=0.2)
+
+
+def _cells(axes: Axes, atlas: Atlas, energy_j: Floats, scale: LogNorm) -> None:
+    """Each cell shows its busiest node, so that no hot spot is averaged away."""
+    cells = min(_CELLS, int(np.sqrt(len(energy_j) / 2)))
+    columns, rows = ((atlas.points + 0.5) * cells).astype(np.int64).clip(0, cells - 1).T
+    peaks = np.full((cells, cells), np.nan)
+    np.fmax.at(peaks, (rows, columns), energy_j)
+    axes.imshow(peaks, _SHADES, scale, origin="lower", extent=(-0.5, 0.5, -0.5, 0.5), interpolation="none")

@@ -1,0 +1,124 @@
+"""A summary's tables, in words and rounded numbers, for the terminal and the page alike."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from netsim.report.run.ranking import error_name, errors_of, side_of
+from netsim.report.run.verdict import verdict_of
+from netsim.report.terminal import paragraph, text_table
+from netsim.report.wording import NOTHING, counted, duration, lifetime, number, percent, quantity, score
+from netsim.scoring.summary import Summary
+
+PLACES = {"network": "network", "sink": "sink", "alone": "no radio", "offline": "offline"}
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    """Each begins with a method's name."""
+
+
+def source_name(summary: Summary) -> str:
+    data = summary.scenario.get("data", {})
+    return Path(data.get("readings") or data.get("dataset") or "field").name
+
+
+def extent(summary: Summary) -> str:
+    return (
+        f"{counted(summary.graph.nodes, 'node')}, {counted(summary.graph.edges, 'edge')}; "
+        f"{counted(summary.test_steps, 'step')} scored, {duration(summary.period_s)} apart."
+    )
+
+
+def accuracy_table(summary: Summary, most_horizons: int = 6) -> Table:
+    methods = {name: method for name, method in summary.methods.items() if method.rmse}
+    horizon = max((len(method.rmse or ()) for method in methods.values()), default=0)
+    shown = sorted({round(place * (horizon - 1) / (most_horizons - 1)) for place in range(most_horizons)})
+    # A gap has no true value to score against, so with gaps alone the error of the present is 0.
+    tracked = any(round(method.tracking_rnmse or 0, 4) for method in methods.values())
+    lapses = any(method.availability != 1 for method in methods.values())
+    rows = [
+        [
+            name,
+            PLACES[side_of(method)],
+            *[score(method.tracking_rnmse)] * tracked,
+            *(score(errors_of(summary, method)[ahead]) for ahead in shown),
+            percent(min(method.coverage or (), default=None)),
+            *[percent(method.availability)] * lapses,
+        ]
+        for name, method in methods.items()
+    ]
+    title = f"Error ({error_name(summary)}) by steps ahead"
+    return Table(
+        title + (f", at {len(shown)} of {horizon} horizons" if len(shown) < horizon else ""),
+        [
+            "method",
+            "where",
+            *["now"] * tracked,
+            *(str(ahead + 1) for ahead in shown),
+            f"in {percent(summary.scenario.get('interval_level'))}\nband",
+            *["fresh"] * lapses,
+        ],
+        rows,
+    )
+
+
+def cost_table(summary: Summary) -> Table:
+    rows = [
+        [
+            name,
+            *map(number, (costs.rounds, costs.frames, costs.bytes)),
+            quantity(costs.active_energy_j, "J"),
+            quantity(method.busiest_node.active_energy_j, "J"),
+            duration(costs.latency_s),
+            lifetime(method.lifetime.first_death_days) if method.lifetime else NOTHING,
+        ]
+        for name, method in summary.methods.items()
+        if (costs := method.per_step) and method.busiest_node and method.placement != "offline"
+    ]
+    header = ["method", "rounds", "frames", "bytes", "active\nenergy", "busiest\nnode", "latency", "lifetime"]
+    return Table("Cost per step (active energy leaves out sleep; lifetime counts it)", header, rows)
+
+
+def setup_table(summary: Summary) -> Table:
+    rows = [
+        [
+            name,
+            *map(number, (setup.frames, setup.bytes)),
+            quantity(setup.energy_j, "J"),
+            duration(setup.latency_s),
+            number(setup.energy_j / costs.active_energy_j if costs.active_energy_j else None),
+        ]
+        for name, method in summary.methods.items()
+        if (setup := method.setup) and (costs := method.per_step) and method.placement != "offline"
+    ]
+    header = ["method", "frames", "bytes", "energy", "time", "in steps of\nrunning"]
+    return Table("Set-up: training and handing out coefficients, once", header, rows)
+
+
+def summary_text(summary: Summary) -> str:
+    """What was read, the tables, and the answer."""
+    verdict = verdict_of(summary)
+    findings = []
+    for finding in verdict.findings:
+        ours, theirs = reversed(finding.values) if finding.winner is verdict.pair[1] else finding.values
+        findings.append(f"{finding.claim} ({ours} against {theirs}). {finding.remark}")
+    blocks = [
+        "\n".join(map(paragraph, [*summary.notes, extent(summary)])),
+        *(
+            f"{paragraph(table.title)}\n{text_table(table.header, table.rows)}"
+            for table in (accuracy_table(summary), cost_table(summary))
+            if table.rows
+        ),
+        "\n".join(
+            [
+                paragraph(verdict.headline),
+                paragraph(verdict.basis),
+                *(paragraph(line, "- ") for line in findings + verdict.alternatives),
+            ]
+        ),
+        "\n".join(paragraph(caveat, "! ") for caveat in verdict.caveats + verdict.asides),
+    ]
+    return "\n\n".join(filter(None, blocks))

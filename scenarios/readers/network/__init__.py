@@ -1,0 +1,1 @@
+"""The positions of the nodes and the graph, and joining them to the readings."""

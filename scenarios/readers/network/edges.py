@@ -1,0 +1,216 @@
+"""A user's graph, as an edge list, an adjacency matrix or GraphML, read exactly as written."""
+
+import io
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from predictors.arrays import Floats, Ints
+from scenarios.readers import names
+from scenarios.readers.formats.arrays import ARRAY_FORMATS, choose_matrix, find_ids, read_variables
+from scenarios.readers.formats.files import read_file, read_table
+from scenarios.readers.formats.text import clean, decode
+from scenarios.readers.header import SUMMARY, split_header
+from scenarios.readers.ids import locate
+from scenarios.readers.numbers import NUMBER_LIKE, PLAIN, holds_numbers, read_numbers
+from scenarios.readers.source import Source, listing
+from scenarios.readers.table import ABSENT, Table, factorize, matches
+
+FAMILIAR = names.SOURCE + names.TARGET + names.WEIGHT + names.RATIO
+TITLE_ROWS = 20
+
+
+@dataclass(frozen=True)
+class Edges:
+    """Directed entries, which may repeat or loop. Their ends number the file's own nodes."""
+
+    size: int
+    ids: list[str] | None
+    """None for a matrix without labels."""
+    sources: Ints
+    targets: Ints
+    values: Floats
+
+
+def read_edges(source: Source, node_ids: Sequence[str], ratios: bool = False) -> Edges:
+    """The entries of the file. Their values are weights, or with `ratios` shares from 0 to 1."""
+    form, data = read_file(source)
+    if form == "graphml":
+        edges = _from_graphml(source, data, "ratio" if ratios else "weight")
+    elif form in ARRAY_FORMATS:
+        variables = read_variables(source, form, data)
+        cure = "Store a square matrix named 'adjacency'."
+        matrix = choose_matrix(
+            source, variables, "adjacency", lambda rows, columns: rows == columns > 1, cure
+        )
+        if matrix.shape[0] != matrix.shape[1]:
+            raise source.error(f"holds a matrix of shape {matrix.shape}. {cure}")
+        edges = _from_matrix(matrix, find_ids(source, variables, matrix.shape[0]))
+    else:
+        if form == "text":  # NetworkX ends each line with a dict
+            data = re.sub(rb"(?m) \{(?:.*'weight': (?:np\.\w+\()?([^,})]+))?.*\}(?=\r?$)", _weight_cell, data)
+        table = read_table(source, form, data, "edges")
+        return _from_grid(table, node_ids, ratios) or _from_list(
+            split_header(table, FAMILIAR, ids=set(node_ids)), node_ids, ratios
+        )
+    wrong = ~np.isfinite(edges.values) | (edges.values < 0) | (ratios & (edges.values > 1))
+    if wrong.any():
+        at = wrong.argmax()
+        ends = [edges.ids[end] if edges.ids else end for end in (edges.sources[at], edges.targets[at])]
+        raise source.error(f"{edges.values[at]} {_complaint(ratios)}", f"link {listing(ends)}")
+    return edges
+
+
+def _weight_cell(attributes: re.Match[bytes]) -> bytes:
+    return b" " + (attributes[1] or b"1")
+
+
+def _complaint(ratios: bool) -> str:
+    if ratios:
+        return "is no delivery ratio. Write a share from 0 to 1, or a percentage with %."
+    return "is no weight. Write a number from 0 up: the larger, the more alike the nodes."
+
+
+def _from_matrix(matrix: Any, ids: list[str] | None) -> Edges:
+    entries = sparse.coo_array(matrix.astype(float))
+    return Edges(
+        matrix.shape[0], ids, entries.row.astype(np.int64), entries.col.astype(np.int64), entries.data
+    )
+
+
+def _from_graphml(source: Source, data: bytes, attribute: str) -> Edges:
+    import networkx as nx
+
+    with source.decoding("GraphML"):
+        declares_encoding = b"encoding" in data[:100] and b"utf-8" not in data[:100].lower()
+        text = None if declares_encoding else decode(source, data).lstrip("\ufeff \r\n")
+        graph = nx.read_graphml(io.BytesIO(data)) if text is None else nx.parse_graphml(text)
+        number = {node: place for place, node in enumerate(graph)}
+        default = graph.graph.get("edge_default", {}).get(attribute, 1.0 if attribute == "weight" else np.nan)
+        entries = [
+            (
+                number[u],
+                number[v],
+                float({key.lower(): value for key, value in keys.items()}.get(attribute, default)),
+            )
+            for u, v, keys in graph.to_directed(as_view=True).edges(data=True)
+        ]
+    # Gephi, yEd and igraph number their nodes and keep the user's names in an attribute.
+    ids = [str(node) for node in graph]
+    for key in ("name", "label"):
+        labels = [str(label) for _, label in graph.nodes(data=key) if label is not None]
+        if len(set(labels)) == len(ids) and all(node == f"n{place}" for place, node in enumerate(ids)):
+            ids = labels
+    sources, targets, values = np.array(entries, float).reshape(-1, 3).T
+    return Edges(
+        len(ids), [clean(name).strip() for name in ids], sources.astype(int), targets.astype(int), values
+    )
+
+
+def _values(table: Table, ratios: bool, blank: float = np.nan) -> Floats:
+    values = read_numbers(table)
+    in_percent = table.matching(".*%")
+    if table.width == 1 and re.search("%|percent|pct", table.name(0), re.IGNORECASE):
+        in_percent[:] = True
+    values = np.where(np.isnan(values), blank, np.where(in_percent, values / 100, values))
+    table.refuse(~(values >= 0) | (ratios & (values > 1)), _complaint(ratios))
+    return values
+
+
+def _from_grid(table: Table, node_ids: Sequence[str], ratios: bool) -> Edges | None:
+    """The table as an adjacency matrix, if it is one."""
+    if not 1 < table.height <= table.width + TITLE_ROWS:
+        return None
+    for top in range(min(table.height - 1, TITLE_ROWS)):
+        rest = table.rows(slice(top, None))
+        rest = rest.columns(np.flatnonzero(rest.filled().any(axis=0)))
+        header, body = rest.row(0), rest.rows(slice(1, None))
+        if rest.grid[0, -1] == ABSENT and header[-2:] != ["", ""]:  # R and spaces leave the corner out
+            header = ["", *header[:-1]]
+        for side in (0, rest.width - 1):
+            is_corner = header[side] not in node_ids and not re.fullmatch(PLAIN, header[side])
+            if is_corner and (edges := _from_labelled(body, header, side, ratios)):
+                return edges
+        known = len(set(header)) == rest.width and (locate(header, node_ids) >= 0).mean() > 0.5
+        if body.height == rest.width and known and _is_square_of_numbers(body, node_ids):
+            return _from_matrix(_values(body, ratios, blank=0), header)
+        if not top and rest.height == rest.width and _is_square_of_numbers(rest, node_ids):
+            return _from_matrix(_values(rest, ratios, blank=0), None)
+    return None
+
+
+def _from_labelled(body: Table, header: list[str], side: int, ratios: bool) -> Edges | None:
+    """The matrix whose rows are labelled in the column `side` as its columns are in `header`."""
+    heads = {name: column for column, name in enumerate(header) if name and column != side}
+    labels = body.column(side).to_pylist()
+    found = locate(labels, list(heads))
+    rows = np.flatnonzero(found >= 0)
+    if len(rows) < max(2, len(heads) / 2) or len(set(found[rows])) < len(rows):
+        return None
+    columns = np.array(list(heads.values()))[found[rows]]
+    numbers = body.matching(NUMBER_LIKE)
+    unmatched = [labels[row] for row in np.flatnonzero((found < 0) & numbers[:, columns].any(axis=1))]
+    unmatched += [header[c] for c in np.flatnonzero(numbers.any(axis=0)) if c != side and c not in columns]
+    if unmatched := [name for name in unmatched if not re.fullmatch(SUMMARY, name, re.IGNORECASE)]:
+        raise body.source.error(f"{listing(unmatched)} must each head one row and one column of the matrix.")
+    matrix = replace(body, names=tuple(header)).rows(rows).columns(columns)
+    return _from_matrix(_values(matrix, ratios, blank=0), [labels[row] for row in rows])
+
+
+def _is_square_of_numbers(table: Table, node_ids: Sequence[str]) -> bool:
+    """Three edges with weights are also three rows of three numbers; their ends are ids, and differ."""
+    if not table.matching(f"|-|na|nan|{NUMBER_LIKE}").all():
+        return False
+    if table.width < 2 or (table.width < 4 and table.width != len(node_ids)):
+        return False
+    diagonal = table.cells.take(table.grid.diagonal())
+    sources, targets = (table.column(column).to_pylist() for column in (0, 1))
+    loops = any(source == target for source, target in zip(sources, targets, strict=True))
+    return bool(loops or matches(diagonal, "|0").all() or (locate(sources + targets, node_ids) < 0).any())
+
+
+def _from_list(table: Table, node_ids: Sequence[str], ratios: bool) -> Edges:
+    ends = names.columns_named(table, names.SOURCE)[:1] + names.columns_named(table, names.TARGET)[:1]
+    if len(ends) < 2:
+        unnamed_index = table.width > 2 and bool(table.names) and not table.name(0)
+        ends = [unnamed_index + 0, unnamed_index + 1]
+        if table.width < 2:
+            raise table.source.error(
+                "has one column. An edge list needs source and target, and perhaps weight."
+            )
+        first = table.row(0)
+        if (
+            not table.names
+            and table.height > 1
+            and (locate(first[:2], node_ids) < 0).all()
+            and first[0][:1].isalpha()
+        ):
+            table.source.note(f"took {listing(first)} as the header.")
+            table = replace(table.rows(slice(1, None)), names=tuple(first))
+    pairs = table.columns(ends)
+    pairs.refuse(~pairs.filled(), "is no node id. Give both ends of the link.")
+    codes, ids = factorize(pairs.flat())
+    column = _find_value_column(table, ends, ratios)
+    values = np.ones(table.height) if column is None else _values(table.columns([column]), ratios)[:, 0]
+    return Edges(len(ids), ids.to_pylist(), codes[::2], codes[1::2], values)
+
+
+def _find_value_column(table: Table, ends: list[int], ratios: bool) -> int | None:
+    kind = "ratio" if ratios else "weight"
+    if named := names.columns_named(table, names.RATIO + names.WEIGHT if ratios else names.WEIGHT):
+        return named[0]
+    others = [column for column in np.flatnonzero(holds_numbers(table)[0]).tolist() if column not in ends]
+    # A distance or a loss grows as a link gets worse: read as a weight, it would turn the graph inside out.
+    unfit = names.columns_named(table, names.NOT_WEIGHT + names.COUNTER)
+    if len(fit := [column for column in others if column not in unfit]) == 1:
+        table.source.note(f"took {listing([table.name(fit[0]) or f'column {fit[0] + 1}'])} as the {kind}.")
+        return int(fit[0])
+    if ratios:
+        raise table.source.error("has no column of delivery ratios. Head the columns source, target, ratio.")
+    if others or table.width > 2:
+        table.source.note("no column is named weight, so every link has weight 1.")
+    return None

@@ -1,0 +1,164 @@
+"""Which columns tell the time, and the even steps that they give."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from predictors.arrays import Floats, Ints
+from scenarios.readers import names
+from scenarios.readers.numbers import NUMBER_LIKE, read_numbers
+from scenarios.readers.table import Cells, Table, matches
+from scenarios.readers.time.stamps import COMPACT, DATE_LIKE, Stamps, read_stamps, to_instants
+from scenarios.readers.time.steps import DAY_S, Steps, interval_s, steps_of_instants, steps_of_numbers
+
+CLOCK_LIKE = r"\d\d?[:h]\d\d.*"
+NO_TIME = "is no time. Correct it, or remove the row."
+EPOCHS = (
+    (3e8, 4.2e9, 1e6, 0, "Unix seconds"),
+    (3e11, 4.2e12, 1e3, 0, "Unix milliseconds"),
+    (3e14, 4.2e15, 1, 0, "Unix microseconds"),
+    (3e17, 4.2e18, 1e-3, 0, "Unix nanoseconds"),
+    (25569, 73050, DAY_S * 1e6, 25569, "spreadsheet dates"),
+    (693962, 767011, DAY_S * 1e6, 719529, "MATLAB dates"),
+)
+"""The range that numbers of each kind fall in, microseconds per unit, the number of 1970, and its name."""
+UNITS_S = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "min": 60, "minutes": 60, "h": 3600, "hours": 3600}
+
+
+def find_time_columns(table: Table) -> list[int]:
+    """The column, or the few that together make a stamp; none if the rows are all there is."""
+    if given := table.source.settings.time_column:
+        return [names.require_column(table, name, "time_column") for name in given]
+    top = table.rows(slice(200))
+    named = names.columns_named(table, names.TIME)
+
+    def holding(pattern: str) -> list[int]:
+        found = set(np.flatnonzero(top.matching(pattern).mean(axis=0) > 0.5).tolist())
+        return [column for column in named if column in found] or sorted(found)
+
+    if dated := holding(f"{DATE_LIKE}|{COMPACT}"):
+        if matches(top.column(dated[0]), r".*\d[:h]\d.*|\d{8}.+").any():
+            return dated[:1]
+        hours = names.columns_named(table, names.HOUR)
+        return dated[:1] + (holding(CLOCK_LIKE) or [hour for hour in hours if hour not in dated])[:1]
+    calendar: list[int] = []
+    for pattern in names.CALENDAR:
+        found = [column for column in names.columns_named(table, [pattern]) if column not in calendar]
+        if not found:
+            break
+        calendar.append(found[0])
+    if len(calendar) == 1 and (day := names.columns_named(table, names.DAY_OF_YEAR)):
+        return calendar + day[:1] + (holding(CLOCK_LIKE) or names.columns_named(table, names.HOUR))[:1]
+    if len(calendar) > 1:
+        return calendar + (holding(CLOCK_LIKE)[:1] if len(calendar) == 3 else [])
+    if found := [column for column in named if not _wanders(table, column)] or holding(CLOCK_LIKE):
+        return found[:1]
+    unnamed = bool(table.names) and not table.name(0)
+    return [0] if table.width > 1 and (unnamed or (table.height > 3 and counts_up(top, 0))) else []
+
+
+def other_time_columns(table: Table) -> set[int]:
+    """Columns that by their names hold no readings, such as a year beside a date."""
+    return {column for column in names.columns_named(table, names.TIME) if len(table.name(column)) > 2}
+
+
+def _wanders(table: Table, column: int) -> bool:
+    """Whether a column named `t` holds temperatures, say, and not times."""
+    if names.plain(table.name(column)) != "t":
+        return False
+    numbers = pd.to_numeric(pd.Series(table.rows(slice(200)).column(column).to_pylist()), errors="coerce")
+    return bool((numbers.diff() < 0).mean() > 0.25 and (numbers % 1 != 0).any())
+
+
+def counts_up(table: Table, column: int) -> bool:
+    """Whether the column rises by one fixed amount nearly every time, as no reading does."""
+    numbers = pd.to_numeric(pd.Series(table.rows(slice(200)).column(column).to_pylist()), errors="coerce")
+    rises = np.diff(numbers.to_numpy(float))
+    return bool(len(rises) > 0 and (rises > 0).all() and np.isclose(rises, np.median(rises)).mean() > 0.8)
+
+
+def read_steps(table: Table, columns: list[int], nodes: Ints) -> Steps:
+    """The step of each row. `nodes` numbers each row's node, and is all zeros for wide readings."""
+    source = table.source
+    if not columns:
+        source.note("no time column, so rows are taken as successive steps (--time-column names one).")
+        return Steps(np.arange(table.height), pd.RangeIndex(table.height), interval_s(source.settings))
+    ordinal = len(columns) > 1 and columns[1] in names.columns_named(table, names.DAY_OF_YEAR)
+    cells = _joined([table.column(column) for column in columns], ordinal)
+    # A table of the joined stamps, so that messages quote them whole.
+    column = replace(table.columns(columns[:1]), cells=cells, grid=np.arange(table.height)[:, None])
+    column.refuse(~column.filled(), NO_TIME)
+
+    def place(row: int) -> str:
+        return f"{cells[row].as_py()} ({table.place(row)})"
+
+    top = cells[:200]
+    if matches(top, NUMBER_LIKE).mean() > 0.5 and matches(top, f"{DATE_LIKE}|{COMPACT}").mean() < 0.9:
+        numbers = read_numbers(column, cure="Correct it, or name another column with --time-column.")[:, 0]
+        column.refuse(~(np.abs(numbers) < 2**62), NO_TIME)
+        stamps = _from_epoch(column, numbers)
+        if stamps is None:
+            return _with_unit(steps_of_numbers(source, numbers, nodes, place), column.name(0))
+    else:
+        stamps = read_stamps(column, cells)
+    return steps_of_instants(source, *to_instants(column, stamps, nodes), nodes, place)
+
+
+def _joined(parts: list[Cells], ordinal: bool) -> Cells:
+    """One stamp from a date and a time of day, or from year, month, day, hour, minute and second.
+
+    With `ordinal`, the day of the year stands for month and day.
+    """
+
+    def join(cells: list[Cells], separator: str) -> Cells:
+        return pc.binary_join_element_wise(*cells, pa.scalar(separator, pa.large_string()))
+
+    if len(parts) == 1:
+        return parts[0]
+    date_parts = 3 if matches(parts[0][:200], r"\d{4}").all() else 1
+    if ordinal and date_parts == 3:
+        date_parts, parts = 2, [parts[0], pc.utf8_lpad(parts[1], 3, "0"), *parts[2:]]
+    day, clock = join(parts[:date_parts], "-"), parts[date_parts:]
+    if date_parts == 1:  # a spreadsheet's dates carry a midnight of their own
+        day = pc.replace_substring_regex(day, " 00:00:00$", "")
+    if not clock:
+        return day
+    if len(clock) == 1 and matches(clock[0], r"\d{1,4}").all():
+        hhmm = pc.utf8_lpad(clock[0], 4, "0")
+        in_hours = matches(clock[0], r"[01]?\d|2[0-4]").all()
+        clock = [pc.replace_substring_regex(hhmm, r"^(\d\d)(\d\d)$", r"\2:00" if in_hours else r"\1:\2")]
+    return join([day, join([pc.utf8_lpad(part, 2, "0") for part in clock], ":")], " ")
+
+
+def _from_epoch(column: Table, numbers: Floats) -> Stamps | None:
+    """Stamps, where the numbers count from a well-known day."""
+    name = names.plain(column.name(0))
+    middle = np.median(numbers)
+    for low, high, unit_us, at_1970, kind in EPOCHS:
+        # A step counter can pass through the range of day numbers, but it has no fractions.
+        days_meant = "dat" in name or ((numbers % 1 != 0).any() and _unit_s(column.name(0)) is None)
+        if not low <= middle <= high or (at_1970 and not (days_meant and numbers.min() >= low)):
+            continue
+        column.refuse(
+            (numbers < low) | (numbers > high), f"is unlike the other times, which are {kind}. Correct it."
+        )
+        column.source.note(f"the times are {kind}.")
+        wall_us = (numbers - at_1970) * unit_us
+        wall_us = np.round(wall_us, -6 if at_1970 else 0)  # fractions of a day are rarely saved exactly
+        return Stamps(wall_us.astype(np.int64), np.full(len(numbers), np.nan if at_1970 else 0.0))
+    return None
+
+
+def _unit_s(name: str) -> float | None:
+    return UNITS_S.get((names.unit_in(name) or name.rpartition("_")[2]).lower())
+
+
+def _with_unit(steps: Steps, name: str) -> Steps:
+    """A name like `time_s` or `Time (min)` tells how long a step is."""
+    unit_s = _unit_s(name)
+    if unit_s is None or steps.period_s is not None or len(steps.times) < 2:
+        return steps
+    return replace(steps, period_s=round(float(steps.times[1] - steps.times[0]) * unit_s, 9))
