@@ -23,6 +23,8 @@ _APPLY_IN_MEMORY = {"readings", "split", "unit"}
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
+    """A resolved scenario, with any data that the caller passed in memory."""
+
     scenario: Scenario
     arrays: tuple[Any, Any, Any] | None
     """Readings, graph and positions, where they were passed in memory."""

@@ -120,6 +120,7 @@ def tidy_on_termination() -> Iterator[None]:
 
 @contextmanager
 def _postponing(numbers: Iterable[int], on_first: Callable[[], None]) -> Iterator[None]:
+    """Hold the signals back, and raise them after the block. Only the main thread receives signals."""
     caught: list[int] = []
 
     def catch(number: int, _: object) -> None:

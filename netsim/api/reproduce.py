@@ -7,7 +7,7 @@ from pathlib import Path
 from netsim.api.outputs import check_outputs, drafting
 from netsim.experiments import EXPERIMENTS
 from netsim.experiments.findings import Findings
-from netsim.experiments.runner import Lab
+from netsim.experiments.runner import ExperimentRunner
 from netsim.report.csv_tables import csv_bytes
 from netsim.report.experiment.figures import chart_figure
 from netsim.report.experiment.text import findings_text
@@ -16,8 +16,8 @@ from netsim.report.progress import progress_bar
 from predictors import InputError
 from predictors.threads import one_blas_thread
 
-_DIGEST = "summary.txt"
-_DIGEST_WIDTH = 110
+_SUMMARY = "summary.txt"
+_SUMMARY_WIDTH = 110
 _FIGURE_FORMATS = ("png", "pdf")
 
 
@@ -28,18 +28,18 @@ def reproduce(
 
     Names, folders and data are all checked before the first experiment starts.
     """
-    chosen, lab = _known(names), Lab(data_dir)
+    chosen, runner = _known(names), ExperimentRunner(data_dir)
     for name in chosen:
         earlier = [path for suffix in ("csv", *_FIGURE_FORMATS) for path in _files(out / name, suffix)]
-        check_outputs([out / name / _DIGEST, *earlier])
+        check_outputs([out / name / _SUMMARY, *earlier])
     for dataset in dict.fromkeys(dataset for name in chosen for dataset in EXPERIMENTS[name].datasets):
-        lab.world(dataset)
+        runner.world(dataset)
     for done, name in enumerate(chosen):
         heading = f"{name}: {EXPERIMENTS[name].about}"
         with progress_bar(progress) as show, one_blas_thread():
-            lab.tell = lambda task: show(f"{name}: {task}", done, len(chosen))  # noqa: B023
-            findings = EXPERIMENTS[name].run(lab)
-            lab.tell("drawing")
+            runner.on_task = lambda task: show(f"{name}: {task}", done, len(chosen))  # noqa: B023
+            findings = EXPERIMENTS[name].run(runner)
+            runner.on_task("drawing")
             write_findings(findings, heading, out / name)
         yield findings_text(heading, findings)
 
@@ -53,7 +53,7 @@ def write_findings(findings: Findings, heading: str, folder: Path) -> None:
             figure = chart_figure(chart)
             for file_format in _FIGURE_FORMATS:
                 drafts.write(folder / f"{name}.{file_format}", figure_bytes(figure, file_format))
-        drafts.write(folder / _DIGEST, findings_text(heading, findings, _DIGEST_WIDTH) + "\n")
+        drafts.write(folder / _SUMMARY, findings_text(heading, findings, _SUMMARY_WIDTH) + "\n")
 
 
 def _known(names: Sequence[str]) -> list[str]:

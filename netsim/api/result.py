@@ -23,7 +23,7 @@ from predictors import InputError
 
 @dataclass(eq=False, repr=False)
 class Result:
-    """From `netsim.run` or `netsim.load_result`. It prints its tables, and shows itself in a notebook."""
+    """The results of a run. It prints as the command's tables, and a notebook shows its report."""
 
     summary: dict[str, Any]
     """The content of summary.json."""

@@ -87,7 +87,7 @@ def parse_summary(path: Path, content: bytes) -> tuple[Summary, dict[str, Any]]:
         mistake = error.errors()[0]
         raise _damaged(path, f"{'.'.join(map(str, mistake['loc']))}: {mistake['msg'].lower()}") from None
     try:
-        # One telling shows that the parts fit together.
+        # Printing the summary once shows that its parts fit together.
         summary_text(summary)
         source_name(summary)
     except (TypeError, ValueError, LookupError, AttributeError):

@@ -50,6 +50,7 @@ def run(
     check_outputs(
         [*folder_files, *(Path(name) for name in (forecast_file, trace) if name is not None)], sources
     )
+    # Refused here, since loading the data and building a large world take long.
     if trace is not None and inputs.scenario.engine == "array":
         raise InputError('The array engine simulates no single frames for --trace; use engine = "event".')
     with progress_bar(progress) as show, drafting() as drafts:

@@ -19,19 +19,19 @@ from netsim.report.sweep.tables import document, means_table, runs_table
 from netsim.report.sweep.text import sweep_text
 from netsim.report.wording import printable
 from netsim.sweeps.budget import Budget, limit_texts
-from netsim.sweeps.execute import Observer, Work, execute
-from netsim.sweeps.inputs import Supplies
+from netsim.sweeps.execute import Callbacks, Work, execute
+from netsim.sweeps.inputs import SweepInputs
 from netsim.sweeps.plan import check_something_can_run, plan_sweep
 from netsim.sweeps.pool import check_pool
 from netsim.sweeps.results import Results, read_results
-from netsim.sweeps.store import DERIVED, MANIFEST, MEANS_CSV, REPORT, RESULTS_JSON, RUNS_CSV, holding
+from netsim.sweeps.store import DERIVED, MANIFEST, MEANS_CSV, REPORT, RESULTS_JSON, RUNS_CSV, locked
 from predictors import InputError
 from scenarios.loading import ScenarioSource
 from scenarios.schema import Scenario
 
 
 class SweepResult:
-    """Printing it gives the table that the command prints, and a notebook shows its report."""
+    """The results of a sweep. It prints as the command's table, and a notebook shows its report."""
 
     def __init__(self, results: Results, work: Work | None = None) -> None:
         self._results, self._work = results, work
@@ -123,27 +123,27 @@ def sweep(
     data = {"data.readings": readings, "data.edges": graph, "data.nodes": positions}
     for key in sorted(vary.keys() & {*overrides, *(key for key in data if data[key] is not None)}):
         raise InputError(f"{key} is both set and varied; keep one of the two.")
-    supplies = Supplies(None if data_dir is None else Path(data_dir))
+    sweep_inputs = SweepInputs(None if data_dir is None else Path(data_dir))
 
     def resolve(point: Mapping[str, Any]) -> Scenario:
         # From the source each time, since some defaults follow from the varied keys.
         inputs = gather(scenario, {**overrides, **point}, readings, graph, positions, methods)
-        if supplies.given is None and inputs.arrays is not None:
-            supplies.given = inputs.load(data_dir)
+        if sweep_inputs.given is None and inputs.arrays is not None:
+            sweep_inputs.given = inputs.load(data_dir)
         return inputs.scenario
 
     with tidy_on_termination(), ExitStack() as stack:
         show = stack.enter_context(progress_bar(progress))
-        plan = plan_sweep(resolve, vary, seeds, limit_texts(budget), supplies)
+        plan = plan_sweep(resolve, vary, seeds, limit_texts(budget), sweep_inputs)
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="netsim-")) if out is None else out)
         sources = {file for run in plan.runs for file in input_files(run.scenario, scenario)}
         check_outputs([folder / name for name in (MANIFEST, *DERIVED)], sources)
         check_something_can_run(plan)
-        stack.enter_context(holding(folder))
-        observer = Observer(
+        stack.enter_context(locked(folder))
+        callbacks = Callbacks(
             lambda done, total: show(f"{done:,} of {total:,} runs", done, total), partial(_tell, progress)
         )
-        work = execute(plan, folder, jobs, scheduler, observer)
+        work = execute(plan, folder, jobs, scheduler, callbacks)
         result = SweepResult(read_results(folder), work)
         if out is not None:
             _write_derived(result, folder, report)

@@ -1,4 +1,4 @@
-"""The experiments of `netsim reproduce`. A new one is a file with a `run(lab)` and a line in `EXPERIMENTS`.
+"""The experiments of `netsim reproduce`. A new one is a file with `run(runner)` and a line in `EXPERIMENTS`.
 
 Each file is imported when it is run, so that `netsim --help` can list the names without waiting for NumPy.
 """
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, cast
 
 if TYPE_CHECKING:
     from netsim.experiments.findings import Findings
-    from netsim.experiments.runner import Lab
+    from netsim.experiments.runner import ExperimentRunner
 
 PUBLIC_DATA = ("molene", "noaa", "dog", "epidemic")
 WEATHER_DATA = ("molene", "noaa")
@@ -18,14 +18,16 @@ WEATHER_DATA = ("molene", "noaa")
 
 @dataclass(frozen=True)
 class Experiment:
+    """An entry in the list of experiments: its module and a line on what it shows."""
+
     module: str
     about: str
     datasets: tuple[str, ...] = ()
     """The public data sets that it reads."""
 
     @property
-    def run(self) -> "Callable[[Lab], Findings]":
-        return cast("Callable[[Lab], Findings]", import_module(f"{__name__}.{self.module}").run)
+    def run(self) -> "Callable[[ExperimentRunner], Findings]":
+        return cast("Callable[[ExperimentRunner], Findings]", import_module(f"{__name__}.{self.module}").run)
 
 
 EXPERIMENTS = {

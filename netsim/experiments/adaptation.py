@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from netsim.experiments import methods
-from netsim.experiments.findings import Chart, Findings, spread
-from netsim.experiments.runner import Lab
+from netsim.experiments.findings import Chart, Findings, wide_table
+from netsim.experiments.runner import ExperimentRunner
 
 _CHANGE_AT = 0.5
 _SPLIT = (0.2, 0.1, 0.7)
@@ -15,7 +15,7 @@ _DAY_STEPS = 24
 
 
 def run(
-    lab: Lab,
+    runner: ExperimentRunner,
     seeds: int = 3,
     forgettings: Sequence[float] = (0.95, 0.98, 0.995),
     nodes: int = 32,
@@ -31,10 +31,10 @@ def run(
     data = {"data.size": nodes, "data.steps": steps, "data.change_at": _CHANGE_AT, "data.split": _SPLIT}
     rows, days = [], []
     for name, method in compared.items():
-        lab.tell(name)
+        runner.on_task(name)
         for seed in range(seeds):
             settings = data | {"seed": seed, "horizon": 1}
-            trial = lab.trial("field", method, settings, test_steps=None, keep_forecasts=True)
+            trial = runner.trial("field", method, settings, test_steps=None, keep_forecasts=True)
             squares = (trial.one_step_errors() ** 2).mean(axis=1)
             since = np.arange(trial.world.test_start, steps) - int(_CHANGE_AT * steps)
             for period, within in (("before", since < 0), ("after", since >= 0)):
@@ -53,9 +53,9 @@ def run(
         shaded=(-0.5, daily.day.max() + 0.5),
     )
     means = errors.groupby(["method", "period"], sort=False).rmse.mean().reset_index()
-    after = spread(errors[errors.period == "after"], "method", "seed", "rmse")
-    digest = spread(means, "method", "period", "rmse").assign(
+    after = wide_table(errors[errors.period == "after"], "method", "seed", "rmse")
+    printed = wide_table(means, "method", "period", "rmse").assign(
         seeds_better_than_frozen=(after < after.loc["frozen"]).sum(axis=1)
     )
     title = f"One-step RMSE in °C, before and after the change; mean of {seeds} seeds"
-    return Findings({"errors": errors, "daily": daily}, {"daily": chart}, {title: digest})
+    return Findings({"errors": errors, "daily": daily}, {"daily": chart}, {title: printed})

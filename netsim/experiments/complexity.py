@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from netsim.experiments.findings import Chart, Findings, spread
-from netsim.experiments.runner import Lab
+from netsim.experiments.findings import Chart, Findings, wide_table
+from netsim.experiments.runner import ExperimentRunner
 from predictors import GPVAR
 from predictors.arrays import Floats
 
@@ -41,7 +41,7 @@ _TIE = 0.05
 
 
 def run(
-    lab: Lab,
+    runner: ExperimentRunner,
     sizes: Sequence[int] = (16, 32, 64, 128, 256, 512, 1024, 2048),
     neighbours: Sequence[int] = (6, 12, 24, 48),
     hops: Sequence[int] = (1, 2, 4, 8),
@@ -55,7 +55,7 @@ def run(
         *(("hops", middle, _NEIGHBOURS, order) for order in hops),
     ]
     counts = pd.DataFrame(
-        [row for mac in macs for point in points for row in _count(lab, mac, middle, *point)]
+        [row for mac in macs for point in points for row in _count(runner, mac, middle, *point)]
     )
     means = counts.drop(columns="seed").groupby(_CASE, sort=False, as_index=False).mean()
     crossings = pd.DataFrame(_crossings(means[means.varied == "nodes"]))
@@ -69,33 +69,37 @@ def run(
         verdict=crossings.wins + crossings.nodes.map(" {:,.0f}".format).where(crossings.nodes.notna(), ""),
         hops="L = " + crossings.hops.astype(str),
     )
-    digests = {}
+    printed_tables = {}
     for mac in macs:
-        digests[f"Log-log slopes, {mac} MAC"] = spread(
+        printed_tables[f"Log-log slopes, {mac} MAC"] = wide_table(
             rounded[rounded.mac == mac], "measure", ["placement", "varied"], "slope"
         )
-        digests[f"Sizes at which the network beats the sink, {mac} MAC"] = spread(
+        printed_tables[f"Sizes at which the network beats the sink, {mac} MAC"] = wide_table(
             wins[wins.mac == mac], "measure", ["against", "hops"], "verdict"
         )
     notes = [
         f"Measured from {sizes[0]:,} to {sizes[-1]:,} nodes; always and never speak of that range alone.",
         "A sink that keeps its forecasts does less than the others: no node learns its own.",
     ]
-    return Findings({"counts": counts, "slopes": slopes, "crossings": crossings}, charts, digests, notes)
+    return Findings(
+        {"counts": counts, "slopes": slopes, "crossings": crossings}, charts, printed_tables, notes
+    )
 
 
 def _count(
-    lab: Lab, mac: str, middle: int, varied: str, nodes: int, neighbours: int, hops: int
+    runner: ExperimentRunner, mac: str, middle: int, varied: str, nodes: int, neighbours: int, hops: int
 ) -> Iterator[dict[str, Any]]:
     """Small fields differ most from one layout to the next, so they get several."""
-    lab.tell(f"{nodes:,} nodes, {mac} MAC")
+    runner.on_task(f"{nodes:,} nodes, {mac} MAC")
     layouts = min(max(1, middle // nodes), _MOST_LAYOUTS)
     # Without loss every step costs the same, so there are only as many as a fit needs, and one to test.
     steps = GPVAR(_LAGS, hops).least_samples + 1
     data = {"horizon": 1, "data.steps": steps, "data.split": (1 - 1 / steps, 0, 1 / steps)}
     for (placement, where), seed in product(_PLACEMENTS.items(), range(layouts)):
         settings = {"seed": seed, "data.size": nodes, "graph.neighbours": neighbours, "network.mac": mac}
-        trial = lab.trial("field", {"lags": _LAGS, "hops": hops, "tracker": "none", **where}, data | settings)
+        trial = runner.trial(
+            "field", {"lags": _LAGS, "hops": hops, "tracker": "none", **where}, data | settings
+        )
         case, costs = (varied, mac, nodes, neighbours, hops, placement), trial.costs()
         yield {
             **dict(zip(_CASE, case, strict=True)),
@@ -117,7 +121,7 @@ def _slopes(means: pd.DataFrame) -> Iterator[dict[str, Any]]:
 def _crossings(means: pd.DataFrame) -> Iterator[dict[str, Any]]:
     sinks = [placement for placement in _PLACEMENTS if placement != _NETWORK]
     for mac, against, hops, measure in product(means.mac.unique(), sinks, means.hops.unique(), _MEASURES):
-        costs = spread(means[(means.mac == mac) & (means.hops == hops)], "nodes", "placement", measure)
+        costs = wide_table(means[(means.mac == mac) & (means.hops == hops)], "nodes", "placement", measure)
         ratios = (costs[_NETWORK] / costs[against]).to_numpy()
         wins, nodes = crossing(costs.index.to_numpy(), ratios)
         place = {"mac": mac, "against": against, "hops": hops, "measure": measure}

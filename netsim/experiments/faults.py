@@ -9,7 +9,7 @@ import pandas as pd
 
 from netsim.experiments import methods
 from netsim.experiments.findings import Chart, Findings
-from netsim.experiments.runner import Lab, Method
+from netsim.experiments.runner import ExperimentRunner, Method
 from netsim.world.world import World
 from predictors.arrays import Bools, Floats
 
@@ -28,18 +28,23 @@ _SAME_C = 0.001
 """Forecasts this close to the healthy ones have recovered."""
 
 
-def run(lab: Lab, sparing: int = 7, killing: int = 3, compared: Mapping[str, Method] = _COMPARED) -> Findings:
+def run(
+    runner: ExperimentRunner, sparing: int = 7, killing: int = 3, compared: Mapping[str, Method] = _COMPARED
+) -> Findings:
     """The deaths are those of the first seeds that spare the sink, and of the first that kill it."""
-    seeds = [*islice(_seeds(lab, sink_lives=True), sparing), *islice(_seeds(lab, sink_lives=False), killing)]
+    seeds = [
+        *islice(_seeds(runner, sink_lives=True), sparing),
+        *islice(_seeds(runner, sink_lives=False), killing),
+    ]
     death_rows, outage_rows, traces = [], [], []
     for name, method in compared.items():
-        lab.tell(name)
+        runner.on_task(name)
         # On lossless links the seed decides nothing but who is struck.
-        healthy = lab.trial("molene", method, keep_forecasts=True).one_step_errors()
-        death_rows += [{"method": name} | row for row in _deaths(lab, method, healthy, seeds)]
+        healthy = runner.trial("molene", method, keep_forecasts=True).one_step_errors()
+        death_rows += [{"method": name} | row for row in _deaths(runner, method, healthy, seeds)]
         for outage, fault in _OUTAGES.items():
             settings = {"faults.outage": {**fault, "at": _START, "duration": _END - _START}}
-            trial = lab.trial("molene", method, settings, test_steps=_LAST, keep_forecasts=True)
+            trial = runner.trial("molene", method, settings, test_steps=_LAST, keep_forecasts=True)
             alive = _survivors(trial.world)
             struck, usual = trial.one_step_errors()[:, alive], healthy[:_LAST, alive]
             place = {"fault": outage, "method": name}
@@ -64,7 +69,7 @@ def run(lab: Lab, sparing: int = 7, killing: int = 3, compared: Mapping[str, Met
         ),
     }
     ratios = deaths.groupby(["method", "sink"], sort=False).ratio
-    digests = {
+    printed_tables = {
         "A fifth of the nodes dead: survivors' one-step error over their healthy error": pd.DataFrame(
             {"seeds": ratios.count(), "mean": ratios.mean(), "least": ratios.min(), "most": ratios.max()}
         ),
@@ -76,19 +81,23 @@ def run(lab: Lab, sparing: int = 7, killing: int = 3, compared: Mapping[str, Met
         "The tree repairs itself around dead nodes, but no node takes over from a dead sink. A node that "
         "hears no forecast is scored on the last that it had, and then on its mean."
     ]
-    return Findings({"deaths": deaths, "outages": outages, "timeline": timeline}, charts, digests, notes)
+    return Findings(
+        {"deaths": deaths, "outages": outages, "timeline": timeline}, charts, printed_tables, notes
+    )
 
 
-def _seeds(lab: Lab, sink_lives: bool) -> Iterator[int]:
+def _seeds(runner: ExperimentRunner, sink_lives: bool) -> Iterator[int]:
     for seed in count():
-        world = lab.world("molene", {"seed": seed, "faults.deaths": _DEATHS})
+        world = runner.world("molene", {"seed": seed, "faults.deaths": _DEATHS})
         if _survivors(world)[world.tree.sinks].all() == sink_lives:
             yield seed
 
 
-def _deaths(lab: Lab, method: Method, healthy: Floats, seeds: Sequence[int]) -> Iterator[dict[str, Any]]:
+def _deaths(
+    runner: ExperimentRunner, method: Method, healthy: Floats, seeds: Sequence[int]
+) -> Iterator[dict[str, Any]]:
     for seed in seeds:
-        trial = lab.trial("molene", method, {"seed": seed, "faults.deaths": _DEATHS}, keep_forecasts=True)
+        trial = runner.trial("molene", method, {"seed": seed, "faults.deaths": _DEATHS}, keep_forecasts=True)
         alive = _survivors(trial.world)
         struck, usual = _rms(trial.one_step_errors()[:, alive]), _rms(healthy[:, alive])
         yield {

@@ -33,15 +33,19 @@ class Chart:
 
 @dataclass(frozen=True, eq=False)
 class Findings:
+    """The tables, charts and notes that one experiment produces."""
+
     tables: Mapping[str, pd.DataFrame]
-    """Tidy, by file name without its suffix."""
+    """Tidy tables to store, by file name without its suffix."""
     charts: Mapping[str, Chart]
-    digests: Mapping[str, pd.DataFrame]
+    printed_tables: Mapping[str, pd.DataFrame]
     """Short tables to print, by title. The index is the first column."""
     notes: Sequence[str] = ()
 
 
-def spread(table: pd.DataFrame, rows: str | list[str], columns: str | list[str], values: str) -> pd.DataFrame:
+def wide_table(
+    table: pd.DataFrame, rows: str | list[str], columns: str | list[str], values: str
+) -> pd.DataFrame:
     """A tidy table as a wide one, with rows and columns in order of appearance."""
     wide = table.pivot(index=rows, columns=columns, values=values)
     return wide.reindex(

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from netsim.experiments import PUBLIC_DATA, methods
-from netsim.experiments.findings import Chart, Findings, spread
-from netsim.experiments.offline import CONTESTANTS, Grid, enter, only
-from netsim.experiments.runner import Lab
+from netsim.experiments.findings import Chart, Findings, wide_table
+from netsim.experiments.offline import MODEL_GRIDS, Grid, fit_and_score, only
+from netsim.experiments.runner import ExperimentRunner
 from netsim.world.world import World
 from predictors import Model
 from predictors.arrays import Floats
@@ -30,25 +30,25 @@ _NOAA_STATION = 24
 
 
 def run(
-    lab: Lab,
+    runner: ExperimentRunner,
     datasets: Sequence[str] = PUBLIC_DATA,
-    contestants: Mapping[str, tuple[str, Grid]] = CONTESTANTS,
+    grids: Mapping[str, tuple[str, Grid]] = MODEL_GRIDS,
 ) -> Findings:
     rows, traces, deviations = [], [], []
     for dataset in datasets:
-        world = lab.world(dataset)
-        published = {name: (CONTESTANTS[name][0], only(own)) for name, own in _published(dataset).items()}
-        for orders, field in (("paper", published), ("validated", contestants)):
-            for name, (model, grid) in field.items():
-                lab.tell(f"{dataset}, {name}")
-                entry = enter(world, model, grid, _HORIZON)
-                rows += [{"dataset": dataset, "orders": orders, "method": name, **row} for row in entry.rows]
-                if (orders, name) == ("paper", "G-VARMA") and entry.model:
-                    trace, deviation = _beside_truth(dataset, world, entry.model)
+        world = runner.world(dataset)
+        published = {name: (MODEL_GRIDS[name][0], only(own)) for name, own in _published(dataset).items()}
+        for orders, models in (("paper", published), ("validated", grids)):
+            for name, (model, grid) in models.items():
+                runner.on_task(f"{dataset}, {name}")
+                fit = fit_and_score(world, model, grid, _HORIZON)
+                rows += [{"dataset": dataset, "orders": orders, "method": name, **row} for row in fit.rows]
+                if (orders, name) == ("paper", "G-VARMA") and fit.model:
+                    trace, deviation = _beside_truth(dataset, world, fit.model)
                     traces.append(trace)
                     deviations += deviation
     errors, forecasts = pd.DataFrame(rows), pd.concat(traces, ignore_index=True)
-    charts, digests = {}, {}
+    charts, printed_tables = {}, {}
     for orders, title in (
         ("paper", "the paper's orders"),
         ("validated", "settings chosen on validation data"),
@@ -58,7 +58,7 @@ def run(
             own, "horizon", "rnmse", "steps ahead", "rNMSE", log_y=True, references=(methods.PERSISTENCE,)
         )
         ends = own[own.horizon.isin((1, _HORIZON))]
-        digests[f"rNMSE by steps ahead, with {title}"] = spread(
+        printed_tables[f"rNMSE by steps ahead, with {title}"] = wide_table(
             ends, "method", ["dataset", "horizon"], "rnmse"
         )
     shown = forecasts[forecasts.step < _SHOWN_STEPS]
@@ -72,7 +72,7 @@ def run(
     failed = errors[errors.rnmse.isna()].drop_duplicates(["dataset", "method"])
     notes = [f"{row.method} on {row.dataset} {row.remark}" for row in failed.itertuples()]
     tables = {"errors": errors, "forecasts": forecasts, "deviations": pd.DataFrame(deviations)}
-    return Findings(tables, charts, digests, notes)
+    return Findings(tables, charts, printed_tables, notes)
 
 
 def _published(dataset: str) -> dict[str, Mapping[str, Any]]:

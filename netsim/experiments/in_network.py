@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from netsim.experiments import PUBLIC_DATA, methods
-from netsim.experiments.findings import Chart, Findings, spread
-from netsim.experiments.runner import Lab, Method, Trial
+from netsim.experiments.findings import Chart, Findings, wide_table
+from netsim.experiments.runner import ExperimentRunner, Method, Trial
 from predictors import GPVAR, backtest_rnmse
 
 _LINKS: dict[str, dict[str, Any]] = {
@@ -30,21 +30,21 @@ def _compared(dataset: str) -> dict[str, Method]:
     }
 
 
-def run(lab: Lab, datasets: Sequence[str] = PUBLIC_DATA) -> Findings:
+def run(runner: ExperimentRunner, datasets: Sequence[str] = PUBLIC_DATA) -> Findings:
     error_rows, cost_rows = [], []
     for dataset in datasets:
         for name, method in _compared(dataset).items():
-            lab.tell(f"{dataset}, {name}")
-            scored, counted = _trials(lab, dataset, method)
+            runner.on_task(f"{dataset}, {name}")
+            scored, counted = _trials(runner, dataset, method)
             place = {"dataset": dataset, "method": name, "placement": counted.summary.placement}
             error_rows += [place | row for row in scored.by_horizon()]
             cost_rows.append(place | counted.costs())
-    fit_rows = [row for dataset in datasets for row in _fits(lab, dataset)]
+    fit_rows = [row for dataset in datasets for row in _fits(runner, dataset)]
     errors, costs, fits = map(pd.DataFrame, (error_rows, cost_rows, fit_rows))
     keys, references = ["dataset", "method"], (methods.NO_RADIO, methods.PERSISTENCE)
     coverage = errors.groupby(keys).coverage
-    digest = spread(errors[errors.horizon.isin((1, 5))], keys, "horizon", "rnmse").add_prefix("rnmse_")
-    digest = digest.assign(least_coverage=coverage.min(), most_coverage=coverage.max())
+    printed = wide_table(errors[errors.horizon.isin((1, 5))], keys, "horizon", "rnmse").add_prefix("rnmse_")
+    printed = printed.assign(least_coverage=coverage.min(), most_coverage=coverage.max())
     plain_fits = fits[fits.links == "32-bit"].set_index([*keys, "fit"])
     charts = {
         "errors": Chart(errors, "horizon", "rnmse", "steps ahead", "rNMSE", references=references),
@@ -55,38 +55,38 @@ def run(lab: Lab, datasets: Sequence[str] = PUBLIC_DATA) -> Findings:
             references=references,
         ),
     }
-    digests = {
-        "Error, coverage of the 90% intervals, and cost a step": digest.join(
+    printed_tables = {
+        "Error, coverage of the 90% intervals, and cost a step": printed.join(
             costs.set_index(keys)[["rounds", "frames"]]
         ),
         "Fitting, and its one-off cost": plain_fits[["rnmse", "frames", "active_energy_j", "duration_s"]],
     }
     notes = ["G-VARMA runs at a sink, which returns the forecasts; its frames include acknowledgements."]
-    return Findings({"errors": errors, "costs": costs, "fits": fits}, charts, digests, notes)
+    return Findings({"errors": errors, "costs": costs, "fits": fits}, charts, printed_tables, notes)
 
 
-def _trials(lab: Lab, dataset: str, method: Method) -> tuple[Trial, Trial]:
+def _trials(runner: ExperimentRunner, dataset: str, method: Method) -> tuple[Trial, Trial]:
     """One to score on all test steps, and one to count costs on.
 
     On lossless links a sink forecasts as it would offline and every step costs the same, so a few will do.
     """
     if method.get("model") != "gvarma":
-        trial = lab.trial(dataset, method, test_steps=None)
+        trial = runner.trial(dataset, method, test_steps=None)
         return trial, trial
-    offline = lab.trial(dataset, {**method, "placement": "offline"}, test_steps=None)
-    return offline, lab.trial(dataset, method, test_steps=1)
+    offline = runner.trial(dataset, {**method, "placement": "offline"}, test_steps=None)
+    return offline, runner.trial(dataset, method, test_steps=1)
 
 
-def _fits(lab: Lab, dataset: str) -> Iterator[dict[str, Any]]:
+def _fits(runner: ExperimentRunner, dataset: str) -> Iterator[dict[str, Any]]:
     """Each fit is scored on perfect links, so that only the fit differs."""
-    lab.tell(f"{dataset}, fitting in the network")
-    world = lab.world(dataset)
+    runner.on_task(f"{dataset}, fitting in the network")
+    world = runner.world(dataset)
     # Choosing the shrinkage would need the readings in one place.
     direct = {**methods.direct(dataset), "shrinkage": 1.0}
     cases = [("GP-VAR", methods.gpvar(dataset), "32-bit"), *(("direct", direct, links) for links in _LINKS)]
     for name, method, links in cases:
         trials = {
-            fit: lab.trial(dataset, {**method, "fit": fit}, _LINKS[links], test_steps=1)
+            fit: runner.trial(dataset, {**method, "fit": fit}, _LINKS[links], test_steps=1)
             for fit in ("central", "network")
         }
         central = trials["central"].run.fit.model

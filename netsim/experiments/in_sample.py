@@ -4,28 +4,28 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from netsim.experiments.findings import Chart, Findings, spread
+from netsim.experiments.findings import Chart, Findings, wide_table
 from netsim.experiments.methods import PERSISTENCE
-from netsim.experiments.offline import CONTESTANTS, Grid, enter
-from netsim.experiments.runner import Lab
+from netsim.experiments.offline import MODEL_GRIDS, Grid, fit_and_score
+from netsim.experiments.runner import ExperimentRunner
 
 _VALIDATION_SHARE = 0.3
 
 
 def run(
-    lab: Lab,
+    runner: ExperimentRunner,
     percents: Sequence[int] = (10, 20, 30, 40, 50, 70, 90),
-    contestants: Mapping[str, tuple[str, Grid]] = CONTESTANTS,
+    grids: Mapping[str, tuple[str, Grid]] = MODEL_GRIDS,
 ) -> Findings:
     rows = []
     for percent in percents:
-        lab.tell(f"{percent}% in-sample")
+        runner.on_task(f"{percent}% in-sample")
         share = percent / 100
         split = [share * (1 - _VALIDATION_SHARE), share * _VALIDATION_SHARE, 1 - share]
-        world = lab.world("molene", {"data.split": split})
-        for name, (model, grid) in contestants.items():
+        world = runner.world("molene", {"data.split": split})
+        for name, (model, grid) in grids.items():
             place = {"in_sample_percent": percent, "in_sample_steps": world.test_start, "method": name}
-            rows += [place | row for row in enter(world, model, grid, horizon=1).rows]
+            rows += [place | row for row in fit_and_score(world, model, grid, horizon=1).rows]
     errors = pd.DataFrame(rows)
     chart = Chart(
         errors,
@@ -33,7 +33,7 @@ def run(
         panel=None,
         references=(PERSISTENCE,),
     )
-    digest = spread(errors, "method", "in_sample_percent", "rnmse").add_suffix("%")
+    printed = wide_table(errors, "method", "in_sample_percent", "rnmse").add_suffix("%")
     notes = [
         "Each share is tested on all the steps after it, so compare down a column, not along a row.",
         *(
@@ -41,4 +41,4 @@ def run(
             for row in errors[errors.rnmse.isna()].itertuples()
         ),
     ]
-    return Findings({"errors": errors}, {"errors": chart}, {"One-step rNMSE on Molene": digest}, notes)
+    return Findings({"errors": errors}, {"errors": chart}, {"One-step rNMSE on Molene": printed}, notes)

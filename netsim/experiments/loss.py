@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from netsim.experiments import PUBLIC_DATA, methods
-from netsim.experiments.findings import Chart, Findings, spread
-from netsim.experiments.runner import WINDOW_STEPS, Lab, Method
+from netsim.experiments.findings import Chart, Findings, wide_table
+from netsim.experiments.runner import WINDOW_STEPS, ExperimentRunner, Method
 
 
 def _compared(dataset: str) -> dict[str, Method]:
@@ -23,14 +23,16 @@ def _compared(dataset: str) -> dict[str, Method]:
 
 
 def run(
-    lab: Lab, datasets: Sequence[str] = PUBLIC_DATA, losses: Sequence[float] = (0.0, 0.1, 0.3, 0.5)
+    runner: ExperimentRunner,
+    datasets: Sequence[str] = PUBLIC_DATA,
+    losses: Sequence[float] = (0.0, 0.1, 0.3, 0.5),
 ) -> Findings:
     error_rows, cost_rows = [], []
     for dataset in datasets:
         for name, method in _compared(dataset).items():
-            lab.tell(f"{dataset}, {name}")
+            runner.on_task(f"{dataset}, {name}")
             for loss in losses:
-                trial = lab.trial(dataset, method, {"network.loss": loss})
+                trial = runner.trial(dataset, method, {"network.loss": loss})
                 place = {"dataset": dataset, "method": name, "loss": loss}
                 error_rows += [place | row for row in trial.by_horizon()]
                 cost_rows.append(place | trial.costs())
@@ -51,11 +53,11 @@ def run(
         ),
     }
     coverage = errors.groupby(keys).coverage
-    digest = spread(errors[errors.horizon == 1], keys, "loss", "rnmse").rename(columns="{:.0%}".format)
-    digest = digest.assign(least_coverage=coverage.min(), most_coverage=coverage.max())
+    printed = wide_table(errors[errors.horizon == 1], keys, "loss", "rnmse").rename(columns="{:.0%}".format)
+    printed = printed.assign(least_coverage=coverage.min(), most_coverage=coverage.max())
     notes = [
         f"Over the first {WINDOW_STEPS} test steps. Coverage of 90% intervals is at any loss and horizon.",
         "On the weather data the sink, direct and no radio have a season; the paper's GP-VAR has none.",
     ]
     tables = {"errors": errors, "costs": pd.DataFrame(cost_rows)}
-    return Findings(tables, charts, {"One-step rNMSE by frames lost": digest}, notes)
+    return Findings(tables, charts, {"One-step rNMSE by frames lost": printed}, notes)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from netsim.experiments import PUBLIC_DATA, methods
 from netsim.experiments.findings import Chart, Findings
-from netsim.experiments.runner import Lab
+from netsim.experiments.runner import ExperimentRunner
 from netsim.world.world import World
 from predictors import GVARMA, StabilityWarning, backtest_rnmse
 
@@ -19,13 +19,15 @@ _TIMING_S = 1.0
 _MOST_TURNS = 100
 
 
-def run(lab: Lab, datasets: Sequence[str] = PUBLIC_DATA, ignored: Sequence[float] = _IGNORED) -> Findings:
+def run(
+    runner: ExperimentRunner, datasets: Sequence[str] = PUBLIC_DATA, ignored: Sequence[float] = _IGNORED
+) -> Findings:
     """The paper's orders have no MA term, and our fit is iterative only with one, so both are timed."""
     parts = []
     for dataset in datasets:
-        world, lags = lab.world(dataset), methods.gvarma(dataset)["lags"]
+        world, lags = runner.world(dataset), methods.gvarma(dataset)["lags"]
         for ma in (0, 1):
-            lab.tell(f"{dataset}, Q = {ma}")
+            runner.on_task(f"{dataset}, Q = {ma}")
             models = [GVARMA(lags, ma, ignored_power=share) for share in (0.0, *ignored)]
             part = _measured(world, models)
             part.insert(0, "dataset", dataset)
@@ -41,12 +43,12 @@ def run(lab: Lab, datasets: Sequence[str] = PUBLIC_DATA, ignored: Sequence[float
     )
     ends = table[table.ignored_power.isin((0.0, ignored[0], ignored[-1]))]
     ends = ends.assign(ignored=ends.ignored_power.map("{:.2%}".format)).set_index(["dataset", "ignored"])
-    digest = ends[ends.ma == 0][["frequencies", "rnmse", "loss", "speed_up"]]
-    digest = digest.assign(speed_up_with_ma=ends[ends.ma == 1].speed_up)
+    printed = ends[ends.ma == 0][["frequencies", "rnmse", "loss", "speed_up"]]
+    printed = printed.assign(speed_up_with_ma=ends[ends.ma == 1].speed_up)
     return Findings(
         {"trade-off": table},
         {"trade-off": chart},
-        {"G-VARMA by the share of power ignored": digest},
+        {"G-VARMA by the share of power ignored": printed},
         ["Speed-ups are wall times, the best of up to 100 fits with the eigenvectors at hand, and so vary."],
     )
 

@@ -14,13 +14,13 @@ def season(dataset: str) -> Method:
 
 
 def gpvar(dataset: str) -> Method:
-    """With the paper's orders."""
+    """GP-VAR with the paper's orders."""
     lags, hops = _GPVAR_ORDERS[dataset]
     return {"model": "gpvar", "lags": lags, "hops": hops}
 
 
 def gvarma(dataset: str) -> Method:
-    """With the paper's order, at a sink."""
+    """G-VARMA with the paper's order, at a sink."""
     return {"model": "gvarma", "lags": _GVARMA_LAGS[dataset]}
 
 

@@ -7,21 +7,21 @@ import numpy as np
 import pandas as pd
 
 from netsim.experiments import PUBLIC_DATA, methods
-from netsim.experiments.findings import Chart, Findings, spread
-from netsim.experiments.runner import WINDOW_STEPS, Lab, Trial
+from netsim.experiments.findings import Chart, Findings, wide_table
+from netsim.experiments.runner import WINDOW_STEPS, ExperimentRunner, Trial
 
 _ERROR = "rNMSE, one step ahead"
 
 
 def run(
-    lab: Lab,
+    runner: ExperimentRunner,
     datasets: Sequence[str] = PUBLIC_DATA,
     thresholds: Sequence[float] = (0.0, 0.25, 0.5, 1.0, 2.0, 4.0),
     widths: Sequence[int] = (64, 32, 16, 8),
 ) -> Findings:
     """Thresholds are multiples of the in-sample RMS change from one step to the next."""
-    delta = pd.DataFrame([row for dataset in datasets for row in _on_delta(lab, dataset, thresholds)])
-    bits = pd.DataFrame([row for dataset in datasets for row in _by_width(lab, dataset, widths)])
+    delta = pd.DataFrame([row for dataset in datasets for row in _on_delta(runner, dataset, thresholds)])
+    bits = pd.DataFrame([row for dataset in datasets for row in _by_width(runner, dataset, widths)])
     sending, silent = (delta[delta.method == name] for name in ("direct", methods.NO_RADIO))
     # No radio is one point; it is drawn as a level line for the curve to cross.
     level = silent.assign(frames_per_node=1.0)
@@ -38,26 +38,27 @@ def run(
     )
     curve = curve.rename(columns={"frames_per_node": "sent"}).melt(["dataset", "label"], ["sent", "rnmse"])
     curve = pd.concat(curve[curve.dataset == dataset] for dataset in datasets)
-    digests = {
-        "Send-on-delta by threshold, in typical changes: share of frames sent, and one-step rNMSE": spread(
-            curve, "label", ["dataset", "variable"], "value"
-        ),
-        "One-step rNMSE by bits a value": spread(bits, ["dataset", "method"], "bits", "rnmse"),
+    by_label = wide_table(curve, "label", ["dataset", "variable"], "value")
+    printed_tables = {
+        "Send-on-delta by threshold, in typical changes: share of frames sent, and one-step rNMSE": by_label,
+        "One-step rNMSE by bits a value": wide_table(bits, ["dataset", "method"], "bits", "rnmse"),
     }
     notes = [f"Over the first {WINDOW_STEPS} test steps. Send-on-delta runs the direct method."]
-    return Findings({"send-on-delta": delta, "bits": bits}, charts, digests, notes)
+    return Findings({"send-on-delta": delta, "bits": bits}, charts, printed_tables, notes)
 
 
-def _on_delta(lab: Lab, dataset: str, thresholds: Sequence[float]) -> Iterator[dict[str, Any]]:
-    lab.tell(f"{dataset}, send-on-delta")
-    world = lab.world(dataset)
+def _on_delta(
+    runner: ExperimentRunner, dataset: str, thresholds: Sequence[float]
+) -> Iterator[dict[str, Any]]:
+    runner.on_task(f"{dataset}, send-on-delta")
+    world = runner.world(dataset)
     change = float(np.sqrt(np.mean(np.diff(world.in_sample, axis=0) ** 2)))
     cases = [
         *(("direct", one, {**methods.direct(dataset), "send_threshold": one * change}) for one in thresholds),
         (methods.NO_RADIO, np.nan, methods.direct(dataset, hops=0)),
     ]
     for name, multiple, method in cases:
-        trial = lab.trial(dataset, method)
+        trial = runner.trial(dataset, method)
         yield {
             "dataset": dataset,
             "method": name,
@@ -68,16 +69,16 @@ def _on_delta(lab: Lab, dataset: str, thresholds: Sequence[float]) -> Iterator[d
         }
 
 
-def _by_width(lab: Lab, dataset: str, widths: Sequence[int]) -> Iterator[dict[str, Any]]:
+def _by_width(runner: ExperimentRunner, dataset: str, widths: Sequence[int]) -> Iterator[dict[str, Any]]:
     compared = {
         "GP-VAR": methods.gpvar(dataset),
         "direct": methods.direct(dataset),
         "G-VARMA at a sink": methods.seasonal_gvarma(dataset),
     }
     for name, method in compared.items():
-        lab.tell(f"{dataset}, {name}")
+        runner.on_task(f"{dataset}, {name}")
         for bits in widths:
-            trial = lab.trial(dataset, method, {"network.value_bits": bits})
+            trial = runner.trial(dataset, method, {"network.value_bits": bits})
             yield {"dataset": dataset, "method": name, "bits": bits, **_measures(trial)}
 
 

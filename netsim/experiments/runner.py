@@ -14,6 +14,7 @@ from netsim.world.world import World
 from predictors import InputError
 from predictors.arrays import Floats
 from scenarios.dataset import Dataset
+from scenarios.datasets import RECORDED
 from scenarios.loading import load_scenario
 from scenarios.schema import Scenario
 
@@ -21,15 +22,13 @@ Method = Mapping[str, Any]
 """A `[methods.NAME]` table."""
 
 WINDOW_STEPS = 372
-"""Test steps where every frame is simulated: all of them but on NOAA, which has twelve times as many."""
+"""How many test steps a trial simulates by default. That is all of them, except on NOAA."""
 _NAME = "method"
-_MEASURED_DATA = ("molene", "noaa", "dog")
-"""The same for every seed, so read once."""
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """One method, simulated."""
+    """The simulation of one method, with its world and its summary."""
 
     world: World
     study: Summary
@@ -45,7 +44,7 @@ class Trial:
         return self.summary.per_step
 
     def by_horizon(self) -> list[dict[str, Any]]:
-        """Rows of a tidy table."""
+        """The rNMSE and the coverage at each horizon, as rows of a tidy table."""
         pairs = zip(self.summary.rnmse or (), self.summary.coverage or (), strict=True)
         return [
             {"horizon": ahead, "rnmse": rnmse, "coverage": coverage}
@@ -53,7 +52,7 @@ class Trial:
         ]
 
     def costs(self) -> dict[str, float]:
-        """Counted, as means over the steps. Energy leaves out sleep, which no method can change."""
+        """The counted costs, as means over the steps. Energy leaves out sleep, which no method can change."""
         counts, steps, whole = self.run.ledger.total(), self.study.steps, self.per_step
         return {
             "rounds": whole.rounds,
@@ -75,10 +74,12 @@ class Trial:
 
 
 @dataclass(eq=False)
-class Lab:
+class ExperimentRunner:
+    """Builds worlds and simulates methods for experiments, reusing data sets and fits between calls."""
+
     data_dir: Path | None = None
-    tell: Callable[[str], None] = lambda task: None
-    """Told what is being worked on."""
+    on_task: Callable[[str], None] = lambda task: None
+    """Called with the name of each task as it starts."""
     _datasets: dict[str, Dataset] = field(default_factory=dict, init=False)
     _fits: dict[str, Fit] = field(default_factory=dict, init=False)
 
@@ -104,7 +105,7 @@ class Lab:
         return Trial(world, outcome.summary, outcome.runs[_NAME])
 
     def _prepare(self, scenario: Scenario) -> World:
-        seed = None if scenario.data.dataset in _MEASURED_DATA else scenario.seed
+        seed = None if scenario.data.dataset in RECORDED else scenario.seed
         key = f"{seed} {scenario.data.model_dump_json(exclude={'split'})}"
         if key not in self._datasets:
             self._datasets[key] = load_dataset(scenario, self.data_dir)

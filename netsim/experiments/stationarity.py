@@ -8,13 +8,13 @@ import pandas as pd
 
 from netsim.experiments import PUBLIC_DATA
 from netsim.experiments.findings import Chart, Findings
-from netsim.experiments.runner import Lab
+from netsim.experiments.runner import ExperimentRunner
 from predictors import joint_stationarity
 
 _SERIES = {"score": "the data", "expected": "if stationary", "shuffled": "nodes shuffled on the graph"}
 
 
-def run(lab: Lab, datasets: Sequence[str] = PUBLIC_DATA, shuffles: int = 3) -> Findings:
+def run(runner: ExperimentRunner, datasets: Sequence[str] = PUBLIC_DATA, shuffles: int = 3) -> Findings:
     """Shuffled nodes give the score of a graph that knows nothing of the data.
 
     What all nodes have in common is a frequency of every graph and rules the score, so the measure is also
@@ -22,8 +22,8 @@ def run(lab: Lab, datasets: Sequence[str] = PUBLIC_DATA, shuffles: int = 3) -> F
     """
     rows = []
     for dataset in datasets:
-        lab.tell(dataset)
-        world, random = lab.world(dataset), np.random.default_rng(0)
+        runner.on_task(dataset)
+        world, random = runner.world(dataset), np.random.default_rng(0)
         common = world.in_sample.mean(axis=1, keepdims=True)
         for signal, values in (("readings", world.in_sample), ("less their mean", world.in_sample - common)):
             shuffled = [
@@ -44,5 +44,5 @@ def run(lab: Lab, datasets: Sequence[str] = PUBLIC_DATA, shuffles: int = 3) -> F
         "A p-value of 0.05, the least possible, says that the data is measurably not stationary.",
         "The mean is that of all nodes at each step. It fits any graph, and hides what this one adds.",
     ]
-    digests = {"Joint stationarity of the in-sample data": scores.set_index(keys)}
-    return Findings({"scores": scores}, {"scores": chart}, digests, notes)
+    printed_tables = {"Joint stationarity of the in-sample data": scores.set_index(keys)}
+    return Findings({"scores": scores}, {"scores": chart}, printed_tables, notes)

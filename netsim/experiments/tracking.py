@@ -5,8 +5,8 @@ from collections.abc import Collection, Sequence
 import pandas as pd
 
 from netsim.experiments import WEATHER_DATA, methods
-from netsim.experiments.findings import Chart, Findings, spread
-from netsim.experiments.runner import WINDOW_STEPS, Lab, Method
+from netsim.experiments.findings import Chart, Findings, wide_table
+from netsim.experiments.runner import WINDOW_STEPS, ExperimentRunner, Method
 from netsim.world.sensors import sampler_count
 
 _PRIOR = "prior"
@@ -29,7 +29,7 @@ def _trackers(dataset: str) -> dict[str, tuple[Method, tuple[str, ...]]]:
 
 
 def run(
-    lab: Lab,
+    runner: ExperimentRunner,
     datasets: Sequence[str] = WEATHER_DATA,
     fractions: Sequence[float] = (0.125, 0.25, 0.5, 0.75),
     skipped: Collection[str] = (),
@@ -38,10 +38,10 @@ def run(
     for dataset in datasets:
         for name, (method, histories) in _trackers(dataset).items():
             for history in () if name in skipped else histories:
-                lab.tell(f"{dataset}, {name}")
+                runner.on_task(f"{dataset}, {name}")
                 for fraction in fractions:
                     settings = {"horizon": 1, "sensing.fraction": fraction, "sensing.history": history}
-                    trial = lab.trial(dataset, {**method, "placement": "offline"}, settings)
+                    trial = runner.trial(dataset, {**method, "placement": "offline"}, settings)
                     row = {
                         "dataset": dataset,
                         "history": history,
@@ -62,8 +62,8 @@ def run(
         log_y=True,
         references=(_PRIOR,),
     )
-    digests = {
-        f"rNMSE of the present by nodes that sample, with {history} history": spread(
+    printed_tables = {
+        f"rNMSE of the present by nodes that sample, with {history} history": wide_table(
             own, "tracker", ["dataset", "sampled"], "rnmse"
         )
         for history, own in errors.groupby("history", sort=False)
@@ -73,4 +73,4 @@ def run(
         "Kalman run on GP-VAR, the others on G-VARMA.",
         "An rNMSE above 1 is worse than each node's mean: the tracker diverged, and was held by clipping.",
     ]
-    return Findings({"errors": errors}, {"errors": chart}, digests, notes)
+    return Findings({"errors": errors}, {"errors": chart}, printed_tables, notes)

@@ -15,6 +15,7 @@ from typing import Any
 import matplotlib as mpl
 from markupsafe import Markup, escape
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from netsim.report.wording import printable
 
@@ -59,7 +60,7 @@ _UNDATED: dict[str, dict[str, None]] = {
 
 
 def method_colours(names: Iterable[str]) -> dict[str, str]:
-    """By order, so pass all of a scenario's methods for every figure."""
+    """Colours go by order, so pass all of a scenario's methods for every figure."""
     return dict(zip(names, cycle(_COLOURS)))
 
 
@@ -97,18 +98,9 @@ def legend_below(figure: Figure, axes: Any) -> None:
 
 def plain_log_ticks(axis: Any) -> None:
     """Label a logarithmic axis in plain numbers; Matplotlib's own labels are mathematics."""
-    from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
-
     low, high = sorted(axis.get_view_interval())
-    steps = (
-        (1,)
-        if high > 300 * low
-        else (1, 3)
-        if high > 30 * low
-        else (1, 2, 5)
-        if high > 5 * low
-        else (1, 1.5, 2, 3, 5, 7)
-    )
+    by_span = ((300, (1,)), (30, (1, 3)), (5, (1, 2, 5)))
+    steps = next((steps for span, steps in by_span if high > span * low), (1, 1.5, 2, 3, 5, 7))
     axis.set_major_locator(LogLocator(subs=steps) if high > 2.5 * low else MaxNLocator(4))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
     axis.set_minor_formatter(NullFormatter())
@@ -124,13 +116,9 @@ def figure_bytes(figure: Figure, file_format: str) -> bytes:
     return buffer.getvalue()
 
 
-def inline_svg(figure: Figure, description: str) -> Markup:
-    """An element for a page, as wide as its container. `description` is what a screen reader says."""
-    return svg_element(figure_bytes(figure, "svg").decode(), description)
-
-
-def svg_element(svg: str, description: str) -> Markup:
-    """`inline_svg` for a figure that is drawn already."""
+def inline_svg(figure: Figure | bytes, description: str) -> Markup:
+    """A figure, or its SVG file, as an element for a page. `description` is what a screen reader says."""
+    svg = (figure if isinstance(figure, bytes) else figure_bytes(figure, "svg")).decode()
     opening = re.search(r'<svg [^>]*(viewBox="[^"]*")[^>]*>', svg)
     assert opening is not None
     # Matplotlib's style sheet would apply to the whole page, and its numbered groups repeat in each figure.

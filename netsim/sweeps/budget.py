@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from math import isfinite, nan
 
-from netsim.sweeps.settings import COSTS, SCORES, Setting
+from netsim.sweeps.settings import COSTS, MORE_IS_BETTER, SCORES, Setting
 from predictors import InputError
 
 Budget = str | Sequence[str] | Mapping[str, float] | None
@@ -16,6 +16,8 @@ _LIMIT = re.compile(r"\s*([\w.]+)\s*(<=|>=|=)(.*)")
 
 @dataclass(frozen=True)
 class Limit:
+    """An upper or lower bound on one cost."""
+
     metric: str
     at_least: bool
     bound: float
@@ -27,7 +29,7 @@ class Limit:
         return value >= self.bound if self.at_least else value <= self.bound
 
     def shortfall(self, value: float) -> float:
-        """As a share of the bound."""
+        """How far `value` misses the limit, as a share of the bound."""
         return 0 if self.allows(value) else abs(value - self.bound) / (self.bound or 1)
 
 
@@ -54,7 +56,7 @@ def parse_limit(text: str) -> Limit:
         bound = nan
     if not (isfinite(bound) and bound >= 0):
         raise InputError(f"--budget {text}: give a plain number from 0 up; the unit is in the cost's name.")
-    return Limit(metric, COSTS[metric].more_is_better if sign == "=" else sign == ">=", bound)
+    return Limit(metric, metric in MORE_IS_BETTER if sign == "=" else sign == ">=", bound)
 
 
 def limit_texts(budget: Budget) -> list[str]:
@@ -64,7 +66,9 @@ def limit_texts(budget: Budget) -> list[str]:
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class BudgetVerdict:
+    """The settings that meet a budget, or else the one that comes nearest."""
+
     limits: list[Limit]
     within: list[Setting]
     """The settings whose mean costs meet every limit, from the lowest validation error up."""
@@ -84,7 +88,7 @@ class Verdict:
         )
 
 
-def judge(settings: Sequence[Setting], limits: list[Limit]) -> Verdict:
+def judge(settings: Sequence[Setting], limits: list[Limit]) -> BudgetVerdict:
     """Test error plays no part. Of equally accurate settings, the one that spends least comes first."""
     needed = ["validation_rnmse", "active_energy_j", *(limit.metric for limit in limits)]
     ranked = sorted(
@@ -96,4 +100,4 @@ def judge(settings: Sequence[Setting], limits: list[Limit]) -> Verdict:
         return max((limit.shortfall(setting.mean(limit.metric)) for limit in limits), default=0)
 
     within = [setting for setting in ranked if not shortfall(setting)]
-    return Verdict(limits, within, None if within else min(ranked, key=shortfall, default=None))
+    return BudgetVerdict(limits, within, None if within else min(ranked, key=shortfall, default=None))

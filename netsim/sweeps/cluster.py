@@ -16,15 +16,15 @@ from predictors import InputError
 
 _CONNECT_S = 10
 _NO_WORKERS_S = 120
-_CENSUS_S = 1
+_RECOUNT_S = 1
 
 _hosted: dict[tuple[str, str], Worker] = {}
-"""On a Dask worker: its processes, by sweep and seat."""
+"""The processes that this Dask worker hosts, by sweep and by their name in the pool."""
 
 
-def _run_hosted(sweep: str, seat: str, job: bytes) -> str | WorkerDiedError:
+def _run_hosted(sweep: str, worker: str, job: bytes) -> str | WorkerDiedError:
     try:
-        return _hosted.setdefault((sweep, seat), Worker()).run(job)
+        return _hosted.setdefault((sweep, worker), Worker()).run(job)
     except WorkerDiedError as error:
         # Raised here, it would be logged as a fault of the cluster.
         return error
@@ -37,10 +37,12 @@ def _close_hosted(sweep: str) -> None:
 
 
 class ClusterPool:
+    """A pool with one worker for each thread of a Dask cluster, named by address and thread number."""
+
     def __init__(self, address: str) -> None:
         self._address, self._sweep = address, uuid.uuid4().hex
         self._threads: dict[str, int] = {}
-        self._counted_at, self._staffed_at = -float("inf"), monotonic()
+        self._counted_at, self._had_workers_at = -float("inf"), monotonic()
         try:
             if not address.strip():
                 raise ValueError("it is empty")
@@ -55,8 +57,8 @@ class ClusterPool:
         # Readings go with each job on purpose: scattered data would be lost with the worker that held it.
         warnings.filterwarnings("ignore", "Sending large graph")
 
-    def seats(self) -> Sequence[str]:
-        if monotonic() - self._counted_at > _CENSUS_S:
+    def workers(self) -> Sequence[str]:
+        if monotonic() - self._counted_at > _RECOUNT_S:
             self._count_workers()
         return [f"{worker} {thread}" for worker, count in self._threads.items() for thread in range(count)]
 
@@ -70,8 +72,8 @@ class ClusterPool:
             raise self._lost() from error
         self._threads, self._counted_at = threads, monotonic()
         if threads:
-            self._staffed_at = monotonic()
-        elif monotonic() - self._staffed_at > _NO_WORKERS_S:
+            self._had_workers_at = monotonic()
+        elif monotonic() - self._had_workers_at > _NO_WORKERS_S:
             raise InputError(
                 f"--scheduler {self._address}: it has had no worker for {_NO_WORKERS_S} s; "
                 f"start some with `dask worker {self._address}`, and run the sweep again."
@@ -89,15 +91,15 @@ class ClusterPool:
                 has = f"graph-netsim {theirs}" if isinstance(theirs, str) else "no graph-netsim"
                 raise InputError(f"The Dask worker {worker} has {has}; install version {own} there.")
 
-    def run(self, seat: str, job: bytes) -> str:
+    def run(self, worker: str, job: bytes) -> str:
         try:
             result: str | WorkerDiedError = self._client.submit(
                 _run_hosted,
                 self._sweep,
-                seat,
+                worker,
                 job,
                 key=f"netsim-{uuid.uuid4().hex}",
-                workers=[seat.rpartition(" ")[0]],
+                workers=[worker.rpartition(" ")[0]],
                 allow_other_workers=True,
             ).result()
         except KilledWorker:

@@ -13,7 +13,7 @@ from time import sleep
 
 from netsim.scoring.summary import Record
 from netsim.sweeps.grid import describe
-from netsim.sweeps.inputs import Supplies
+from netsim.sweeps.inputs import SweepInputs
 from netsim.sweeps.job import Job
 from netsim.sweeps.plan import Plan, PlannedRun
 from netsim.sweeps.pool import Pool, open_pool
@@ -21,12 +21,12 @@ from netsim.sweeps.records import Run
 from netsim.sweeps.store import DamagedError, begin, read_run, write_run
 from netsim.sweeps.worker import WorkerDiedError
 
-_MOST_SEATS = 4096
-_PATIENCE_S = 0.5
+_MOST_WORKERS = 4096
+_POLL_S = 0.5
 
 
 class Work(Record):
-    """What one call did. Unlike the results, it depends on the workers and on what was stored."""
+    """The counts of what one call did, which depend on the workers and on what was stored."""
 
     resumed: int = 0
     """Runs found in the folder."""
@@ -37,18 +37,20 @@ class Work(Record):
 
 
 @dataclass(frozen=True)
-class Observer:
+class Callbacks:
+    """The functions that are told of a sweep's progress and of its notices."""
+
     on_progress: Callable[[int, int], None] = lambda done, total: None
     on_notice: Callable[[str], None] = lambda text: None
 
 
-def execute(plan: Plan, folder: Path, jobs: int | None, scheduler: str | None, observer: Observer) -> Work:
-    """The caller holds the folder. Failed runs are tried again, since a cause such as memory may be gone."""
+def execute(plan: Plan, folder: Path, jobs: int | None, scheduler: str | None, callbacks: Callbacks) -> Work:
+    """The caller locks the folder. Failed runs are tried again, since a cause such as memory may be gone."""
     notices: list[str] = []
 
     def notify(text: str) -> None:
         notices.append(text)
-        observer.on_notice(text)
+        callbacks.on_notice(text)
 
     pending = [run for run in plan.runs if not _is_stored(folder, run.id, notify)]
     resumed = len(plan.runs) - len(pending)
@@ -57,16 +59,16 @@ def execute(plan: Plan, folder: Path, jobs: int | None, scheduler: str | None, o
     def on_finished(planned: PlannedRun, run: Run) -> None:
         fits.append((run.fits_made, run.fits_reused))
         if run.error:
-            observer.on_notice(f"Failed at {describe(planned.point | {'seed': planned.scenario.seed})}.")
-        observer.on_progress(resumed + len(fits), len(plan.runs))
+            callbacks.on_notice(f"Failed at {describe(planned.point | {'seed': planned.scenario.seed})}.")
+        callbacks.on_progress(resumed + len(fits), len(plan.runs))
 
     with closing(open_pool(jobs, scheduler if pending else None, len(pending))) as pool:
-        if pending and not pool.seats():
-            observer.on_notice("The cluster has no workers yet; waiting for some.")
+        if pending and not pool.workers():
+            callbacks.on_notice("The cluster has no workers yet; waiting for some.")
         if changed := begin(folder, plan.manifest):
             notify(changed)
-        observer.on_progress(resumed, len(plan.runs))
-        dispatch(pending, plan.supplies, pool, partial(write_run, folder), on_finished)
+        callbacks.on_progress(resumed, len(plan.runs))
+        dispatch(pending, plan.inputs, pool, partial(write_run, folder), on_finished)
     return Work(
         resumed=resumed,
         computed=len(fits),
@@ -85,8 +87,11 @@ def _is_stored(folder: Path, run_id: str, notify: Callable[[str], None]) -> bool
     return run is not None and run.error is None
 
 
-class Backlog:
-    """A seat keeps to one group; when no group is left, it takes the far half of the longest queue."""
+class RunQueues:
+    """The runs still to do, in a queue for each group that shares readings and graph.
+
+    A worker keeps to one queue. When none is unclaimed, it takes the far half of the longest.
+    """
 
     def __init__(self, runs: Iterable[PlannedRun]) -> None:
         groups: dict[str, list[PlannedRun]] = defaultdict(list)
@@ -98,10 +103,10 @@ class Backlog:
     def __bool__(self) -> bool:
         return bool(self._unclaimed) or any(self._claimed.values())
 
-    def take(self, seat: str) -> PlannedRun:
-        if not self._claimed.get(seat):
-            self._claimed[seat] = self._unclaimed.popleft() if self._unclaimed else self._split_longest()
-        return self._claimed[seat].popleft()
+    def take(self, worker: str) -> PlannedRun:
+        if not self._claimed.get(worker):
+            self._claimed[worker] = self._unclaimed.popleft() if self._unclaimed else self._split_longest()
+        return self._claimed[worker].popleft()
 
     def _split_longest(self) -> deque[PlannedRun]:
         longest = max(self._claimed.values(), key=len)
@@ -116,18 +121,18 @@ def _fit_order(run: PlannedRun) -> tuple[str, str, int]:
 
 def dispatch(
     runs: Iterable[PlannedRun],
-    supplies: Supplies,
+    inputs: SweepInputs,
     pool: Pool,
     store: Callable[[Run], None],
     on_finished: Callable[[PlannedRun, Run], None],
 ) -> None:
     """Do all the runs, and close the pool."""
-    backlog, stopping = Backlog(runs), Event()
+    queues, stopping = RunQueues(runs), Event()
     active: dict[Future[Run], tuple[str, PlannedRun]] = {}
 
-    def work(seat: str, run_id: str, job: bytes) -> Run:
+    def work(worker: str, run_id: str, job: bytes) -> Run:
         try:
-            run = Run.model_validate_json(pool.run(seat, job))
+            run = Run.model_validate_json(pool.run(worker, job))
         except WorkerDiedError as error:
             if stopping.is_set():
                 raise
@@ -136,26 +141,26 @@ def dispatch(
         store(run)
         return run
 
-    with ThreadPoolExecutor(_MOST_SEATS) as threads:
+    with ThreadPoolExecutor(_MOST_WORKERS) as threads:
         try:
-            while backlog or active:
-                taken = {seat for seat, _ in active.values()}
-                for seat in pool.seats():
-                    if seat not in taken and backlog:
-                        planned = backlog.take(seat)
-                        future = threads.submit(work, seat, planned.id, _job(planned, supplies))
-                        active[future] = seat, planned
+            while queues or active:
+                taken = {worker for worker, _ in active.values()}
+                for worker in pool.workers():
+                    if worker not in taken and queues:
+                        planned = queues.take(worker)
+                        future = threads.submit(work, worker, planned.id, _job(planned, inputs))
+                        active[future] = worker, planned
                 if not active:
-                    sleep(_PATIENCE_S)
-                for future in wait(active, _PATIENCE_S, FIRST_COMPLETED).done:
+                    sleep(_POLL_S)
+                for future in wait(active, _POLL_S, FIRST_COMPLETED).done:
                     on_finished(active.pop(future)[1], future.result())
         finally:
             stopping.set()
             pool.close()
 
 
-def _job(run: PlannedRun, supplies: Supplies) -> bytes:
+def _job(run: PlannedRun, inputs: SweepInputs) -> bytes:
     scenario = run.scenario
     return pickle.dumps(
-        Job(run.id, run.group, scenario, supplies.dataset_to_send(scenario), supplies.files_to_send(scenario))
+        Job(run.id, run.group, scenario, inputs.dataset_to_send(scenario), inputs.files_to_send(scenario))
     )

@@ -16,16 +16,18 @@ from predictors.errors import unreadable
 from predictors.gaps import has_gaps
 from scenarios.data import read_link_table
 from scenarios.dataset import Dataset
+from scenarios.datasets import RECORDED
 from scenarios.method_settings import MethodSettings
 from scenarios.schema import Scenario
 
-_RECORDED = ("molene", "molene-raw", "noaa", "dog")
-"""Data sets that are the same for every seed, and so are loaded once."""
 _KEPT_DATASETS = 3
 
 
-class Supplies:
-    """Files are read once, so that editing one while the sweep runs cannot mix two versions."""
+class SweepInputs:
+    """The readings, link tables and agents of a sweep, with a digest of each.
+
+    Files are read once, so that editing one while the sweep runs cannot mix two versions.
+    """
 
     def __init__(self, data_dir: Path | None = None) -> None:
         self.given: Dataset | None = None
@@ -36,7 +38,7 @@ class Supplies:
         self._digests: dict[str, str] = {}
         self._checked_links: set[tuple[str, str]] = set()
         self.digests: dict[str, str] = {}
-        """By the name that the user knows each input by."""
+        """The digest of each input, by the name that the user gave it."""
 
     def check(self, scenario: Scenario) -> None:
         """Refuse inputs that cannot be read, and sizes over a limit."""
@@ -76,7 +78,7 @@ class Supplies:
         return self._digests[source]
 
     def file_digests(self, scenario: Scenario) -> dict[str, str]:
-        """Of the link table and the agents' code, by the names that the scenario gives them."""
+        """Digests of the link table and the agents' code, by the names that the scenario gives them."""
         contents = self.files_to_send(scenario)
         for module in set(_agents(scenario)) - contents.keys():
             file = getattr(sys.modules[module], "__file__", None)
@@ -93,7 +95,7 @@ class Supplies:
     def _source(self, scenario: Scenario) -> str:
         """A scenario, as JSON, with only the settings that decide its data."""
         data = scenario.data.model_dump(exclude={"split"}, exclude_defaults=True)
-        recorded = self.given is not None or "readings" in data or data.get("dataset") in _RECORDED
+        recorded = self.given is not None or "readings" in data or data.get("dataset") in RECORDED
         source = {"data": data, "seed": 0 if recorded else scenario.seed}
         # Offline persistence is within every limit; `check` holds each point to its own.
         least = {"horizon": 1, "methods": {"any": {"model": "persistence", "placement": "offline"}}}
@@ -114,7 +116,7 @@ class Supplies:
 
 
 def _agents(scenario: Scenario) -> Iterator[str]:
-    """The files and modules that hold them."""
+    """The files and modules that hold the scenario's own agents."""
     return (method.agent.rpartition(":")[0] for method in scenario.enabled_methods.values() if method.agent)
 
 
@@ -137,7 +139,7 @@ def _digest(content: bytes) -> str:
 
 
 def _dataset_digest(dataset: Dataset) -> str:
-    """Of all that a run uses, so that saving the same readings in another way changes nothing."""
+    """A digest of the values that a run uses, so that the same readings in another format match."""
     facts = (list(dataset.node_ids), dataset.period_s, dataset.geographic, dataset.unit)
     digest = hashlib.sha256(repr(facts).encode())
     graph = dataset.adjacency

@@ -21,7 +21,7 @@ from scenarios.method_settings import MethodSettings
 from scenarios.schema import Scenario
 
 _KEPT_FITS_PER_METHOD = 4
-"""Two runs' worth: each has a fit for the test and one for the validation."""
+"""Enough for two runs, each with a fit for the test and one for the validation."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ class Job:
 
 
 class _CountedFits(OrderedDict[str, Fit]):
-    """Fits, the most recently used last."""
+    """A cache of fits that counts hits and misses, and keeps the most recently used last."""
 
     made = reused = 0
 
@@ -51,8 +51,8 @@ class _CountedFits(OrderedDict[str, Fit]):
         return self[key]
 
 
-class Runner:
-    """Keeps the readings and the latest fits of one group from job to job."""
+class JobRunner:
+    """The part of a worker that does jobs. It keeps one group's readings and latest fits between them."""
 
     def __init__(self, scratch: Path) -> None:
         self._scratch = scratch

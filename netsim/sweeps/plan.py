@@ -14,7 +14,7 @@ from netsim.study.prepare import prepare
 from netsim.study.run import check_methods
 from netsim.sweeps.budget import parse_limit
 from netsim.sweeps.grid import Grid, Point, checked_grid, describe, points
-from netsim.sweeps.inputs import Supplies
+from netsim.sweeps.inputs import SweepInputs
 from netsim.sweeps.records import GridPoint, Manifest, MethodKind
 from predictors import InputError
 from scenarios.loading import load_scenario
@@ -26,6 +26,8 @@ _ID_DIGITS = 20
 
 @dataclass(frozen=True, eq=False)
 class PlannedRun:
+    """One grid point at one seed, resolved to a scenario."""
+
     id: str
     """A digest of everything that decides the result."""
     point: Point
@@ -36,10 +38,12 @@ class PlannedRun:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """A checked sweep that is ready to run."""
+
     manifest: Manifest
     runs: list[PlannedRun]
-    """Points that resolve to the same settings share theirs."""
-    supplies: Supplies
+    """Points that resolve to the same settings share their runs."""
+    inputs: SweepInputs
 
 
 def plan_sweep(
@@ -47,14 +51,14 @@ def plan_sweep(
     vary: Mapping[str, Iterable[Any]],
     seeds: int | Iterable[int] | None,
     budget: Sequence[str],
-    supplies: Supplies,
+    inputs: SweepInputs,
 ) -> Plan:
     """Raises `InputError` for a point that is wrong as written, or whose files cannot be read."""
     grid, limits = checked_grid(vary), [parse_limit(text) for text in budget]
     seeds = _seeds(grid, seeds)
     scenarios = []
     for point in points(grid):
-        with _blaming(point):
+        with _naming_point(point):
             scenario = resolve(point)
             if limits and not scenario.data.split[1]:
                 raise InputError("A budget chooses on the validation steps; give data.split some.")
@@ -68,9 +72,9 @@ def plan_sweep(
     runs: dict[str, PlannedRun] = {}
     for point, scenario in scenarios:
         seeded = [scenario.model_copy(update={"seed": seed}) for seed in seeds]
-        with _blaming(point):
-            supplies.check(seeded[0])
-            own = [_planned(point, scenario, supplies, release) for scenario in seeded]
+        with _naming_point(point):
+            inputs.check(seeded[0])
+            own = [_planned(point, scenario, inputs, release) for scenario in seeded]
         runs |= {run.id: run for run in own}
         kinds = {
             name: MethodKind(model=method.model, placement=method.placement)
@@ -83,10 +87,10 @@ def plan_sweep(
         vary=grid,
         seeds=seeds,
         budget=[str(limit) for limit in limits],
-        inputs=supplies.digests,
+        inputs=inputs.digests,
         points=listed,
     )
-    return Plan(manifest, list(runs.values()), supplies)
+    return Plan(manifest, list(runs.values()), inputs)
 
 
 def check_something_can_run(plan: Plan) -> None:
@@ -96,8 +100,8 @@ def check_something_can_run(plan: Plan) -> None:
         if run.scenario.seed != plan.manifest.seeds[0]:
             continue
         try:
-            with _blaming(run.point):
-                check_methods(prepare(run.scenario, plan.supplies.dataset(run.scenario)))
+            with _naming_point(run.point):
+                check_methods(prepare(run.scenario, plan.inputs.dataset(run.scenario)))
             return
         except InputError as error:
             first_error = first_error or error
@@ -124,7 +128,7 @@ def _seeds(grid: Grid, seeds: int | Iterable[int] | None) -> int | list[int]:
 
 
 @contextmanager
-def _blaming(point: Point) -> Iterator[None]:
+def _naming_point(point: Point) -> Iterator[None]:
     try:
         yield
     except InputError as error:
@@ -136,10 +140,10 @@ def _blaming(point: Point) -> Iterator[None]:
         raise InputError(f"At {describe(point)}: {message}") from None
 
 
-def _planned(point: Point, scenario: Scenario, supplies: Supplies, release: str) -> PlannedRun:
+def _planned(point: Point, scenario: Scenario, inputs: SweepInputs, release: str) -> PlannedRun:
     """Files count by their content, not their names, so that a sweep can be moved with its data."""
-    settings, files = scenario.model_dump(mode="json", exclude_none=True), supplies.file_digests(scenario)
-    settings["data"] = [supplies.data_digest(scenario), scenario.data.split]
+    settings, files = scenario.model_dump(mode="json", exclude_none=True), inputs.file_digests(scenario)
+    settings["data"] = [inputs.data_digest(scenario), scenario.data.split]
     settings["network"]["links"] = files.get(scenario.network.links or "")
     settings["methods"] = {name: settings["methods"][name] for name in scenario.enabled_methods}
     for method in settings["methods"].values():

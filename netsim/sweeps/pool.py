@@ -10,25 +10,29 @@ from predictors import InputError
 
 
 class Pool(Protocol):
-    def seats(self) -> Sequence[str]:
-        """A name for each worker that there is now."""
+    """The workers that do a sweep's jobs, each known by a name."""
 
-    def run(self, seat: str, job: bytes) -> str:
-        """As `Worker.run`. One thread for each seat calls it."""
+    def workers(self) -> Sequence[str]:
+        """The names of the workers that are available now."""
+
+    def run(self, worker: str, job: bytes) -> str:
+        """Do a job on the named worker, as `Worker.run` does. Each worker is called from one thread."""
 
     def close(self) -> None:
         """Abandon the runs in progress, and leave no process behind."""
 
 
 class LocalPool:
+    """A fixed number of worker processes on this machine."""
+
     def __init__(self, jobs: int) -> None:
         self._workers = {str(number): Worker() for number in range(jobs)}
 
-    def seats(self) -> Sequence[str]:
+    def workers(self) -> Sequence[str]:
         return list(self._workers)
 
-    def run(self, seat: str, job: bytes) -> str:
-        return self._workers[seat].run(job)
+    def run(self, worker: str, job: bytes) -> str:
+        return self._workers[worker].run(job)
 
     def close(self) -> None:
         for worker in self._workers.values():

@@ -44,13 +44,16 @@ class Run(Record):
 
 
 class MethodKind(Record):
+    """A method's model and placement, which are known even if its runs fail."""
+
     model: str
     placement: str
 
 
 class GridPoint(Record):
+    """One combination of the varied keys' values, with its methods and its runs."""
+
     values: dict[str, Any]
-    """Of the varied keys."""
     methods: dict[str, MethodKind]
     runs: list[str]
     """An id for each seed."""
@@ -61,7 +64,7 @@ class Manifest(Record):
 
     format: int = SWEEP_FORMAT
     version: str
-    """Of graph-netsim."""
+    """The release of graph-netsim that planned the sweep."""
     scenario: dict[str, Any]
     """Every setting of the first run, as resolved."""
     vary: dict[str, list[Any]]
@@ -77,6 +80,10 @@ class Manifest(Record):
         if not (self.points and self.seeds and all(whole)):
             raise ValueError("every point needs a method, and a run for each seed")
         return self
+
+    @property
+    def run_count(self) -> int:
+        return len(self.points) * len(self.seeds)
 
     @property
     def run_ids(self) -> set[str]:

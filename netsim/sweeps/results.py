@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from netsim.sweeps.budget import Verdict, judge, parse_limit
+from netsim.sweeps.budget import BudgetVerdict, judge, parse_limit
 from netsim.sweeps.grid import Point
 from netsim.sweeps.records import GridPoint, Manifest, Run, Validation
 from netsim.sweeps.settings import Sample, Setting, measure
@@ -17,6 +17,8 @@ _NOT_RUN = "Not run yet."
 
 @dataclass(frozen=True)
 class Failure:
+    """A run, or one method in it, that ended with an error."""
+
     values: Point
     seed: int
     run: str
@@ -27,17 +29,15 @@ class Failure:
 
 @dataclass(frozen=True, eq=False)
 class Results:
+    """All that a sweep's folder holds, gathered by setting."""
+
     manifest: Manifest
     settings: list[Setting]
     failures: list[Failure]
     missing: int
     """Runs that have not been done yet."""
-    verdict: Verdict | None
+    verdict: BudgetVerdict | None
     notes: list[str]
-
-    @property
-    def runs(self) -> int:
-        return len(self.manifest.points) * len(self.manifest.seeds)
 
     @property
     def failed(self) -> int:
@@ -65,9 +65,11 @@ def read_results(path: Path, budget: Sequence[str] = ()) -> Results:
             notes.update(_notes(run) if run else ())
     limits = [parse_limit(text) for text in budget or manifest.budget]
     verdict = judge(settings, limits) if limits else None
-    total = len(manifest.points) * len(manifest.seeds)
+    total = manifest.run_count
     counted = [note if runs == total else f"{note} ({runs} of {total} runs)" for note, runs in notes.items()]
-    return Results(manifest, settings, failures, missing, verdict, [*_caveats(manifest, verdict), *counted])
+    return Results(
+        manifest, settings, failures, missing, verdict, [*_sweep_warnings(manifest, verdict), *counted]
+    )
 
 
 def _setting(point: GridPoint, name: str, seeds: list[int], runs: list[Run | None]) -> Setting:
@@ -101,10 +103,10 @@ def _notes(run: Run) -> Iterator[str]:
             yield f"{name} has no validation error. {validation.error}"
 
 
-def _caveats(manifest: Manifest, verdict: Verdict | None) -> Iterator[str]:
+def _sweep_warnings(manifest: Manifest, verdict: BudgetVerdict | None) -> Iterator[str]:
     if len(manifest.seeds) == 1:
         yield "With one seed there are no confidence intervals; add --seeds 5."
-    if len(manifest.run_ids) < len(manifest.points) * len(manifest.seeds):
+    if len(manifest.run_ids) < manifest.run_count:
         yield "Some points come to the same settings and share their runs; is a varied method switched off?"
     tasks = [key for key in manifest.vary if key.partition(".")[0] in ("data", "horizon")]
     if tasks and verdict:

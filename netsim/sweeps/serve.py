@@ -18,9 +18,9 @@ def serve(scratch: Path) -> None:
     jobs: SimpleQueue[bytes] = SimpleQueue()
     Thread(target=_listen, args=(requests, jobs, scratch), daemon=True).start()
 
-    from netsim.sweeps.job import Runner
+    from netsim.sweeps.job import JobRunner
 
-    runner = Runner(scratch)
+    runner = JobRunner(scratch)
     while True:
         result = runner.run(pickle.loads(jobs.get()))
         sys.stdout.flush()

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cached_property
 from math import inf, isfinite, isnan, nan, sqrt
 from operator import attrgetter
 from statistics import fmean, mean, stdev
+
+from scipy.special import stdtrit
 
 from netsim.scoring.summary import MethodSummary, Record
 from netsim.sweeps.grid import Point, describe
@@ -14,32 +16,25 @@ from netsim.sweeps.records import Validation
 CONFIDENCE = 0.95
 
 
-@dataclass(frozen=True)
-class Cost:
-    field: str
-    """Its place in a `MethodSummary`."""
-    more_is_better: bool = False
-
-
 COSTS = {
-    "energy_j": Cost("per_step.energy_j"),
-    "active_energy_j": Cost("per_step.active_energy_j"),
-    "busiest_energy_j": Cost("busiest_node.energy_j"),
-    "busiest_active_energy_j": Cost("busiest_node.active_energy_j"),
-    "lifetime_days": Cost("lifetime.first_death_days", more_is_better=True),
-    "half_dead_days": Cost("lifetime.half_dead_days", more_is_better=True),
-    "latency_s": Cost("per_step.latency_s"),
-    "rounds": Cost("per_step.rounds"),
-    "frames": Cost("per_step.frames"),
-    "receptions": Cost("per_step.receptions"),
-    "bytes": Cost("per_step.bytes"),
-    "flops": Cost("per_step.flops"),
-    "busiest_state_bytes": Cost("busiest_node.state_bytes"),
-    "setup_energy_j": Cost("setup.energy_j"),
-    "availability": Cost("availability", more_is_better=True),
+    "energy_j": "per_step.energy_j",
+    "active_energy_j": "per_step.active_energy_j",
+    "busiest_energy_j": "busiest_node.energy_j",
+    "busiest_active_energy_j": "busiest_node.active_energy_j",
+    "lifetime_days": "lifetime.first_death_days",
+    "half_dead_days": "lifetime.half_dead_days",
+    "latency_s": "per_step.latency_s",
+    "rounds": "per_step.rounds",
+    "frames": "per_step.frames",
+    "receptions": "per_step.receptions",
+    "bytes": "per_step.bytes",
+    "flops": "per_step.flops",
+    "busiest_state_bytes": "busiest_node.state_bytes",
+    "setup_energy_j": "setup.energy_j",
+    "availability": "availability",
 }
-"""What a budget may limit: nothing here tells how good the test forecasts were."""
-
+"""What a budget may limit, each with its place in a `MethodSummary`. None depends on test errors."""
+MORE_IS_BETTER = ("lifetime_days", "half_dead_days", "availability")
 SCORES = ("rnmse", "validation_rnmse", "rmse", "tracking_rnmse", "coverage")
 
 
@@ -48,9 +43,9 @@ def measure(method: MethodSummary, validation: Validation) -> dict[str, float]:
     series = (method.rnmse, validation.rnmse, method.rmse, [method.tracking_rnmse], method.coverage)
     figures = dict(zip(SCORES, map(_mean, series), strict=True))
     if method.placement != "offline":
-        for name, cost in COSTS.items():
+        for name, place in COSTS.items():
             # Only lifetimes can be null, where no battery ever runs out.
-            value = attrgetter(cost.field)(method)
+            value = attrgetter(place)(method)
             figures[name] = inf if value is None else value
     return figures | {f"rnmse_{ahead}": _mean([score]) for ahead, score in enumerate(method.rnmse or (), 1)}
 
@@ -74,15 +69,8 @@ def estimate(values: Sequence[float]) -> Estimate:
     centre = mean(values)
     if len(values) == 1:
         return Estimate(n=1, mean=centre)
-    margin = _student(len(values) - 1) * stdev(values) / sqrt(len(values))
+    margin = float(stdtrit(len(values) - 1, (1 + CONFIDENCE) / 2)) * stdev(values) / sqrt(len(values))
     return Estimate(n=len(values), mean=centre, low=centre - margin, high=centre + margin)
-
-
-@cache
-def _student(freedom: int) -> float:
-    from scipy.special import stdtrit
-
-    return float(stdtrit(freedom, (1 + CONFIDENCE) / 2))
 
 
 @dataclass(frozen=True)
@@ -97,6 +85,8 @@ class Sample:
 
 @dataclass(frozen=True, eq=False)
 class Setting:
+    """One method at one grid point, with a sample for each seed."""
+
     values: Point
     method: str
     model: str
@@ -120,12 +110,12 @@ class Setting:
         return self.means[metric].mean if metric in self.means else nan
 
     def has_all(self, *metrics: str) -> bool:
-        """Whether every seed gave these; a mean over the survivors would flatter."""
+        """Whether every seed gave these metrics; a mean over only the runs that worked would flatter."""
         return all(metric in self.means and self.means[metric].n == len(self.samples) for metric in metrics)
 
 
 def distinct(settings: Sequence[Setting]) -> list[Setting]:
-    """A method once, not once for each value of another method's keys, where those changed nothing."""
+    """The settings without repeats: a method appears once if another method's keys did not change it."""
     groups: dict[tuple[str, str], tuple[Point, list[Setting]]] = {}
     for setting in settings:
         own = {
@@ -142,7 +132,7 @@ def distinct(settings: Sequence[Setting]) -> list[Setting]:
 
 
 def front(settings: Sequence[Setting], cost: str) -> list[Setting]:
-    """Those that no other beats on both test error and `cost`, cheapest first."""
+    """The Pareto front: the settings that no other beats on both test error and `cost`, cheapest first."""
     best: list[Setting] = []
     complete = [setting for setting in settings if setting.has_all("rnmse", cost)]
     for setting in sorted(complete, key=lambda setting: (setting.mean(cost), setting.mean("rnmse"))):

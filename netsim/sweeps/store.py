@@ -24,7 +24,7 @@ class DamagedError(InputError):
 
 
 @contextmanager
-def holding(folder: Path) -> Iterator[None]:
+def locked(folder: Path) -> Iterator[None]:
     """Keep other sweeps out of the folder. The system drops the lock when its holder dies."""
     lock = FileLock(folder / ".sweep.lock", timeout=0)
     try:
@@ -72,11 +72,8 @@ def begin(folder: Path, manifest: Manifest) -> str | None:
     earlier = _read(path, Manifest)
     if earlier == manifest:
         return None
-    left_out = (
-        [run for run in earlier.run_ids - manifest.run_ids if _run_path(folder, run).exists()]
-        if earlier
-        else []
-    )
+    dropped = earlier.run_ids - manifest.run_ids if earlier else set()
+    left_out = [run for run in dropped if _run_path(folder, run).exists()]
     if earlier and left_out:
         kept = next(file for number in count(1) if not (file := folder / f"sweep.{number}.json").exists())
         _write(kept, earlier)

@@ -30,18 +30,20 @@ class WorkerDiedError(Exception):
 
 
 class Worker:
+    """A handle on one worker process, which starts with the first job and ends when it has been idle."""
+
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         self._scratch = ""
         self._closed = False
-        self._retirement: Timer | None = None
+        self._idle_timer: Timer | None = None
         self._busy, self._starting = Lock(), Lock()
 
     def run(self, job: bytes) -> str:
         """From a pickled `Job` to its `Run` as JSON."""
         with self._busy:
-            if self._retirement:
-                self._retirement.cancel()
+            if self._idle_timer:
+                self._idle_timer.cancel()
             process = self._running()
             assert process.stdin and process.stdout
             try:
@@ -54,9 +56,9 @@ class Worker:
                 self._end()
                 raise WorkerDiedError(_cause(process.returncode)) from None
             # On a cluster, nobody else would end the process of a client that was killed.
-            self._retirement = Timer(_IDLE_S, self._retire)
-            self._retirement.daemon = True
-            self._retirement.start()
+            self._idle_timer = Timer(_IDLE_S, self._end_when_idle)
+            self._idle_timer.daemon = True
+            self._idle_timer.start()
             return result
 
     def close(self) -> None:
@@ -65,12 +67,12 @@ class Worker:
             self._closed = True
             if process := self._process:
                 process.kill()
-        self._retire()
+        self._end_when_idle()
 
-    def _retire(self) -> None:
+    def _end_when_idle(self) -> None:
         with self._busy:
-            if self._retirement:
-                self._retirement.cancel()
+            if self._idle_timer:
+                self._idle_timer.cancel()
             self._end()
 
     def _running(self) -> subprocess.Popen[bytes]:

@@ -17,3 +17,5 @@ DATASETS: dict[str, Callable[[DataSettings, int, Path | None], Dataset]] = {
     "epidemic": epidemic.load,
 }
 """Loaders by name. Each takes the settings, the seed and the folder of original files."""
+RECORDED = ("molene", "molene-raw", "noaa", "dog")
+"""The data sets that are the same for every seed, and so need loading only once."""

@@ -13,7 +13,7 @@ from scenarios.readers.time.steps import spell_duration
 
 LONG_SHARE = 0.1
 LONG_STEPS = 12
-"""A silence or a standstill is worth a line from this share of the steps, and this many."""
+"""A gap or a constant stretch is noted if it lasts this share of the steps, and at least this many."""
 SENTINELS = (
     -99999, -32768, -9999.9, -9999, -999.9, -999, -99.9, -99, 999, 999.9, 9999, 9999.9, 32767, 65535, 99999,
 )  # fmt: skip
@@ -34,7 +34,7 @@ def survey_readings(data: Dataset) -> Iterator[str]:
         yield f"Gaps: {gaps:,} of {present.size:,} readings ({100 * gaps / present.size:.2g}%), on {nodes}."
         yield from _naming(data, present.argmax(axis=0) >= long, "Starting late: {}.")
         yield from _naming(data, present[::-1].argmax(axis=0) >= long, "Falling silent early: {}.")
-    stuck = _longest_standstill(data.readings) >= long
+    stuck = _longest_constant_run(data.readings) >= long
     yield from _naming(data, stuck, "Stuck at one value for long, and kept as read: {}.")
     extremes = {float(np.nanmin(data.readings)), float(np.nanmax(data.readings))}
     for mark in sorted(extremes.intersection(SENTINELS)):
@@ -59,7 +59,7 @@ def _naming(data: Dataset, chosen: Bools, sentence: str) -> Iterator[str]:
         yield sentence.format(listing(data.node_ids[node] for node in np.flatnonzero(chosen).tolist()))
 
 
-def _longest_standstill(readings: Floats) -> Ints:
+def _longest_constant_run(readings: Floats) -> Ints:
     """For each node, the most successive steps with the same reading."""
     longest = np.ones(readings.shape[1], np.int64)
     steps = np.arange(1, len(readings))[:, None]

@@ -27,6 +27,8 @@ ABSENT = 0
 
 @dataclass(frozen=True)
 class Table:
+    """The rows and columns of a file as text, with the line that each row came from."""
+
     source: Source
     cells: Cells
     grid: Ints

@@ -14,16 +14,16 @@ _WORDS = {"rnmse": "rNMSE", "j": "(J)", "s": "(s)", "ma": "MA"}
 
 def findings_text(heading: str, findings: Findings, width: int | None = None) -> str:
     blocks = [paragraph(heading, "== ", width)]
-    for title, digest in findings.digests.items():
-        blocks.append(f"{paragraph(title, width=width)}\n{_table(digest, width)}")
+    for title, table in findings.printed_tables.items():
+        blocks.append(f"{paragraph(title, width=width)}\n{_table(table, width)}")
     blocks.append("\n".join(paragraph(note, "- ", width) for note in findings.notes))
     return "\n\n".join(filter(None, blocks))
 
 
-def _table(digest: pd.DataFrame, width: int | None) -> str:
-    header = ["", *("\n".join(_labels(column, "\n")) for column in digest.columns)]
-    columns = [_cells(column) for _, column in digest.items()]
-    names = [", ".join(_labels(name, " ")) for name in digest.index]
+def _table(table: pd.DataFrame, width: int | None) -> str:
+    header = ["", *("\n".join(_labels(column, "\n")) for column in table.columns)]
+    columns = [_cells(column) for _, column in table.items()]
+    names = [", ".join(_labels(name, " ")) for name in table.index]
     return text_table(header, list(zip(names, *columns, strict=True)), width)
 
 

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from netsim.report.plotting import label, legend_below, method_colours, new_figure, plain_log_ticks, styled
-from netsim.report.run.ranking import Entrant, entrants, error_name
+from netsim.report.run.ranking import ScoredMethod, error_name, scored_methods
 from netsim.report.wording import quantity
 from netsim.scoring.summary import Summary
 
@@ -15,51 +15,49 @@ _MARKERS = {"network": "o", "sink": "s", "alone": "^", "offline": "D"}
 _PHASE_COLOURS = ("#33415c", "#7fb3d5", "#f0c05a", "#a3c9a8", "#b56576", "#9d8ec7", "#c9ccd1", "#8c6d46")
 
 
-def _look(summary: Summary, entrant: Entrant) -> dict[str, Any]:
-    colour = method_colours(summary.methods)[entrant.name]
+def _look(summary: Summary, one: ScoredMethod) -> dict[str, Any]:
+    colour = method_colours(summary.methods)[one.name]
     # A hollow square lets a circle at nearly the same error show through.
-    hollow = (
-        {"fillstyle": "none", "markersize": 7.5, "markeredgewidth": 1.4} if entrant.side == "sink" else {}
-    )
-    return {"color": colour, "marker": _MARKERS[entrant.side], "label": label(entrant.name), **hollow}
+    hollow = {"fillstyle": "none", "markersize": 7.5, "markeredgewidth": 1.4} if one.side == "sink" else {}
+    return {"color": colour, "marker": _MARKERS[one.side], "label": label(one.name), **hollow}
 
 
-def _paying(summary: Summary) -> list[Entrant]:
-    return [entrant for entrant in entrants(summary) if entrant.per_step.active_energy_j > 0]
+def _with_energy_cost(summary: Summary) -> list[ScoredMethod]:
+    return [one for one in scored_methods(summary) if one.per_step.active_energy_j > 0]
 
 
 @styled()
 def error_by_horizon(summary: Summary) -> Figure | None:
-    if not (field := entrants(summary)):
+    if not (scored := scored_methods(summary)):
         return None
     figure = new_figure()
-    axes, horizon = figure.subplots(), len(field[0].errors)
-    for entrant in field:
-        look, line = _look(summary, entrant), _LINES[entrant.side]
-        axes.plot(range(1, horizon + 1), entrant.errors, **look, linestyle=line, markevery=1 + horizon // 16)
+    axes, horizon = figure.subplots(), len(scored[0].errors)
+    for one in scored:
+        look, line = _look(summary, one), _LINES[one.side]
+        axes.plot(range(1, horizon + 1), one.errors, **look, linestyle=line, markevery=1 + horizon // 16)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set(xlabel="steps ahead", ylabel=error_name(summary))
-    _scale_errors(axes, [error for entrant in field for error in entrant.errors])
+    _scale_errors(axes, [error for one in scored for error in one.errors])
     legend_below(figure, axes)
     return figure
 
 
 @styled()
 def error_by_energy(summary: Summary) -> Figure | None:
-    if not (field := _paying(summary)):
+    if not (scored := _with_energy_cost(summary)):
         return None
     figure = new_figure()
     axes = figure.subplots()
-    for entrant in field:
-        look, spent = _look(summary, entrant), entrant.per_step.active_energy_j
+    for one in scored:
+        look, spent = _look(summary, one), one.per_step.active_energy_j
         look.update(markersize=8, markeredgewidth=2, linestyle="")
-        axes.plot(spent, entrant.error, **look)
-    energies = [entrant.per_step.active_energy_j for entrant in field]
+        axes.plot(spent, one.error, **look)
+    energies = [one.per_step.active_energy_j for one in scored]
     axes.set(xscale="log", xlim=(min(energies) / 2.5, max(energies) * 2.5))
     axes.set(xlabel="active energy per step, whole network", ylabel=f"mean {error_name(summary)}")
     plain_log_ticks(axes.xaxis)
     axes.xaxis.set_major_formatter(EngFormatter("J"))
-    _scale_errors(axes, [entrant.error for entrant in field])
+    _scale_errors(axes, [one.error for one in scored])
     legend_below(figure, axes)
     return figure
 
@@ -75,22 +73,22 @@ def _scale_errors(axes: Any, errors: list[float]) -> None:
 
 @styled()
 def cost_by_phase(summary: Summary) -> Figure | None:
-    """Shares, as totals differ a thousandfold between methods; the total stands beside each bar."""
-    if not (field := _paying(summary)):
+    """Bars show shares, since totals differ a thousandfold between methods; the total is beside each."""
+    if not (scored := _with_energy_cost(summary)):
         return None
-    figure = new_figure(height_in=max(3.4, 1.2 + 0.3 * len(field)))
-    axes, rows, lefts = figure.subplots(), range(len(field)), [0.0] * len(field)
-    spent = [{phase: costs.active_energy_j for phase, costs in one.method.phases.items()} for one in field]
+    figure = new_figure(height_in=max(3.4, 1.2 + 0.3 * len(scored)))
+    axes, rows, lefts = figure.subplots(), range(len(scored)), [0.0] * len(scored)
+    spent = [{phase: costs.active_energy_j for phase, costs in one.method.phases.items()} for one in scored]
     phases = dict.fromkeys(phase for own in spent for phase, energy_j in own.items() if energy_j > 0)
     for place, phase in enumerate(phases):
         shares = [100 * own.get(phase, 0) / sum(own.values()) for own in spent]
         colour = _PHASE_COLOURS[place % len(_PHASE_COLOURS)]
         axes.barh(rows, shares, 0.62, lefts, color=colour, label=label(phase))
         lefts = [left + share for left, share in zip(lefts, shares, strict=True)]
-    for row, entrant in enumerate(field):
-        axes.text(102, row, quantity(entrant.per_step.active_energy_j, "J"), va="center")
-    axes.set_yticks(rows, [label(entrant.name) for entrant in field])
-    axes.set(xlim=(0, 100), ylim=(len(field) - 0.4, -0.6), xlabel="share of active energy per step (%)")
+    for row, one in enumerate(scored):
+        axes.text(102, row, quantity(one.per_step.active_energy_j, "J"), va="center")
+    axes.set_yticks(rows, [label(one.name) for one in scored])
+    axes.set(xlim=(0, 100), ylim=(len(scored) - 0.4, -0.6), xlabel="share of active energy per step (%)")
     axes.grid(visible=False)
     legend_below(figure, axes)
     return figure

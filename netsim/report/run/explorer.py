@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from netsim.report.plotting import method_colours
-from netsim.report.run.map_layout import Atlas
+from netsim.report.run.map_layout import MapLayout
 from netsim.report.run.network_figures import typical_node
 from netsim.report.run.per_node import active_energy_j, ids_of
-from netsim.report.run.ranking import contenders, entrants
+from netsim.report.run.ranking import compared_pair, scored_methods
 from netsim.report.wording import printable
 from netsim.study.run import Outcome
 from predictors.arrays import Floats
@@ -20,10 +20,10 @@ _BACKDROP_NODES = 3000
 _GAP = 2**16 - 1
 
 
-def explorer_data(outcome: Outcome, atlas: Atlas) -> dict[str, Any]:
-    """For the first and the last horizon, over the first test steps."""
+def explorer_data(outcome: Outcome, layout: MapLayout) -> dict[str, Any]:
+    """Readings and forecasts of the first test steps, at the first and the last horizon."""
     dataset, summary = outcome.world.dataset, outcome.summary
-    leading = [entrant.name for entrant in contenders(entrants(summary))]
+    leading = [one.name for one in compared_pair(scored_methods(summary))]
     runs = {
         name: outcome.runs[name] for name in list(dict.fromkeys([*leading, *outcome.runs]))[:_MOST_METHODS]
     }
@@ -34,14 +34,14 @@ def explorer_data(outcome: Outcome, atlas: Atlas) -> dict[str, Any]:
     series = 1 + 2 * len(runs) * len(horizons)
     steps = min(kept_steps, _MOST_STEPS, _MOST_VALUES // (len(nodes) * series))
     window = slice(excerpt.first_step, excerpt.first_step + steps)
-    backdrop = np.random.default_rng(0).permutation(len(atlas.points))[:_BACKDROP_NODES]
+    backdrop = np.random.default_rng(0).permutation(len(layout.points))[:_BACKDROP_NODES]
     return {
         "ids": [printable(name) for name in ids_of(outcome, nodes)],
         "typical": typical_node(outcome, nodes),
         "sinks": np.flatnonzero(np.isin(ids_of(outcome, nodes), summary.sinks)).tolist(),
-        "points": _pixels(atlas.points[nodes]),
-        "backdrop": _pixels(atlas.points[np.setdiff1d(backdrop, nodes)]),
-        "edges": _pixels(atlas.points[atlas.edges].reshape(-1, 4)),
+        "points": _pixels(layout.points[nodes]),
+        "backdrop": _pixels(layout.points[np.setdiff1d(backdrop, nodes)]),
+        "edges": _pixels(layout.points[layout.edges].reshape(-1, 4)),
         "times": [str(time) for time in dataset.times[window].astype(str)],
         "unit": printable(summary.unit),
         "horizons": horizons,

@@ -16,16 +16,18 @@ _DRAWN_EDGES = 4000
 
 
 @dataclass(frozen=True, eq=False)
-class Atlas:
+class MapLayout:
+    """The points and edges of the network on the report's maps."""
+
     points: Floats
     """(node, 2), centred on the origin, the longer side of length 1, north up."""
     edges: Ints
     """(edge, 2); none where there are too many to tell apart."""
-    invented: bool
+    from_graph: bool
     """Whether the layout comes from the graph, for want of positions."""
 
 
-def atlas_of(world: World) -> Atlas:
+def map_layout(world: World) -> MapLayout:
     positions, graph = world.dataset.positions, world.graph
     if positions is None:
         points = _from_graph(graph)
@@ -37,7 +39,7 @@ def atlas_of(world: World) -> Atlas:
     edges = np.zeros((0, 2), np.int64)
     if graph.edges <= _DRAWN_EDGES:
         edges = np.column_stack(sparse.triu(graph.adjacency).nonzero())
-    return Atlas(points / (np.ptp(points, axis=0).max() or 1), edges, positions is None)
+    return MapLayout(points / (np.ptp(points, axis=0).max() or 1), edges, positions is None)
 
 
 def _projected(positions: Floats) -> Floats:

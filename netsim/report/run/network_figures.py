@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from netsim.report.plotting import INK, label, method_colours, new_figure, plain_log_ticks, styled
-from netsim.report.run.map_layout import Atlas
+from netsim.report.run.map_layout import MapLayout
 from netsim.report.run.per_node import active_energy_j
-from netsim.report.run.ranking import contenders, entrants, side_of
+from netsim.report.run.ranking import compared_pair, scored_methods, side_of
 from netsim.report.wording import counted
 from netsim.scoring.figures import busiest_node
 from netsim.study.run import MethodRun, Outcome
@@ -25,7 +25,7 @@ _SHADES = "viridis_r"
 
 
 def _compared(outcome: Outcome) -> dict[str, MethodRun]:
-    return {entrant.name: outcome.runs[entrant.name] for entrant in contenders(entrants(outcome.summary))}
+    return {one.name: outcome.runs[one.name] for one in compared_pair(scored_methods(outcome.summary))}
 
 
 def typical_node(outcome: Outcome, among: Ints) -> int:
@@ -67,25 +67,25 @@ def forecasts_at_a_node(outcome: Outcome) -> Figure | None:
 
 
 @styled()
-def cost_by_node(outcome: Outcome, atlas: Atlas) -> Figure | None:
+def cost_by_node(outcome: Outcome, layout: MapLayout) -> Figure | None:
     runs = _compared(outcome)
     # Without radio all nodes cost the same, which would only stretch the scale.
-    talkers = [name for name in runs if side_of(outcome.summary.methods[name]) != "alone"]
-    spent = {name: active_energy_j(outcome, runs[name]) for name in talkers or runs}
+    with_radio = [name for name in runs if side_of(outcome.summary.methods[name]) != "alone"]
+    spent = {name: active_energy_j(outcome, runs[name]) for name in with_radio or runs}
     spent = {name: energy_j for name, energy_j in spent.items() if energy_j.any()}
     if not spent:
         return None
     drawn = np.concatenate([energy_j[energy_j > 0] for energy_j in spent.values()])
     scale, figure = LogNorm(drawn.min() / 1.1, drawn.max() * 1.1), new_figure()
-    half_width, half_height = np.maximum(np.abs(atlas.points).max(axis=0), 0.12) + 0.05
+    half_width, half_height = np.maximum(np.abs(layout.points).max(axis=0), 0.12) + 0.05
     grid = (len(spent), 1) if half_width > 1.8 * half_height else (1, len(spent))
     # Panels of fixed aspect would otherwise push their titles off the figure.
     figure.set_layout_engine("compressed")
     panels = figure.subplots(*grid, squeeze=False).ravel()
     for axes, (name, energy_j) in zip(panels, spent.items(), strict=True):
-        draw = _dots if len(atlas.points) <= _DOTTED_NODES else _cells
-        draw(axes, atlas, energy_j.clip(drawn.min()), scale)
-        east, north = atlas.points[busiest_node(outcome.world, runs[name].ledger)]
+        draw = _dots if len(layout.points) <= _DOTTED_NODES else _cells
+        draw(axes, layout, energy_j.clip(drawn.min()), scale)
+        east, north = layout.points[busiest_node(outcome.world, runs[name].ledger)]
         for colour, width in (("white", 3), ("#c1121f", 1.3)):
             axes.plot(east, north, "o", markersize=13, markeredgewidth=width, fillstyle="none", color=colour)
         axes.set(aspect="equal", xlim=(-half_width, half_width), ylim=(-half_height, half_height))
@@ -98,19 +98,21 @@ def cost_by_node(outcome: Outcome, atlas: Atlas) -> Figure | None:
     return figure
 
 
-def _dots(axes: Axes, atlas: Atlas, energy_j: Floats, scale: LogNorm) -> None:
+def _dots(axes: Axes, layout: MapLayout, energy_j: Floats, scale: LogNorm) -> None:
     # One path for all edges keeps the file small.
-    strokes = np.concatenate([atlas.points[atlas.edges], np.full((len(atlas.edges), 1, 2), np.nan)], axis=1)
+    strokes = np.concatenate(
+        [layout.points[layout.edges], np.full((len(layout.edges), 1, 2), np.nan)], axis=1
+    )
     axes.add_collection(LineCollection([strokes.reshape(-1, 2)], colors="#d5d9e0", linewidths=0.5, zorder=0))
     order = energy_j.argsort()  # where nodes overlap, the busier one shows
-    (east, north), size = atlas.points[order].T, min(45, 3500 / len(energy_j))
+    (east, north), size = layout.points[order].T, min(45, 3500 / len(energy_j))
     axes.scatter(east, north, size, energy_j[order], norm=scale, cmap=_SHADES, edgecolors=INK, linewidths=0.2)
 
 
-def _cells(axes: Axes, atlas: Atlas, energy_j: Floats, scale: LogNorm) -> None:
+def _cells(axes: Axes, layout: MapLayout, energy_j: Floats, scale: LogNorm) -> None:
     """Each cell shows its busiest node, so that no hot spot is averaged away."""
     cells = min(_CELLS, int(np.sqrt(len(energy_j) / 2)))
-    columns, rows = ((atlas.points + 0.5) * cells).astype(np.int64).clip(0, cells - 1).T
+    columns, rows = ((layout.points + 0.5) * cells).astype(np.int64).clip(0, cells - 1).T
     peaks = np.full((cells, cells), np.nan)
     np.fmax.at(peaks, (rows, columns), energy_j)
     axes.imshow(peaks, _SHADES, scale, origin="lower", extent=(-0.5, 0.5, -0.5, 0.5), interpolation="none")

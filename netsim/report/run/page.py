@@ -7,10 +7,10 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from netsim.report.pages import render
-from netsim.report.plotting import figure_bytes, method_colours, svg_element
+from netsim.report.plotting import figure_bytes, inline_svg, method_colours
 from netsim.report.run import comparison_figures, network_figures
 from netsim.report.run.explorer import explorer_data
-from netsim.report.run.map_layout import atlas_of
+from netsim.report.run.map_layout import map_layout
 from netsim.report.run.tables import PLACES, accuracy_table, cost_table, extent, setup_table, source_name
 from netsim.report.run.verdict import verdict_of
 from netsim.scoring.summary import Summary
@@ -27,14 +27,14 @@ _TITLES = {
 
 def report_files(outcome: Outcome, formats: Sequence[str]) -> dict[str, bytes]:
     """The page, and each figure in each format, by their paths in the output folder."""
-    summary, atlas = outcome.summary, atlas_of(outcome.world)
+    summary, layout = outcome.summary, map_layout(outcome.world)
     figures = _comparisons(summary) | {
         "forecasts": network_figures.forecasts_at_a_node(outcome),
         "cost-by-phase": comparison_figures.cost_by_phase(summary),
-        "cost-by-node": network_figures.cost_by_node(outcome, atlas),
+        "cost-by-node": network_figures.cost_by_node(outcome, layout),
     }
     drawn = _drawn(figures, "svg")
-    page = _page(summary, drawn, explorer=explorer_data(outcome, atlas), invented=atlas.invented)
+    page = _page(summary, drawn, explorer=explorer_data(outcome, layout), from_graph=layout.from_graph)
     return {"report.html": page.encode(errors="replace")} | {
         f"figures/{name}.{file_format}": content
         for file_format in formats
@@ -48,7 +48,7 @@ def _drawn(figures: dict[str, Figure | None], file_format: str) -> dict[str, byt
 
 def brief_page(summary: Summary) -> str:
     """The part of the report that needs only the summary, and no script."""
-    return _page(summary, _drawn(_comparisons(summary), "svg"), explorer=None, invented=False)
+    return _page(summary, _drawn(_comparisons(summary), "svg"), explorer=None, from_graph=False)
 
 
 def _comparisons(summary: Summary) -> dict[str, Figure | None]:
@@ -68,7 +68,7 @@ def _page(summary: Summary, svgs: dict[str, bytes], **values: Any) -> str:
         places=PLACES,
         colours=method_colours(summary.methods),
         titles=_TITLES,
-        plots={name: svg_element(svg.decode(), _TITLES[name]) for name, svg in svgs.items()},
+        plots={name: inline_svg(svg, _TITLES[name]) for name, svg in svgs.items()},
         accuracy=accuracy_table(summary, most_horizons=12),
         costs=cost_table(summary),
         setup=setup_table(summary),

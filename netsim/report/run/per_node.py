@@ -16,7 +16,7 @@ _BLOCK_ROWS = 500_000
 
 
 def some_nodes(outcome: Outcome, most: int) -> Ints:
-    """All nodes; or, of more than `most`, that many evenly through their order, and each method's busiest."""
+    """The nodes to list: all of them, or else `most` evenly spaced ones and each method's busiest."""
     world = outcome.world
     if world.nodes <= most:
         return np.arange(world.nodes)
@@ -25,7 +25,7 @@ def some_nodes(outcome: Outcome, most: int) -> Ints:
 
 
 def active_energy_j(outcome: Outcome, run: MethodRun) -> Floats:
-    """Each node's, per step."""
+    """Each node's active energy per step."""
     phases = map(outcome.world.profile.active_j, run.ledger.phases.values())
     return sum(phases, np.zeros(outcome.world.nodes)) / run.recorder.steps
 

@@ -12,7 +12,7 @@ TIE = 0.02
 
 
 @dataclass(frozen=True)
-class Entrant:
+class ScoredMethod:
     """A method that was simulated and scored."""
 
     name: str
@@ -49,31 +49,33 @@ def errors_of(summary: Summary, method: MethodSummary) -> list[float | None]:
     return (method.rnmse if error_name(summary) == "rNMSE" else method.rmse) or []
 
 
-def entrants(summary: Summary) -> list[Entrant]:
+def scored_methods(summary: Summary) -> list[ScoredMethod]:
     found = []
     for name, method in summary.methods.items():
         errors = errors_of(summary, method)
         finite = tuple(error for error in errors if error is not None)
         if errors and len(finite) == len(errors) and method.per_step and method.busiest_node:
-            found.append(Entrant(name, side_of(method), finite, method.per_step, method.busiest_node, method))
+            found.append(
+                ScoredMethod(name, side_of(method), finite, method.per_step, method.busiest_node, method)
+            )
     return found
 
 
-def best(field: list[Entrant], *sides: Side) -> Entrant | None:
+def best(scored: list[ScoredMethod], *sides: Side) -> ScoredMethod | None:
     """The most accurate on those sides, by mean error over the horizons; of equals, the cheapest."""
     return min(
-        (entrant for entrant in field if entrant.side in sides),
-        key=lambda entrant: (entrant.error, entrant.per_step.active_energy_j),
+        (one for one in scored if one.side in sides),
+        key=lambda one: (one.error, one.per_step.active_energy_j),
         default=None,
     )
 
 
-def contenders(field: list[Entrant]) -> list[Entrant]:
-    """The best in the network and the best at a sink; without both, the two most accurate methods."""
-    local, central = best(field, "network") or best(field, "alone"), best(field, "sink")
+def compared_pair(scored: list[ScoredMethod]) -> list[ScoredMethod]:
+    """The best method in the network and the best at a sink; if a side has none, the two most accurate."""
+    local, central = best(scored, "network") or best(scored, "alone"), best(scored, "sink")
     if local and central:
         return [local, central]
-    return sorted(field, key=lambda entrant: entrant.error)[:2]
+    return sorted(scored, key=lambda one: one.error)[:2]
 
 
 def tied(one: float, other: float) -> bool:

@@ -14,6 +14,8 @@ PLACES = {"network": "network", "sink": "sink", "alone": "no radio", "offline": 
 
 @dataclass(frozen=True)
 class Table:
+    """A titled table whose cells are ready to print."""
+
     title: str
     header: list[str]
     rows: list[list[str]]
@@ -22,7 +24,7 @@ class Table:
 
 def source_name(summary: Summary) -> str:
     data = summary.scenario.get("data", {})
-    return Path(data.get("readings") or data.get("dataset") or "field").name
+    return Path(data.get("readings") or data.get("dataset") or "scored").name
 
 
 def extent(summary: Summary) -> str:
@@ -119,6 +121,6 @@ def summary_text(summary: Summary) -> str:
                 *(paragraph(line, "- ") for line in findings + verdict.alternatives),
             ]
         ),
-        "\n".join(paragraph(caveat, "! ") for caveat in verdict.caveats + verdict.asides),
+        "\n".join(paragraph(line, "! ") for line in verdict.warnings + verdict.other_notes),
     ]
     return "\n\n".join(filter(None, blocks))

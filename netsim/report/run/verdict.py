@@ -2,8 +2,17 @@
 
 from dataclasses import dataclass
 
-from netsim.report.run.ranking import TIE, Entrant, best, contenders, entrants, error_name, gap, tied
-from netsim.report.run.warnings import alternatives, caveats, notes_on
+from netsim.report.run.ranking import (
+    TIE,
+    ScoredMethod,
+    best,
+    compared_pair,
+    error_name,
+    gap,
+    scored_methods,
+    tied,
+)
+from netsim.report.run.warnings import alternatives, notes_on, warnings_of
 from netsim.report.wording import counted, duration, lifetime, listed, percent, quantity, score
 from netsim.scoring.summary import Summary
 
@@ -15,12 +24,14 @@ _UNRELIABLE = 0.9
 
 @dataclass(frozen=True)
 class Finding:
+    """The comparison of two methods on one topic, such as accuracy or energy."""
+
     topic: str
-    winner: Entrant | None
+    winner: ScoredMethod | None
     """None for a tie."""
     margin: str
     values: tuple[str, str]
-    """The two contenders' figures."""
+    """The figures of the two compared methods."""
     meaning: str
     remark: str = ""
 
@@ -31,40 +42,42 @@ class Finding:
 
 @dataclass(frozen=True)
 class Verdict:
+    """A run's answer in words, with the findings behind it and the warnings that limit it."""
+
     headline: str
     basis: str
     """Which methods were compared."""
-    pair: list[Entrant]
+    pair: list[ScoredMethod]
     findings: list[Finding]
     alternatives: list[str]
-    caveats: list[str]
-    asides: list[str]
+    warnings: list[str]
+    other_notes: list[str]
     """Notes on the methods that are not compared, which the answer does not rest on."""
 
 
 def verdict_of(summary: Summary) -> Verdict:
-    field = entrants(summary)
-    pair = contenders(field)
-    remarks = caveats(summary, field, pair)
-    compared = {entrant.name for entrant in pair}
-    asides = notes_on(summary, [name for name in summary.methods if name not in compared])
+    scored = scored_methods(summary)
+    pair = compared_pair(scored)
+    warnings = warnings_of(summary, scored, pair)
+    compared = {one.name for one in pair}
+    other_notes = notes_on(summary, [name for name in summary.methods if name not in compared])
     if len(pair) < 2:
         only = "".join(f"{one.name} has a mean {error_name(summary)} of {score(one.error)}." for one in pair)
         headline = only or "No method could be scored."
-        return Verdict(headline, "There is nothing to compare.", pair, [], [], remarks, asides)
-    (first, second), others = pair, list(alternatives(summary, field, pair))
-    praised = {"more accurate": _accuracy(summary, first, second)}
+        return Verdict(headline, "There is nothing to compare.", pair, [], [], warnings, other_notes)
+    (first, second), others = pair, list(alternatives(summary, scored, pair))
+    by_merit = {"more accurate": _accuracy(summary, first, second)}
     if "offline" not in (first.side, second.side):
-        praised |= {"cheaper": _energy(first, second), "longer-lived": _lifetime(summary, first, second)}
-    findings = [*praised.values(), *([_latency(first, second)] if len(praised) > 1 else [])]
+        by_merit |= {"cheaper": _energy(first, second), "longer-lived": _lifetime(summary, first, second)}
+    findings = [*by_merit.values(), *([_latency(first, second)] if len(by_merit) > 1 else [])]
     both = listed([f"{one.name} ({_WHERE[one.side]})" for one in pair])
     if first.side in ("network", "alone") and second.side == "sink":
         subjects = [_SUBJECTS[one.side] for one in pair]
-        headline = _no_radio(field, pair) or _capital(_headline(praised, pair, subjects))
+        headline = _no_radio(scored, pair) or _capital(_headline(by_merit, pair, subjects))
         basis = f"This compares the most accurate method of each placement: {both}."
     else:
-        headline = _no_radio(field, pair) or _headline(praised, pair, [one.name for one in pair])
-        absent = "in the network" if best(field, "sink") else "at a sink"
+        headline = _no_radio(scored, pair) or _headline(by_merit, pair, [one.name for one in pair])
+        absent = "in the network" if best(scored, "sink") else "at a sink"
         basis = f"No method ran {absent}, so this only compares the two most accurate methods: {both}."
     lapses = [
         f"{percent(one.method.availability)} of the time with {one.name}"
@@ -74,19 +87,19 @@ def verdict_of(summary: Summary) -> Verdict:
     if lapses:
         headline += f" But forecasts were fresh only {listed(lapses)}."
     basis += f" A difference under {TIE:.0%} counts as a tie."
-    return Verdict(headline, basis, pair, findings, others, remarks, asides)
+    return Verdict(headline, basis, pair, findings, others, warnings, other_notes)
 
 
 def _capital(text: str) -> str:
     return text[0].upper() + text[1:]
 
 
-def _headline(praised: dict[str, Finding], pair: list[Entrant], subjects: list[str]) -> str:
+def _headline(by_merit: dict[str, Finding], pair: list[ScoredMethod], subjects: list[str]) -> str:
     clauses = []
-    for entrant, subject in zip(pair, subjects, strict=True):
-        if merits := [merit for merit, finding in praised.items() if finding.winner is entrant]:
+    for one, subject in zip(pair, subjects, strict=True):
+        if merits := [merit for merit, finding in by_merit.items() if finding.winner is one]:
             clauses.append(f"{subject} is {listed(merits)}")
-    ties = [finding.topic.lower() for finding in praised.values() if finding.winner is None]
+    ties = [finding.topic.lower() for finding in by_merit.values() if finding.winner is None]
     if not clauses:
         return f"{listed(subjects)} tie on {listed(ties)}."
     if ties:
@@ -94,22 +107,24 @@ def _headline(praised: dict[str, Finding], pair: list[Entrant], subjects: list[s
     return "; ".join(clauses) + "."
 
 
-def _no_radio(field: list[Entrant], pair: list[Entrant]) -> str | None:
-    alone, least = best(field, "alone"), min(one.error for one in pair)
-    if alone is None or not best(field, "network", "sink"):
+def _no_radio(scored: list[ScoredMethod], pair: list[ScoredMethod]) -> str | None:
+    alone, least = best(scored, "alone"), min(one.error for one in pair)
+    if alone is None or not best(scored, "network", "sink"):
         return None
     if not (alone.error < least or tied(alone.error, least)):
         return None
     return f"The radio buys no accuracy here: {alone.name}, which sends nothing, does as well or better."
 
 
-def _lower(first: Entrant, second: Entrant, values: tuple[float, float]) -> tuple[Entrant | None, str]:
+def _lower(
+    first: ScoredMethod, second: ScoredMethod, values: tuple[float, float]
+) -> tuple[ScoredMethod | None, str]:
     if tied(*values):
         return None, "about the same"
     return first if values[0] < values[1] else second, gap(*sorted(values))
 
 
-def _accuracy(summary: Summary, first: Entrant, second: Entrant) -> Finding:
+def _accuracy(summary: Summary, first: ScoredMethod, second: ScoredMethod) -> Finding:
     winner, margin = _lower(first, second, (first.error, second.error))
     leads = [
         (ahead, *_lower(first, second, errors))
@@ -132,7 +147,7 @@ def _accuracy(summary: Summary, first: Entrant, second: Entrant) -> Finding:
     )
 
 
-def _energy(first: Entrant, second: Entrant) -> Finding:
+def _energy(first: ScoredMethod, second: ScoredMethod) -> Finding:
     spent = first.per_step.active_energy_j, second.per_step.active_energy_j
     peaks = first.busiest.active_energy_j, second.busiest.active_energy_j
     winner, margin = _lower(first, second, spent)
@@ -148,7 +163,7 @@ def _energy(first: Entrant, second: Entrant) -> Finding:
     )
 
 
-def _lifetime(summary: Summary, first: Entrant, second: Entrant) -> Finding:
+def _lifetime(summary: Summary, first: ScoredMethod, second: ScoredMethod) -> Finding:
     days = first.lifetime_days, second.lifetime_days
     winner, margin = None, "about the same lifetime"
     if days[0] is not None and days[1] is not None and not tied(days[0], days[1]):
@@ -175,7 +190,7 @@ def _lifetime(summary: Summary, first: Entrant, second: Entrant) -> Finding:
     )
 
 
-def _latency(first: Entrant, second: Entrant) -> Finding:
+def _latency(first: ScoredMethod, second: ScoredMethod) -> Finding:
     waits = first.per_step.latency_s, second.per_step.latency_s
     winner, margin = _lower(first, second, waits)
     return Finding(

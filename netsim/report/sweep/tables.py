@@ -72,7 +72,7 @@ def document(results: Results) -> dict[str, Any]:
         "vary": manifest.vary,
         "seeds": manifest.seeds,
         "confidence": CONFIDENCE,
-        "runs": {"total": results.runs, "failed": results.failed, "missing": results.missing},
+        "runs": {"total": manifest.run_count, "failed": results.failed, "missing": results.missing},
         "budget": [str(limit) for limit in verdict.limits] if verdict else [],
         "choice": entry(choice) | {"seeds_within": verdict.seeds_within} if verdict and choice else None,
         "settings": [entry(setting) for setting in results.settings],

@@ -6,7 +6,7 @@ from functools import partial
 from math import inf, isinf
 
 from netsim.report.wording import NOTHING, counted, duration, lifetime, listed, number, quantity, score
-from netsim.sweeps.budget import Verdict, judge
+from netsim.sweeps.budget import BudgetVerdict, judge
 from netsim.sweeps.grid import describe, label
 from netsim.sweeps.results import Failure, Results
 from netsim.sweeps.settings import Setting, distinct, front
@@ -28,10 +28,12 @@ _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
 
 @dataclass(frozen=True, eq=False)
 class View:
+    """A sweep's results as they are shown: sorted, judged against the budget, and with their fronts."""
+
     results: Results
     settings: list[Setting]
     """Without repeats, from the lowest validation error up."""
-    verdict: Verdict | None
+    verdict: BudgetVerdict | None
     fronts: dict[str, list[Setting]]
 
     @property
@@ -51,12 +53,14 @@ def size_sentence(results: Results) -> str:
     states = {"failed": results.failed, "not done yet": results.missing}
     return (
         f"{counted(len(manifest.points), 'grid point')} × {counted(len(manifest.seeds), 'seed')}: "
-        + ", ".join([counted(results.runs, "run"), *(f"{n:,} {state}" for state, n in states.items() if n)])
+        + ", ".join(
+            [counted(manifest.run_count, "run"), *(f"{n:,} {state}" for state, n in states.items() if n)]
+        )
         + "."
     )
 
 
-def verdict_sentences(verdict: Verdict) -> list[str]:
+def verdict_sentences(verdict: BudgetVerdict) -> list[str]:
     """The answer first, and then its grounds."""
     budget = listed([str(limit) for limit in verdict.limits])
     setting = verdict.choice or verdict.nearest
@@ -133,14 +137,14 @@ def _value(key: str, setting: Setting) -> str:
 
 
 def shortlist(view: View, most: int) -> list[Setting]:
-    """At most so many, in order: the choice, the fronts, and then the most accurate."""
+    """At most `most` settings to show. The choice has priority, then the fronts, then the most accurate."""
     wanted = [view.choice, *(one for members in view.fronts.values() for one in members), *view.settings]
     kept = set(list(dict.fromkeys(filter(None, wanted)))[:most])
     return [setting for setting in view.settings if setting in kept]
 
 
 def failure_sentences(results: Results) -> list[str]:
-    """One for each cause."""
+    """One sentence for each cause of failure."""
     causes: dict[tuple[str | None, str], list[Failure]] = {}
     for failure in results.failures:
         causes.setdefault((failure.method, failure.error), []).append(failure)

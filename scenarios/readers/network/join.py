@@ -12,7 +12,7 @@ from predictors.arrays import Bools, Ints
 from scenarios.dataset import Dataset
 from scenarios.readers.ids import NumberedIds, locate, natural_order, near_miss
 from scenarios.readers.network.edges import Edges
-from scenarios.readers.network.nodes import Layout
+from scenarios.readers.network.nodes import NodePositions
 from scenarios.readers.source import Source, counted, listing
 
 
@@ -40,7 +40,7 @@ def name_nodes(source: Source, data: Dataset, ids: list[str] | None) -> Dataset:
     return replace(data, node_ids=ids)
 
 
-def with_layout(source: Source, data: Dataset, layout: Layout, needed: Bools) -> Dataset:
+def with_layout(source: Source, data: Dataset, layout: NodePositions, needed: Bools) -> Dataset:
     """`data` with a position for every node that is `needed`."""
     data = name_nodes(source, data, layout.ids)
     if layout.ids is None:

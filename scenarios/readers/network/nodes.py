@@ -33,7 +33,9 @@ _ANGLE = re.compile(
 
 
 @dataclass(frozen=True)
-class Layout:
+class NodePositions:
+    """The ids and coordinates that a file of nodes gives."""
+
     ids: list[str] | None
     """None where the file has none."""
     positions: Floats
@@ -41,7 +43,7 @@ class Layout:
     geographic: bool = False
 
 
-def read_nodes(source: Source, wanted: Sequence[str]) -> Layout:
+def read_nodes(source: Source, wanted: Sequence[str]) -> NodePositions:
     """The file's nodes. If several columns could be the ids, the one with most of `wanted` is."""
     form, data = read_file(source)
     if form in ARRAY_FORMATS:
@@ -53,11 +55,11 @@ def read_nodes(source: Source, wanted: Sequence[str]) -> Layout:
         if matrix.shape[1] not in (2, 3) or not isinstance(matrix, np.ndarray):
             raise source.error(f"holds a matrix of shape {matrix.shape}. {cure}")
         source.note("the coordinates are taken as x, y[, z] in metres.")
-        return Layout(find_ids(source, variables, len(matrix)), matrix.astype(float))
+        return NodePositions(find_ids(source, variables, len(matrix)), matrix.astype(float))
     return _from_table(split_header(read_table(source, form, data, "nodes"), FAMILIAR), wanted)
 
 
-def positions_from_memory(source: Source, positions: Any, wanted: Sequence[str]) -> Layout:
+def positions_from_memory(source: Source, positions: Any, wanted: Sequence[str]) -> NodePositions:
     if isinstance(positions, pd.DataFrame):
         labelled = not isinstance(positions.index, pd.RangeIndex) or set(wanted) <= set(
             map(str, positions.index)
@@ -70,10 +72,10 @@ def positions_from_memory(source: Source, positions: Any, wanted: Sequence[str])
     matrix = numeric_matrix(source, positions if ids is None else list(positions.values()), "(node, 2 or 3)")
     if matrix.shape[1] not in (2, 3):
         raise source.error(f"has shape {matrix.shape}. Pass a (node, 2 or 3) array.")
-    return Layout(ids, matrix)
+    return NodePositions(ids, matrix)
 
 
-def _from_table(table: Table, wanted: Sequence[str]) -> Layout:
+def _from_table(table: Table, wanted: Sequence[str]) -> NodePositions:
     axes, geographic = _find_axes(table)
     id_column = _find_id_column(table, axes, wanted)
     if geographic:
@@ -88,13 +90,13 @@ def _from_table(table: Table, wanted: Sequence[str]) -> Layout:
         if len(axes) == 3 and np.isnan(positions[:, 2]).all():
             positions = positions[:, :2]
     if id_column is None:
-        return Layout(None, positions, geographic)
+        return NodePositions(None, positions, geographic)
     # A node may be listed often, as in long readings that carry coordinates, but only at one place.
     codes, ids = factorize(table.column(id_column))
     places = pd.DataFrame(positions).groupby(codes).first().to_numpy()
     moved = (np.abs(positions - places[codes]) > 0).any(axis=1) & table.filled()[:, id_column]
     table.columns([id_column]).refuse(moved, "was listed before at another place. Keep one of the rows.")
-    return Layout(ids.to_pylist(), places, geographic)
+    return NodePositions(ids.to_pylist(), places, geographic)
 
 
 def _find_axes(table: Table) -> tuple[list[int], bool]:

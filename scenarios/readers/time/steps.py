@@ -25,6 +25,8 @@ ROUND_STEPS_S = np.array([1, 60, 3600, DAY_S])
 
 @dataclass(frozen=True)
 class Steps:
+    """Evenly spaced times, and the step that each row of a file falls on."""
+
     of_row: Ints
     times: "pd.Index[Any]"
     period_s: float | None

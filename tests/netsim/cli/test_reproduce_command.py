@@ -9,7 +9,7 @@ import pytest
 
 from netsim import experiments
 from netsim.experiments import stationarity
-from netsim.experiments.findings import Chart, Findings, spread
+from netsim.experiments.findings import Chart, Findings, wide_table
 from netsim.report.experiment.figures import chart_figure
 
 TABLE = pd.DataFrame(
@@ -26,9 +26,9 @@ CHART = Chart(TABLE, "x", "y", "x", "y", panel=None, log_y=True)
 def toy(monkeypatch):
     """Registers an experiment as a new one would be, and counts its runs."""
 
-    def run(lab):
+    def run(runner):
         module.runs += 1
-        return Findings({"table": TABLE}, {"chart": CHART}, {"Toy": spread(TABLE, "method", "x", "y")})
+        return Findings({"table": TABLE}, {"chart": CHART}, {"Toy": wide_table(TABLE, "method", "x", "y")})
 
     module = SimpleNamespace(run=run, runs=0)
     monkeypatch.setitem(sys.modules, f"{experiments.__name__}.toy", module)

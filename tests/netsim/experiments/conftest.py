@@ -1,18 +1,18 @@
 import pytest
 
-from netsim.experiments.runner import Lab
+from netsim.experiments.runner import ExperimentRunner
 from netsim.report.experiment.figures import chart_figure
 from netsim.report.experiment.text import findings_text
 
 
 @pytest.fixture(scope="session")
-def lab(data_dir):
-    return Lab(data_dir)
+def runner(data_dir):
+    return ExperimentRunner(data_dir)
 
 
 @pytest.fixture(scope="session")
 def shown():
-    """Passes on an experiment's findings, once its charts have been drawn and its digests printed."""
+    """Passes on an experiment's findings, once its charts have been drawn and its printed_tables printed."""
 
     def show(findings):
         for chart in findings.charts.values():

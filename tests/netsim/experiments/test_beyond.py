@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from netsim.experiments import adaptation, faults, in_network, loss, methods, radio_saving
-from netsim.experiments.runner import Lab
+from netsim.experiments.runner import ExperimentRunner
 
 
 @pytest.fixture(scope="module")
-def compared(lab, shown):
-    return shown(in_network.run(lab, ("molene",))).tables
+def compared(runner, shown):
+    return shown(in_network.run(runner, ("molene",))).tables
 
 
 def test_one_broadcast_beats_the_papers_central_model(compared):
@@ -22,8 +22,8 @@ def test_one_broadcast_beats_the_papers_central_model(compared):
     assert costs.frames[["GP-VAR", "direct", "G-VARMA", "no radio"]].tolist() == [32 * 20, 32, 31 * 4, 0]
 
 
-def test_the_shortcut_for_a_sink_changes_nothing(lab, compared):
-    simulated = lab.trial("molene", methods.gvarma("molene"))
+def test_the_shortcut_for_a_sink_changes_nothing(runner, compared):
+    simulated = runner.trial("molene", methods.gvarma("molene"))
     assert compared["errors"].query("method == 'G-VARMA'").rnmse.tolist() == pytest.approx(
         simulated.summary.rnmse
     )
@@ -37,16 +37,16 @@ def test_the_network_fit_equals_the_central_one_unless_frames_are_lost(compared)
     assert fits.rnmse["30% loss"] < 0.2
 
 
-def test_loss_hurts_plain_powers_most(lab, shown):
-    tables = shown(loss.run(lab, ("molene",), (0.3,))).tables
+def test_loss_hurts_plain_powers_most(runner, shown):
+    tables = shown(loss.run(runner, ("molene",), (0.3,))).tables
     errors = tables["errors"].query("horizon == 1").set_index("method").rnmse
     assert errors["GP-VAR, powers"] == pytest.approx(0.248, abs=0.01)
     assert errors["G-VARMA at a sink"] < errors["GP-VAR, loss-aware"] < 0.21 < errors["GP-VAR"]
     assert tables["costs"].set_index("method").frames["G-VARMA at a sink"] > 1.5 * 31 * 4
 
 
-def test_saving_radio_costs_accuracy(lab, shown):
-    tables = shown(radio_saving.run(lab, ("dog",), (0, 2), (32, 8))).tables
+def test_saving_radio_costs_accuracy(runner, shown):
+    tables = shown(radio_saving.run(runner, ("dog",), (0, 2), (32, 8))).tables
     always, seldom, never = tables["send-on-delta"].itertuples()
     assert always.frames_per_node == 1 > seldom.frames_per_node > never.frames_per_node == 0
     assert always.rnmse < seldom.rnmse
@@ -56,16 +56,18 @@ def test_saving_radio_costs_accuracy(lab, shown):
 
 
 def test_adapting_pays_after_the_change(shown):
-    tables = shown(adaptation.run(Lab(), seeds=1, forgettings=(0.99,), nodes=12, steps=480)).tables
+    tables = shown(
+        adaptation.run(ExperimentRunner(), seeds=1, forgettings=(0.99,), nodes=12, steps=480)
+    ).tables
     errors = tables["errors"].set_index(["period", "method"]).rmse
     assert errors["after", "frozen"] > errors["after", "online, 0.99"] > 2 * errors["before", "frozen"]
     daily = tables["daily"].query("method == 'frozen'").set_index("day").rmse
     assert daily.diff().idxmax() == 0
 
 
-def test_only_the_sinks_death_harms_the_survivors(lab, shown):
+def test_only_the_sinks_death_harms_the_survivors(runner, shown):
     both = {"nodes": methods.direct("molene"), "sink": methods.gvarma("molene")}
-    tables = shown(faults.run(lab, sparing=1, killing=1, compared=both)).tables
+    tables = shown(faults.run(runner, sparing=1, killing=1, compared=both)).tables
     ratios = tables["deaths"].set_index(["method", "sink"]).ratio
     assert set(tables["deaths"].survivors) == {26}
     assert ratios["sink", "sink dies"] > 3

@@ -3,7 +3,7 @@ import pytest
 
 from netsim.experiments import complexity
 from netsim.experiments.complexity import crossing, log_log_slope
-from netsim.experiments.runner import Lab
+from netsim.experiments.runner import ExperimentRunner
 
 SIZES = np.array([10.0, 100, 1000])
 
@@ -11,7 +11,7 @@ SIZES = np.array([10.0, 100, 1000])
 @pytest.fixture(scope="module")
 def tables(shown):
     return shown(
-        complexity.run(Lab(), (16, 64, 160), neighbours=(8, 16), hops=(1, 2), macs=("ideal",))
+        complexity.run(ExperimentRunner(), (16, 64, 160), neighbours=(8, 16), hops=(1, 2), macs=("ideal",))
     ).tables
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from netsim.sweeps import execute
-from netsim.sweeps.job import Runner
+from netsim.sweeps.job import JobRunner
 
 
 @pytest.fixture
@@ -26,12 +26,12 @@ def done(monkeypatch, tmp_path):
 
     class InlinePool:
         def __init__(self, *_):
-            self.runner = Runner(tmp_path)
+            self.runner = JobRunner(tmp_path)
 
-        def seats(self):
+        def workers(self):
             return ["only"]
 
-        def run(self, seat, job):
+        def run(self, worker, job):
             jobs.append(pickle.loads(job))
             return self.runner.run(jobs[-1])
 

@@ -5,7 +5,7 @@ import pytest
 
 import netsim
 from netsim.sweeps import pool
-from netsim.sweeps.execute import Backlog
+from netsim.sweeps.execute import RunQueues
 from netsim.sweeps.grid import parse_grid
 from predictors import InputError
 from scenarios.schema import Scenario
@@ -96,13 +96,13 @@ def test_points_with_the_same_settings_share_a_run(small, done):
     assert any("share their runs" in note for note in result.summary["notes"])
 
 
-def test_a_seat_keeps_to_its_group_and_then_takes_half_of_another():
+def test_a_worker_keeps_to_its_group_and_then_takes_half_of_another():
     def runs(group, count):
         return [SimpleNamespace(group=group, scenario=Scenario(seed=seed)) for seed in range(count)]
 
-    backlog, taken = Backlog([*runs("long", 7), *runs("short", 1)]), {"a": [], "b": []}
-    for seat in "abababab":
-        run = backlog.take(seat)
-        taken[seat].append(f"{run.group}{run.scenario.seed}")
+    queues, taken = RunQueues([*runs("long", 7), *runs("short", 1)]), {"a": [], "b": []}
+    for worker in "abababab":
+        run = queues.take(worker)
+        taken[worker].append(f"{run.group}{run.scenario.seed}")
     assert taken == {"a": ["long0", "long1", "long2", "long3"], "b": ["short0", "long4", "long5", "long6"]}
-    assert not backlog
+    assert not queues

@@ -119,12 +119,12 @@ def test_a_cluster_without_the_clients_files_gives_the_same_results(own, dask_cl
 
     execute, hidden = sweeping.execute, own.parent.with_name("hidden")
 
-    def without_files(plan, folder, jobs, scheduler, observer):
+    def without_files(plan, folder, jobs, scheduler, callbacks):
         def hide(finished, total):
             if own.exists():
                 shutil.move(own.parent, hidden)
 
-        return execute(plan, folder, jobs, scheduler, type(observer)(on_progress=hide))
+        return execute(plan, folder, jobs, scheduler, type(callbacks)(on_progress=hide))
 
     vary = {MOOD: ["calm", "die"], "network.loss": [0.2]}
     with monkeypatch.context() as patch:

@@ -13,7 +13,7 @@ from statsmodels.stats.weightstats import DescrStatsW
 import netsim
 from netsim.study.prepare import load_dataset, prepare
 from netsim.sweeps.budget import judge, parse_limit
-from netsim.sweeps.job import Runner
+from netsim.sweeps.job import JobRunner
 from netsim.sweeps.settings import Sample, Setting, front
 from predictors import GPVAR
 from predictors.metrics import backtest_rnmse
@@ -46,7 +46,7 @@ def test_reused_fits_give_what_separate_runs_give(small, done):
 
 def test_kept_fits_are_bounded(small, done, tmp_path):
     netsim.sweep(small, vary={"methods.near.lags": range(1, 6)}, methods=["near"])
-    runner = Runner(tmp_path)
+    runner = JobRunner(tmp_path)
     made = sum(json.loads(runner.run(job))["fits_made"] for job in done)
     assert (made, len(runner._fits)) == (10, 4)
 

@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 import netsim
-from netsim.sweeps.store import holding
+from netsim.sweeps.store import locked
 from predictors import InputError
 
 LOSSES = {"network.loss": [0, 0.2]}
@@ -77,7 +77,7 @@ def test_failed_and_damaged_runs_are_done_again(small, sweep, tmp_path):
 
 
 def test_a_folder_in_use_is_refused(small, sweep, tmp_path):
-    with holding(tmp_path / "out"), pytest.raises(InputError, match="another sweep"):
+    with locked(tmp_path / "out"), pytest.raises(InputError, match="another sweep"):
         sweep(small)
 
 

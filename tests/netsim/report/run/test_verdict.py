@@ -95,7 +95,7 @@ def test_margins_and_what_they_hide():
 def test_failures_and_an_unequal_season_are_told():
     broken = {"model": "var", "placement": "sink", "error": "Too few samples."}
     methods = {"a": method("network", [1.2], notes=["Unstable."]), "b": method("sink", [1.3]), "c": broken}
-    told = " ".join(verdict_of(summary({"a": {"season": 24}}, **methods)).caveats)
+    told = " ".join(verdict_of(summary({"a": {"season": 24}}, **methods)).warnings)
     for words in ("a: Unstable.", "c failed, and is left out: Too few", "only a models a season", "own mean"):
         assert words in told
 
@@ -105,7 +105,7 @@ def test_the_cheaper_protocol_is_advised_until_it_has_been_tried(other, advised)
     settings = {"a": {"multistep": "recursive", "hops": 4}, "c": {"multistep": other}}
     run = summary(settings, a=method("network", [0.2]), b=method("sink", [0.2]), c=method("network", [0.3]))
     run.scenario["horizon"] = 5
-    assert any("one broadcast a step" in line for line in verdict_of(run).caveats) == advised
+    assert any("one broadcast a step" in line for line in verdict_of(run).warnings) == advised
 
 
 def test_numbers_and_names():
@@ -134,7 +134,7 @@ def test_notes_on_methods_that_are_not_compared_stand_aside():
         **{name: method(side, [error], notes=["Unstable."]) for name, (side, error) in errors.items()}
     )
     verdict = verdict_of(run)
-    assert (verdict.caveats, verdict.asides) == (["a and b: Unstable."], ["c and d: Unstable."])
+    assert (verdict.warnings, verdict.other_notes) == (["a and b: Unstable."], ["c and d: Unstable."])
     assert "c and d: Unstable." in summary_text(run)
     assert re.search(r"<details[^>]*><summary>Notes on the other.*\n.*c and d: Unstable", brief_page(run))
 
