@@ -3,6 +3,9 @@
 Every run happens in such a process, on a cluster too. It has one thread for arithmetic, so sums are rounded
 alike however many workers there are. It is a fresh interpreter, not a `multiprocessing` child: the user's
 script needs no `__main__` guard, and a crash takes no other run with it.
+
+loky (3.7) does not serve here. Its workers are `multiprocessing` children, which the daemonic process of a
+default Dask worker may not start. They also outlive a killed parent, and print to its standard output.
 """
 
 import os
