@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from scenarios import Scenario as Scenario
     from scenarios import load_scenario as load_scenario
 
+    __version__: str
+
 # Each name is imported on first use, so that `netsim --help` does not wait for NumPy.
 _HOMES = {
     "Agent": "netsim.agents.base",
@@ -50,10 +52,14 @@ __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        from importlib.metadata import version
+
+        return version("graph-netsim")
     if name not in _HOMES:
         raise AttributeError(f"module 'netsim' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:
-    return sorted(_HOMES)
+    return sorted([*_HOMES, "__version__"])

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+import netsim
 from netsim.cli import init, model, reproduce, run, sweep
 
 app = typer.Typer(
@@ -25,9 +26,7 @@ app.command()(reproduce.reproduce)
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"netsim {version('graph-netsim')}")
+        print(f"netsim {netsim.__version__}")
         raise typer.Exit
 
 

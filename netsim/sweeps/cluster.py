@@ -11,6 +11,7 @@ from time import monotonic
 
 from distributed import Client, KilledWorker
 
+import netsim
 from netsim.sweeps.worker import Worker, WorkerDiedError
 from predictors import InputError
 
@@ -82,7 +83,8 @@ class ClusterPool:
     def _check_versions(self, workers: list[str]) -> None:
         if not workers:
             return
-        own = version("graph-netsim")
+        own = netsim.__version__
+        # The worker is asked for its metadata, since it may have no netsim to import.
         for worker, theirs in self._client.run(
             version, "graph-netsim", workers=workers, on_error="return"
         ).items():

@@ -5,11 +5,11 @@ import json
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from importlib.metadata import version
 from math import prod
 from numbers import Integral
 from typing import Any
 
+import netsim
 from netsim.study.prepare import prepare
 from netsim.study.run import check_methods
 from netsim.sweeps.budget import parse_limit
@@ -68,7 +68,7 @@ def plan_sweep(
     for seed in seeds:
         load_scenario({"seed": seed})
 
-    release, listed = version("graph-netsim"), []
+    release, listed = netsim.__version__, []
     runs: dict[str, PlannedRun] = {}
     for point, scenario in scenarios:
         seeded = [scenario.model_copy(update={"seed": seed}) for seed in seeds]

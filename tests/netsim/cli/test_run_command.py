@@ -5,11 +5,13 @@ import signal
 import subprocess
 import sys
 import time
+import tomllib
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+import netsim
 from netsim.api import running
 from netsim.report import progress
 
@@ -33,7 +35,8 @@ def test_help_and_version_import_nothing_heavy():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.splitlines()
     assert lines[-1] == "[]"
-    assert lines[-2].startswith("netsim 0.")
+    project = tomllib.loads((Path(__file__).parents[3] / "pyproject.toml").read_text("utf-8"))["project"]
+    assert lines[-2] == f"netsim {project['version']}" == f"netsim {netsim.__version__}"
 
 
 def test_the_table_fits_80_columns_and_shows_the_summarys_numbers(netsim_command):
