@@ -24,7 +24,7 @@ class Table:
 
 def source_name(summary: Summary) -> str:
     data = summary.scenario.get("data", {})
-    return Path(data.get("readings") or data.get("dataset") or "scored").name
+    return Path(data.get("readings") or data.get("dataset") or "field").name
 
 
 def extent(summary: Summary) -> str:
