@@ -23,7 +23,7 @@ READING_KEYS = frozenset({
 """The keys that say how to read a file of readings."""
 _TABLE_KEYS = {"encoding", "decimal"}
 """Those of them that also serve a file of nodes or edges."""
-_GENERATOR_KEYS = {"field": {"size", "steps", "change_at"}, "intel-lab": {"steps", "change_at"}}
+_GENERATOR_KEYS = {"field": {"size", "topology", "steps", "change_at"}, "intel-lab": {"steps", "change_at"}}
 
 Text = Annotated[str, BeforeValidator(_as_text)]
 Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
@@ -37,6 +37,9 @@ class DataSettings(Section):
     With neither this nor `readings`, it is `field`."""
     size: int = Field(default=100, ge=1)
     """Number of nodes in `field`."""
+    topology: Literal["sensor", "grid", "ring", "community"] | None = None
+    """A graph family that gives `field` its positions and its graph: `sensor`, `grid`, `ring` or `community`.
+    By default the nodes lie at random, and `[graph]` joins them."""
     steps: int = Field(default=480, ge=2)
     """Number of hourly steps in `field` and `intel-lab`."""
     change_at: float | None = Field(default=None, gt=0, lt=1)
@@ -82,7 +85,7 @@ class DataSettings(Section):
 
     @property
     def idle_keys(self) -> list[str]:
-        """Those that have no effect on this source of readings."""
+        """The keys that have no effect on this source of readings."""
         used = set(READING_KEYS)
         if self.readings is None:
             used = {"ignore", *_GENERATOR_KEYS.get(self.dataset or "field", ())}

@@ -18,6 +18,7 @@ from scipy import ndimage, sparse
 from predictors.arrays import Floats
 from scenarios.data_settings import DataSettings
 from scenarios.dataset import Dataset
+from scenarios.datasets.topologies import build_network
 from scenarios.readers.ids import NumberedIds
 from scenarios.readers.source import check_size
 
@@ -53,21 +54,31 @@ GUSTY = Weather(memory=0.3, wind_cells_per_h=-0.8, eddy_std=1.5, noise_std=0.5)
 
 
 def load(settings: DataSettings, seed: int, data_dir: Path | None) -> Dataset:
-    """The field on `size` nodes, strewn uniformly over a square."""
+    """The field on `size` nodes, which lie as `topology` says, or else at random in a square."""
     size, steps = settings.size, settings.steps
     check_size("field", steps, size, "Lower data.size or data.steps.")
     layout_rng, weather_rng = np.random.default_rng(seed).spawn(2)
-    positions = layout_rng.uniform(0, SPACING_M * np.sqrt(size), (size, 2))
-    if size > CACHED_NODES:
-        positions = positions[np.lexsort((positions[:, 1], positions[:, 0] // STRIP_M))]
+    notes = [f"Generated weather on {size:,} nodes for {steps:,} hours; nothing here was measured."]
+    adjacency = None
+    if settings.topology:
+        positions, adjacency = build_network(settings.topology, size, SPACING_M, layout_rng)
+        notes.append(
+            f"The {settings.topology} topology brings its own graph, "
+            "so graph.neighbours and graph.radius do not apply."
+        )
+    else:
+        positions = layout_rng.uniform(0, SPACING_M * np.sqrt(size), (size, 2))
+        if size > CACHED_NODES:
+            positions = positions[np.lexsort((positions[:, 1], positions[:, 0] // STRIP_M))]
     return Dataset(
         readings=temperatures(positions, steps, settings.change_at, weather_rng),
         node_ids=NumberedIds(size),
         times=hours(steps),
         period_s=3600.0,
         positions=positions,
+        adjacency=adjacency,
         unit="°C",
-        notes=(f"Generated weather on {size:,} nodes for {steps:,} hours; nothing here was measured.",),
+        notes=tuple(notes),
     )
 
 

@@ -183,3 +183,25 @@ def test_a_sweep_whose_parts_disagree_is_damaged(tmp_path, file, damage):
 
 def test_a_sweep_shows_its_report_in_a_notebook():
     assert "&lt;h1&gt;Sweep over" in netsim.load_sweep(FORMAT_1)._repr_html_()
+
+
+def test_topologies_can_be_varied(small, done):
+    edges = {"ring": 16, "grid": 24}
+    overrides = {"data.size": 16, "horizon": 1}
+    runs = netsim.sweep(small, overrides, vary={"data.topology": list(edges)}, methods=["near"]).runs
+    # In its one round, each node hears each neighbour once.
+    assert dict(zip(runs["data.topology"], runs.receptions / 2, strict=True)) == edges
+
+
+def test_run_ids_are_those_of_the_first_release(done, monkeypatch):
+    """A stored sweep resumes only if its settings give the same ids, whatever keys were added since."""
+    manifest = json.loads((FORMAT_1 / "sweep.json").read_bytes())
+    monkeypatch.setitem(vars(netsim), "__version__", "0.1.0")
+    runs = netsim.sweep(manifest["scenario"], vary=manifest["vary"], seeds=manifest["seeds"]).runs
+    released = [
+        "8b6f596391caceff9d89",
+        "d7c799bbb68bda6f0084",
+        "88142fbac25a06ea0013",
+        "53983e97346042cd441f",
+    ]
+    assert list(runs.run.unique()) == released
