@@ -62,10 +62,7 @@ def load(settings: DataSettings, seed: int, data_dir: Path | None) -> Dataset:
     adjacency = None
     if settings.topology:
         positions, adjacency = build_network(settings.topology, size, SPACING_M, layout_rng)
-        notes.append(
-            f"The {settings.topology} topology brings its own graph, "
-            "so graph.neighbours and graph.radius do not apply."
-        )
+        notes.append("data.topology gives the graph, so graph.neighbours and graph.radius do not apply.")
     else:
         positions = layout_rng.uniform(0, SPACING_M * np.sqrt(size), (size, 2))
         if size > CACHED_NODES:
