@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from netsim.report.plotting import method_colours
+from netsim.report.run.figures import typical_node
 from netsim.report.run.map_layout import MapLayout
-from netsim.report.run.network_figures import typical_node
 from netsim.report.run.per_node import active_energy_j, ids_of
 from netsim.report.run.ranking import compared_pair, scored_methods
 from netsim.report.wording import printable

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from netsim.report.pages import render
 from netsim.report.plotting import figure_bytes, inline_svg, method_colours
-from netsim.report.run import comparison_figures, network_figures
+from netsim.report.run import figures as draw
 from netsim.report.run.explorer import explorer_data
 from netsim.report.run.map_layout import map_layout
 from netsim.report.run.tables import PLACES, accuracy_table, cost_table, extent, setup_table, source_name
@@ -29,9 +29,9 @@ def report_files(outcome: Outcome, formats: Sequence[str]) -> dict[str, bytes]:
     """The page, and each figure in each format, by their paths in the output folder."""
     summary, layout = outcome.summary, map_layout(outcome.world)
     figures = _comparisons(summary) | {
-        "forecasts": network_figures.forecasts_at_a_node(outcome),
-        "cost-by-phase": comparison_figures.cost_by_phase(summary),
-        "cost-by-node": network_figures.cost_by_node(outcome, layout),
+        "forecasts": draw.forecasts_at_a_node(outcome),
+        "cost-by-phase": draw.cost_by_phase(summary),
+        "cost-by-node": draw.cost_by_node(outcome, layout),
     }
     drawn = _drawn(figures, "svg")
     page = _page(summary, drawn, explorer=explorer_data(outcome, layout), from_graph=layout.from_graph)
@@ -53,8 +53,8 @@ def brief_page(summary: Summary) -> str:
 
 def _comparisons(summary: Summary) -> dict[str, Figure | None]:
     return {
-        "error-by-horizon": comparison_figures.error_by_horizon(summary),
-        "error-by-energy": comparison_figures.error_by_energy(summary),
+        "error-by-horizon": draw.error_by_horizon(summary),
+        "error-by-energy": draw.error_by_energy(summary),
     }
 
 

@@ -55,9 +55,8 @@ def scored_methods(summary: Summary) -> list[ScoredMethod]:
         errors = errors_of(summary, method)
         finite = tuple(error for error in errors if error is not None)
         if errors and len(finite) == len(errors) and method.per_step and method.busiest_node:
-            found.append(
-                ScoredMethod(name, side_of(method), finite, method.per_step, method.busiest_node, method)
-            )
+            side = side_of(method)
+            found.append(ScoredMethod(name, side, finite, method.per_step, method.busiest_node, method))
     return found
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from netsim.report.plotting import FAINT, INK, new_figure, plain_log_ticks, styled
-from netsim.report.sweep.view import View
+from netsim.report.sweep.text import View
 from netsim.report.wording import printable, quantity
 from netsim.sweeps.grid import describe, label
 from netsim.sweeps.settings import Setting

@@ -5,7 +5,7 @@ import json
 from netsim.report.pages import render
 from netsim.report.plotting import inline_svg, method_colours
 from netsim.report.sweep.figures import front_figure, plottable, trend_figure
-from netsim.report.sweep.view import (
+from netsim.report.sweep.text import (
     FRONT_COSTS,
     failure_sentences,
     shortlist,

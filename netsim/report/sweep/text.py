@@ -1,19 +1,162 @@
-"""A sweep in the terminal."""
+"""A sweep's table and sentences, as the terminal prints them and the page shows them."""
 
-from netsim.report.sweep.view import (
-    failure_sentences,
-    shortlist,
-    size_sentence,
-    table,
-    verdict_sentences,
-    view_of,
-)
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from math import inf, isinf
+
 from netsim.report.terminal import paragraph, text_table
-from netsim.report.wording import counted
+from netsim.report.wording import NOTHING, counted, duration, lifetime, listed, number, quantity, score
+from netsim.sweeps.budget import BudgetVerdict, judge
 from netsim.sweeps.execute import Work
-from netsim.sweeps.results import Results
+from netsim.sweeps.grid import describe, label
+from netsim.sweeps.results import Failure, Results
+from netsim.sweeps.settings import Setting, distinct, front
 
+FRONT_COSTS = ("active_energy_j", "busiest_active_energy_j")
+
+_ORDER = ("validation_rnmse", "active_energy_j")
+_LEAST_MARGIN = 0.005
+_joules = partial(quantity, unit="J")
+_COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "rnmse": ("test\nrNMSE", score),
+    "validation_rnmse": ("validation\nrNMSE", score),
+    "active_energy_j": ("active energy,\nnetwork", _joules),
+    "busiest_active_energy_j": ("busiest\nnode", _joules),
+    "lifetime_days": ("lifetime", lifetime),
+    "latency_s": ("latency", duration),
+}
 _MOST_ROWS, _MOST_REMARKS = 30, 8
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """A sweep's results as they are shown: sorted, judged against the budget, and with their fronts."""
+
+    results: Results
+    settings: list[Setting]
+    """Without repeats, from the lowest validation error up."""
+    verdict: BudgetVerdict | None
+    fronts: dict[str, list[Setting]]
+
+    @property
+    def choice(self) -> Setting | None:
+        return self.verdict.choice if self.verdict else None
+
+
+def view_of(results: Results) -> View:
+    settings = distinct(results.settings)
+    verdict = judge(settings, results.verdict.limits) if results.verdict else None
+    settings.sort(key=lambda one: [one.mean(key) if key in one.means else inf for key in _ORDER])
+    return View(results, settings, verdict, {cost: front(settings, cost) for cost in FRONT_COSTS})
+
+
+def size_sentence(results: Results) -> str:
+    manifest = results.manifest
+    states = {"failed": results.failed, "not done yet": results.missing}
+    return (
+        f"{counted(len(manifest.points), 'grid point')} × {counted(len(manifest.seeds), 'seed')}: "
+        + ", ".join(
+            [counted(manifest.run_count, "run"), *(f"{n:,} {state}" for state, n in states.items() if n)]
+        )
+        + "."
+    )
+
+
+def verdict_sentences(verdict: BudgetVerdict) -> list[str]:
+    """The answer first, and then its grounds."""
+    budget = listed([str(limit) for limit in verdict.limits])
+    setting = verdict.choice or verdict.nearest
+    if setting is None:
+        return [
+            f"No setting can be held to {budget}.",
+            "That takes a method in the network or at a sink, with a validation error at every seed.",
+        ]
+    metrics = dict.fromkeys(limit.metric for limit in verdict.limits)
+    costs = listed(
+        [f"{metric} = {_figure(setting.mean(metric), partial(number, digits=4))}" for metric in metrics]
+    )
+    if verdict.choice is None:
+        return [f"No setting meets {budget}.", f"The nearest is {setting.name}, with {costs}."]
+    seeds, within = len(setting.samples), verdict.seeds_within
+    return [
+        f"Best within {budget}: {setting.name}.",
+        f"Its validation rNMSE, {cell(setting, 'validation_rnmse')}, is the lowest within the budget, "
+        f"which admits {counted(len(verdict.within), 'setting')}. It has {costs}. "
+        f"Its test rNMSE, which played no part in the choice, is {cell(setting, 'rnmse')}."
+        + (
+            f" It meets the budget on average, but at only {within} of {seeds} seeds."
+            if within < seeds
+            else ""
+        ),
+    ]
+
+
+def _figure(value: float, word: Callable[[float], str]) -> str:
+    return "unlimited" if isinf(value) else word(value)
+
+
+def cell(setting: Setting, metric: str, interval: bool = True) -> str:
+    estimate = setting.means.get(metric)
+    if estimate is None:
+        return NOTHING
+    word = _COLUMNS[metric][1] if metric in _COLUMNS else number
+    text = _figure(estimate.mean, word)
+    margin = estimate.high - estimate.mean if interval and estimate.high is not None else 0
+    if word is score:
+        return text if score(margin) == score(0) else f"{text} ± {score(margin)}"
+    return f"{text} ± {margin / estimate.mean:.0%}" if margin > _LEAST_MARGIN * estimate.mean else text
+
+
+def table(view: View, settings: Sequence[Setting], all_intervals: bool) -> tuple[list[str], list[list[str]]]:
+    """Headings, and a row for each setting."""
+    keys, limits = view.results.manifest.vary, view.verdict.limits if view.verdict else []
+    metrics = list(dict.fromkeys([*_COLUMNS, *(limit.metric for limit in limits)]))
+    within = set(view.verdict.within if view.verdict else ())
+    on_front = {setting for members in view.fronts.values() for setting in members}
+    columns: list[tuple[str, Callable[[Setting], str]]] = [("method", lambda one: one.method)]
+    columns += [
+        ("\n".join(key.removeprefix("methods.").rsplit(".", 1)), partial(_value, key)) for key in keys
+    ]
+    if not all(setting.has_all("rnmse") for setting in settings):
+        columns.append(("seeds\ndone", lambda one: str(sum(not sample.error for sample in one.samples))))
+    columns += [
+        (
+            _COLUMNS[metric][0] if metric in _COLUMNS else metric,
+            partial(cell, metric=metric, interval=all_intervals or metric == "rnmse"),
+        )
+        for metric in metrics
+    ]
+    columns.append(("on a\nfront", lambda one: "yes" if one in on_front else ""))
+    if view.verdict:
+        columns.append(
+            ("within\nbudget", lambda one: "best" if one is view.choice else "yes" if one in within else "")
+        )
+    return [heading for heading, _ in columns], [[read(one) for _, read in columns] for one in settings]
+
+
+def _value(key: str, setting: Setting) -> str:
+    return label(setting.values[key]) if key in setting.values else "any"
+
+
+def shortlist(view: View, most: int) -> list[Setting]:
+    """At most `most` settings to show. The choice has priority, then the fronts, then the most accurate."""
+    wanted = [view.choice, *(one for members in view.fronts.values() for one in members), *view.settings]
+    kept = set(list(dict.fromkeys(filter(None, wanted)))[:most])
+    return [setting for setting in view.settings if setting in kept]
+
+
+def failure_sentences(results: Results) -> list[str]:
+    """One sentence for each cause of failure."""
+    causes: dict[tuple[str | None, str], list[Failure]] = {}
+    for failure in results.failures:
+        causes.setdefault((failure.method, failure.error), []).append(failure)
+    return [
+        f"{f'{method} failed' if method else 'Failed'} at {describe(first.values | {'seed': first.seed})}"
+        + (f" and in {counted(len(others), 'other run')}" if others else "")
+        + f" (runs/{first.run}.json): {error}"
+        for (method, error), (first, *others) in causes.items()
+    ]
 
 
 def sweep_text(results: Results, work: Work | None) -> str:

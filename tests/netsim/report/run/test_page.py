@@ -132,3 +132,9 @@ def test_a_layout_from_the_graph_keeps_neighbours_close(side):
 def test_a_network_across_the_date_line_stays_in_one_piece():
     east = _projected(np.array([[0.0, 179.0], [0.0, -179.0]]))[:, 0]
     assert np.degrees(east) == pytest.approx([-1, 1])
+
+
+def test_the_title_names_the_default_data_set(tmp_path):
+    scenario = {"data": {"size": 4, "steps": 40}, "methods": {"last": {"model": "persistence"}}}
+    netsim.run(scenario, out=tmp_path)
+    assert re.search(r"<title>[^<]*\bfield\b", (tmp_path / "report.html").read_text("utf-8"))
