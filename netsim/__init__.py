@@ -15,14 +15,16 @@ if TYPE_CHECKING:
     from netsim.api.result import Result as Result
     from netsim.api.result import load_result as load_result
     from netsim.api.running import run as run
-    from netsim.api.sweep_result import SweepResult as SweepResult
-    from netsim.api.sweep_result import load_sweep as load_sweep
+    from netsim.api.sweeping import SweepResult as SweepResult
+    from netsim.api.sweeping import load_sweep as load_sweep
     from netsim.api.sweeping import sweep as sweep
     from netsim.frames import Frame as Frame
     from netsim.frames import Port as Port
     from predictors import InputError as InputError
     from scenarios import Scenario as Scenario
     from scenarios import load_scenario as load_scenario
+
+    __version__: str
 
 # Each name is imported on first use, so that `netsim --help` does not wait for NumPy.
 _HOMES = {
@@ -37,12 +39,12 @@ _HOMES = {
     "RoundAgent": "netsim.agents.rounds",
     "Rounds": "netsim.agents.rounds",
     "Scenario": "scenarios",
-    "SweepResult": "netsim.api.sweep_result",
+    "SweepResult": "netsim.api.sweeping",
     "fit": "netsim.api.fitted",
     "load_model": "netsim.api.fitted",
     "load_result": "netsim.api.result",
     "load_scenario": "scenarios",
-    "load_sweep": "netsim.api.sweep_result",
+    "load_sweep": "netsim.api.sweeping",
     "run": "netsim.api.running",
     "sweep": "netsim.api.sweeping",
 }
@@ -50,10 +52,14 @@ __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        from importlib.metadata import version
+
+        return version("graph-netsim")
     if name not in _HOMES:
         raise AttributeError(f"module 'netsim' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)
 
 
 def __dir__() -> list[str]:
-    return sorted(_HOMES)
+    return sorted([*_HOMES, "__version__"])

@@ -11,8 +11,8 @@ from netsim.api.result import Result, result_of
 from netsim.api.result_folder import FILE_NAMES, figure_formats
 from netsim.network.trace import Trace, tracing
 from netsim.report.csv_tables import write_csv
-from netsim.report.per_node import forecast_blocks
 from netsim.report.progress import progress_bar
+from netsim.report.run.per_node import forecast_blocks
 from netsim.study.prepare import prepare
 from netsim.study.run import Options, run_study
 from predictors import InputError
@@ -50,6 +50,7 @@ def run(
     check_outputs(
         [*folder_files, *(Path(name) for name in (forecast_file, trace) if name is not None)], sources
     )
+    # Refused here, since loading the data and building a large world take long.
     if trace is not None and inputs.scenario.engine == "array":
         raise InputError('The array engine simulates no single frames for --trace; use engine = "event".')
     with progress_bar(progress) as show, drafting() as drafts:
