@@ -51,7 +51,7 @@ def test_its_frames_are_counted_beside_those_of_shipping():
     learned, central = (outcome.summary.methods[name].setup for name in ("m", "central"))
     assert learned.frames == 140 + 2 * (39 + 13)
     assert learned.shipping == central.shipping
-    # Six shared weights and each node's five starting widths go down: 13 frames, and 2 more to large branches.
+    # Six shared weights and each node's five starting widths go down: 13 frames, and 2 more to big branches.
     assert central.frames == central.shipping.frames + 2 * 15
 
 

@@ -29,7 +29,8 @@ OTHER_VALUES = {
     "network.resends": 0, "network.delay_s": 0.01, "network.jitter_s": 0.01, "network.round_s": 0.0009,
     "network.send_jitter_s": 0.001,
     "network.bursts.share": 0.5, "network.bursts.mean_s": 1e-3, "network.bursts.loss": 0.5,
-    "network.path_loss.exponent": 3.3, "network.path_loss.reference_db": 45, "network.path_loss.shadowing_db": 9,
+    "network.path_loss.exponent": 3.3, "network.path_loss.reference_db": 45,
+    "network.path_loss.shadowing_db": 9,
     "network.path_loss.transmit_dbm": -5, "network.path_loss.noise_dbm": -90,
     "clock.drift_ppm": 40, "clock.sync_s": 10, "clock.guard_s": 0.001,
     "energy.profile": "nrf52840", "energy.battery_j": 900, "energy.transmit_w": 1, "energy.receive_w": 1,
@@ -61,7 +62,7 @@ HARSH = {
 GPVAR, SINK = {"lags": 2, "hops": 1, "tracker": "local"}, {"model": "gvarma", "lags": 2}
 CONTEXTS = {
     "network": (GPVAR, {}),
-    "sink": (SINK, {}),
+    "sink": (SINK, {"network": {"loss": 0.6}}),
     "offline": (GPVAR | {"placement": "offline", "tracker": "exact"}, {}),
     "no radio": ({"model": "arma", "lags": 1, "ma": 1}, {}),
     "fitted in the network": (GPVAR | {"fit": "network"}, {}),

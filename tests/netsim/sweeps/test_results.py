@@ -191,17 +191,3 @@ def test_topologies_can_be_varied(small, done):
     runs = netsim.sweep(small, overrides, vary={"data.topology": list(edges)}, methods=["near"]).runs
     # In its one round, each node hears each neighbour once.
     assert dict(zip(runs["data.topology"], runs.receptions / 2, strict=True)) == edges
-
-
-def test_run_ids_are_those_of_the_first_release(done, monkeypatch):
-    """A stored sweep resumes only if its settings give the same ids, whatever keys were added since."""
-    manifest = json.loads((FORMAT_1 / "sweep.json").read_bytes())
-    monkeypatch.setitem(vars(netsim), "__version__", "0.1.0")
-    runs = netsim.sweep(manifest["scenario"], vary=manifest["vary"], seeds=manifest["seeds"]).runs
-    released = [
-        "8b6f596391caceff9d89",
-        "d7c799bbb68bda6f0084",
-        "88142fbac25a06ea0013",
-        "53983e97346042cd441f",
-    ]
-    assert list(runs.run.unique()) == released

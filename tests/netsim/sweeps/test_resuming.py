@@ -102,3 +102,12 @@ def test_no_report_removes_the_last_one(small, done, tmp_path):
     (tmp_path / "out/report.html").write_text("from before a failed run was tried again")
     netsim.sweep(small, out=tmp_path / "out", report=False)
     assert not (tmp_path / "out/report.html").exists()
+
+
+def test_runs_of_another_version_are_kept_and_not_mixed_in(small, done, tmp_path, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setitem(vars(netsim), "__version__", "0.1.0")
+        netsim.sweep(small, out=tmp_path / "out", report=False)
+    work = netsim.sweep(small, out=tmp_path / "out", report=False).summary["work"]
+    assert (work["resumed"], work["computed"]) == (0, 1)
+    assert len(list((tmp_path / "out" / "runs").iterdir())) == 2
