@@ -36,7 +36,7 @@ class Port(Protocol):
         """Have `callback(token)` called when the node's clock reads `at_us`."""
 
     def listen(self, phase: str, senders: Collection[int] | None = None, /) -> None:
-        """Turn the receiver on for a round. If only some `senders` matter, TDMA skips the others' slots."""
+        """Turn the receiver on for a round. If only some `senders` matter, it may skip the others."""
 
     def sleep(self) -> None:
         """Turn the receiver off. Frames already handed over are still sent."""

@@ -1,5 +1,7 @@
 """Forecasting time series on graphs: arrays and a graph in, arrays out."""
 
+from typing import TYPE_CHECKING, Any
+
 from predictors.arma.gvarma import GVARMA
 from predictors.arma.model import ARMA
 from predictors.errors import FitError, InputError, StabilityWarning
@@ -23,6 +25,9 @@ from predictors.rivals.persistence import Persistence
 from predictors.rivals.var import VAR
 from predictors.selection import select
 
+if TYPE_CHECKING:
+    from predictors.subgraph.model import SubgraphKalman
+
 __all__ = [
     "ARMA",
     "DENSE_NODES",
@@ -39,6 +44,7 @@ __all__ = [
     "Persistence",
     "StabilityWarning",
     "Stationarity",
+    "SubgraphKalman",
     "TimeVertexFilter",
     "as_graph",
     "backtest_rnmse",
@@ -51,3 +57,12 @@ __all__ = [
     "rnmse",
     "select",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """The sub-graph filter is imported on first use, so that the other models never wait for Numba."""
+    if name != "SubgraphKalman":
+        raise AttributeError(f"module 'predictors' has no attribute {name!r}")
+    from predictors.subgraph.model import SubgraphKalman
+
+    return SubgraphKalman

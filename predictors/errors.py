@@ -13,6 +13,10 @@ class StabilityWarning(UserWarning):
     """A fitted recursion grows without bound, so its long forecasts are not to be trusted."""
 
 
+class PoorFitWarning(UserWarning):
+    """A fitted model is worse on held-out steps than each node's mean."""
+
+
 def unreadable(path: object, error: OSError) -> InputError:
     return InputError(f"{path}: cannot be read ({error.strerror}); check its permissions.")
 

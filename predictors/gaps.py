@@ -11,10 +11,12 @@ def has_gaps(readings: Floats) -> bool:
     return bool(np.isnan(readings.sum()))
 
 
-def fill_gaps(anomalies: Floats, graph: Graph | None = None) -> Floats:
+def fill_gaps(anomalies: Floats, graph: Graph | None = None, causal: bool = False) -> Floats:
     """Let a silent node follow its neighbours, at an offset interpolated across the gap.
 
-    This looks ahead in time, so it is for in-sample data only.
+    This looks ahead in time, so it is for in-sample data only. Where gaps are many, a fit learns that trick
+    and fails without it. With `causal`, the last offset fades instead, and a stand-in tells nothing of the
+    future.
     """
     missing = np.isnan(anomalies)
     gappy = np.flatnonzero(missing.any(axis=0))
@@ -25,12 +27,10 @@ def fill_gaps(anomalies: Floats, graph: Graph | None = None) -> Floats:
         weights = graph.adjacency[gappy]
         heard = weights @ (~missing).T.astype(float)
         around = weights @ np.where(missing, 0, anomalies).T / np.where(heard > 0, heard, np.nan)
-    filled = anomalies.copy()
+    filled, bridge = anomalies.copy(), _fade if causal else _interpolate
     for node, guide in zip(gappy, around, strict=True):
-        guide = _interpolate(guide)
-        filled[:, node] = np.where(
-            missing[:, node], guide + _interpolate(filled[:, node] - guide), filled[:, node]
-        )
+        guide = bridge(guide)
+        filled[:, node] = np.where(missing[:, node], guide + bridge(filled[:, node] - guide), filled[:, node])
     return filled
 
 
@@ -39,6 +39,26 @@ def _interpolate(series: Floats) -> Floats:
     if not known.size:
         return np.zeros_like(series)
     return np.interp(np.arange(len(series)), known, series[known])
+
+
+def _fade(series: Floats) -> Floats:
+    """x̂_{t+k} = ρᵏ x_t + noise, with ρ from the correlation of successive known values and their distance.
+
+    The noise is as large as the stand-in's error. Without it a stand-in is an exact multiple of a reading,
+    and a fit gives the two large weights that cancel.
+    """
+    known, steps = np.flatnonzero(~np.isnan(series)), np.arange(len(series))
+    if len(known) < 2:
+        return np.nan_to_num(series)
+    values = series[known]
+    power = np.mean(values**2)
+    correlation = np.clip(1 - np.mean(np.diff(values) ** 2) / (2 * power or 1.0), 0, 1)
+    last = known[np.maximum(np.searchsorted(known, steps, side="right") - 1, 0)]
+    kept = correlation ** (np.abs(steps - last) / np.diff(known).mean()) * (last <= steps)
+    # Seeded by the values' ranks, so that neither the order of the nodes nor the unit changes it.
+    noise = np.random.default_rng(np.argsort(values, kind="stable")[:32]).standard_normal(len(series))
+    faded: Floats = kept * series[last] + np.sqrt(power * (1 - kept**2)) * noise
+    return faded
 
 
 def usable_origins(observed: Bools, lags: int, horizon: int = 1) -> Bools:

@@ -52,6 +52,7 @@ class Training:
     baseline: Baseline
     graph: Graph
     """Has no edges when the model needs no graph and was given none."""
+    causal_fill: bool = False
 
     @cached_property
     def gappy(self) -> bool:
@@ -65,7 +66,9 @@ class Training:
     @cached_property
     def anomalies(self) -> Floats:
         """(time, node), with stand-ins in the gaps."""
-        return fill_gaps(self.readings - self.baseline.at(0, len(self.readings)), self.graph)
+        return fill_gaps(
+            self.readings - self.baseline.at(0, len(self.readings)), self.graph, self.causal_fill
+        )
 
     def rows(self, start: int, stop: int) -> Floats:
         """Some steps of `anomalies`."""
@@ -80,10 +83,14 @@ class Training:
 
 @dataclass(eq=False, kw_only=True)
 class Model(ABC):
-    """Settings common to all models: `season` is a period in steps, modelled by `harmonics` sinusoids."""
+    """Settings common to all models: `season` is a period in steps, modelled by `harmonics` sinusoids.
+
+    With `causal_fill`, the fit fills gaps from the past alone, which suits readings with many gaps.
+    """
 
     season: float | None = None
     harmonics: int = 2
+    causal_fill: bool = False
 
     needs_graph: ClassVar[bool] = True
 
@@ -126,7 +133,7 @@ class Model(ABC):
         self.samples_ = len(values)
         self.graph_ = self._graph_for(graph, values.shape[1])
         self.baseline_: Baseline = fit_baseline(values, self.season, self.harmonics)
-        self._fit(Training(values, self.baseline_, self.graph_))
+        self._fit(Training(values, self.baseline_, self.graph_, self.causal_fill))
         return self
 
     def check_size(self, nodes: int) -> None:  # noqa: B027
@@ -263,6 +270,11 @@ def stepwise_backtest(
         observe_through_gaps(run, anomalies[origin])
         if origin >= first:
             yield run.forecast(horizon)[None]
+
+
+def listening_graph(model: Model) -> Graph:
+    """Whom each node hears: the model's graph, unless the model has chosen a part of it."""
+    return getattr(model, "listening_", model.graph_)
 
 
 def with_settings(model: AnyModel, **settings: Any) -> AnyModel:

@@ -11,12 +11,7 @@ import numpy as np
 from predictors.errors import FitError, InputError, StabilityWarning
 from predictors.graphs.graph import as_graph
 from predictors.metrics import backtest_rnmse
-from predictors.model import AnyModel, as_readings
-
-
-def variants(model: AnyModel, grid: Mapping[str, Sequence[Any]]) -> list[AnyModel]:
-    """An unfitted copy of the model for each combination of settings."""
-    return [replace(model, **dict(zip(grid, values, strict=True))) for values in product(*grid.values())]
+from predictors.model import AnyModel, Model, as_readings
 
 
 def select(
@@ -33,19 +28,27 @@ def select(
     The score is the mean rNMSE over the horizons. A variant that cannot be fitted is passed over, and of
     equal scores the first wins, so list cheap settings first.
     """
-    candidates = variants(model, grid)
+    if graph is not None:
+        graph = as_graph(graph, getattr(readings, "columns", None))
+    return replace(model, **best_settings(model, grid, readings, graph, train, horizon)).fit(readings, graph)
+
+
+def best_settings(
+    model: Model, grid: Mapping[str, Sequence[Any]], readings: Any, graph: Any, train: int, horizon: int
+) -> dict[str, Any]:
+    """The combination that `select` refits."""
+    choices = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+    candidates = [replace(model, **choice) for choice in choices]
     if len(candidates) == 1:
-        return candidates[0].fit(readings, graph)
+        return choices[0]
     values = as_readings(readings)
     if not 0 < train < len(values):
         raise InputError(
             f"train is {train} of {len(values)} rows; leave some to train on and some to validate."
         )
-    if graph is not None:
-        graph = as_graph(graph, getattr(readings, "columns", None))
     best, best_score = None, np.inf
     failures = []
-    for candidate in candidates:
+    for choice, candidate in zip(choices, candidates, strict=True):
         try:
             with warnings.catch_warnings(), np.errstate(over="ignore", invalid="ignore"):
                 warnings.simplefilter("ignore", StabilityWarning)
@@ -55,7 +58,7 @@ def select(
             failures.append(error)
             continue
         if score < best_score * (1 - 1e-9):
-            best, best_score = candidate, score
+            best, best_score = choice, score
     if best is None:
         raise failures[0] if failures else FitError("Every candidate's forecasts overflow; try lower orders.")
-    return best.fit(readings, graph)
+    return best

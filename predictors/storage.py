@@ -27,11 +27,13 @@ from predictors.records import PerNode, Ragged, Records, Shared
 from predictors.rivals.adaptive import LMS, RLS
 from predictors.rivals.persistence import Persistence
 from predictors.rivals.var import VAR
+from predictors.subgraph.model import SubgraphKalman
 
 MODEL_FORMAT = 2
 _HEADER = "model.json"
 MODEL_CLASSES: dict[str, type[Model]] = {
-    kind.__name__.lower(): kind for kind in (GPVAR, RGPVAR, GVARMA, ARMA, VAR, LMS, RLS, Persistence)
+    kind.__name__.lower(): kind
+    for kind in (GPVAR, RGPVAR, GVARMA, ARMA, VAR, LMS, RLS, Persistence, SubgraphKalman)
 }
 """By the `kind` in a file. No other class is ever built from one."""
 _GRAPH_PARTS = ("data", "indices", "indptr")
@@ -58,7 +60,13 @@ def write_model(path: Path, stored: Stored) -> None:
         raise InputError(f"Only a fitted model of the kinds {', '.join(MODEL_CLASSES)} can be stored.")
     learned = {name[:-1]: value for name, value in vars(model).items() if name.endswith("_")}
     adjacency, baseline = learned.pop("graph").adjacency, learned.pop("baseline")
+    records = {name: learned.pop(name) for name, value in list(learned.items()) if isinstance(value, Records)}
     arrays = {
+        **{
+            f"records/{name}/{part}": array
+            for name, own in records.items()
+            for part, array in record_arrays(own).items()
+        },
         "baseline": baseline.coefficients,
         **{f"graph/{part}": getattr(adjacency, part) for part in _GRAPH_PARTS},
         **{f"learned/{name}": value for name, value in learned.items() if isinstance(value, np.ndarray)},
@@ -67,9 +75,11 @@ def write_model(path: Path, stored: Stored) -> None:
     header = {
         "format": MODEL_FORMAT,
         "kind": kind,
-        # A channel shapes the fit and nothing after it.
+        # A channel and the samplers shape the fit and nothing after it.
         "settings": {
-            key.name: getattr(model, key.name) for key in fields(model) if key.init and key.name != "channel"
+            key.name: getattr(model, key.name)
+            for key in fields(model)
+            if key.init and key.name not in ("channel", "samplers")
         },
         "learned": {name: value for name, value in learned.items() if not isinstance(value, np.ndarray)},
         "about": stored.about,
@@ -137,6 +147,10 @@ def _restored(header: Mapping[str, Any], arrays: Mapping[str, NDArray[Any]]) -> 
         tuple(arrays[f"graph/{part}"] for part in _GRAPH_PARTS), shape=(nodes, nodes)
     )
     adjacency.check_format()
+    for name in {path.partition("/")[0] for path in arrays_under("records/", arrays)}:
+        vars(model)[f"{name}_"] = read_records(
+            vars(type(model))["record"], nodes, arrays_under(f"records/{name}/", arrays)
+        )
     model.graph_ = Graph(adjacency)
     model.baseline_ = Baseline(arrays["baseline"], None if model.season is None else float(model.season))
     require_count("samples", model.samples_, least=1)
@@ -164,7 +178,11 @@ def read_records(kind: type, nodes: int, arrays: Mapping[str, NDArray[Any]]) -> 
     if not all(np.isfinite(array).all() for array in arrays.values()):
         raise ValueError("a value is not finite")
     columns = {key.name: _column(arrays_under(f"{key.name}/", arrays), nodes) for key in fields(kind)}
-    return Records(kind, nodes, columns)
+    records: Records[Any] = Records(kind, nodes, columns)
+    # Compiled loops check no bounds.
+    if not all(records[node].is_sound() for node in range(nodes)):
+        raise ValueError("a node's record has arrays of the wrong shape")
+    return records
 
 
 def _column(parts: Mapping[str, NDArray[Any]], nodes: int) -> Shared | PerNode | Ragged:

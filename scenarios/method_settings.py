@@ -1,6 +1,6 @@
 """A `[methods.NAME]` table: a model, where it runs, and how."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from itertools import product
 from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar, Union
 
@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from predictors import Model
 from predictors.model import require_choice
 from predictors.trackers.registry import CENTRAL_TRACKERS, TRACKERS
-from scenarios.models import MODELS, SHRINKAGES, ModelKind
+from scenarios.models import MODELS, ModelKind
 from scenarios.section import Section
 
 T = TypeVar("T")
@@ -25,6 +25,7 @@ Share = Annotated[float, Field(gt=0, le=1)]
 
 _ANY_METHOD = {"enabled", "model", "placement"}
 _ANY_MODEL = {"tracker", "tracker_neighbours", "tracker_rounds", "gate", "return_forecasts", "fallback"}
+_SET_BY_THE_RUN = {"horizon", "channel", "samplers", "noise_std", "causal_fill"}
 _SHIFTS = {"loss_aware", "fit", "send_threshold", "patience"}
 _SPECTRAL = {"estimator", "covariance", "smooth_graph", "smooth_time"}
 
@@ -35,12 +36,13 @@ class MethodSettings(Section):
     enabled: bool = True
     """Whether the method is run; `false` switches off one of a preset's."""
     model: str = "gpvar"
-    """`gpvar`, `rgpvar`, `gvarma`, `arma`, `var`, `lms`, `rls` or `persistence`; `agent` with `agent`."""
+    """`gpvar`, `rgpvar`, `subgraph`, `gvarma`, `arma`, `var`, `lms`, `rls` or `persistence`; `agent` with
+    `agent`."""
     placement: Literal["network", "sink", "offline"] = "network"
     """`network`: nodes forecast for themselves. `sink`: a real node collects and forecasts; the default for
     models that need every reading. `offline`: all data for free, no costs."""
     lags: Choice[Lags] = None
-    """P. If left out, it is chosen from 1, 2, 3, 4 and 6."""
+    """P. If left out, it is chosen from 1 to 6."""
     hops: Choice[Order] = None
     """L, for `gpvar`. If left out, it is chosen from 1 to 4."""
     hops_per_lag: Annotated[tuple[Order, ...], Field(min_length=1)] | None = None
@@ -57,6 +59,11 @@ class MethodSettings(Section):
     """Whether each node refits the shared coefficients on its own data."""
     shrinkage: Choice[Positive] = None
     """How hard `per_node` pulls toward the shared fit. If left out, it is chosen from 0.1 to 10."""
+    per_edge: bool = False
+    """Whether each node heard gets coefficients of its own, beside those of the shift. It adds no message."""
+    sources: Choice[Count] | Literal["all"] = None
+    """How many of its neighbours a node listens to: those that explain most. A node that nobody listens to
+    stays silent. `all`, at a sink or `offline`, gives every node coefficients on every other."""
     loss_aware: bool = False
     """Whether to fit on shifts computed under the scenario's own loss and rounding."""
     fit: Literal["central", "network"] = "central"
@@ -69,10 +76,10 @@ class MethodSettings(Section):
     """Send-on-delta: a node stays silent while its last value sent is this close, in the readings' unit."""
     patience: Count | None = None
     """Steps of silence after which a neighbour's last value is no longer used. By default, from the loss."""
-    tracker: str = "local"
-    """How nodes without a reading are estimated: `local`, `iterative` or `none`; at a sink or `offline`, also
-    `exact` (the default there), `kalman`, `wiener` or `kernel`. `persistence`, and `arma` in the network,
-    default to `none`."""
+    tracker: str | None = None
+    """How nodes without a reading are estimated: `subgraph`, `local`, `iterative` or `none`; at a sink or
+    `offline`, also `exact`, `kalman`, `wiener` or `kernel`. If left out, it is chosen on the validation data,
+    but `persistence`, and `arma` in the network, have `none`."""
     tracker_neighbours: Annotated[int, Field(ge=1, le=64)] = 16
     """The most neighbours in a local update."""
     tracker_rounds: Annotated[int, Field(ge=1, le=10_000)] = 8
@@ -94,9 +101,10 @@ class MethodSettings(Section):
     stable: bool = False
     """Whether to force the fitted recursion to be stable, instead of warning."""
     penalty: Choice[Amount] = None
-    """γ: the ℓ2 penalty of `gvarma`, `arma` and `var`; none if left out."""
+    """γ: the ℓ2 penalty of `gvarma`, `arma` and `var`; none if left out. For `subgraph` it is then chosen."""
     rank: Choice[Count] = None
-    """Low-rank `gvarma`: how many graph frequencies to model, strongest first."""
+    """Low-rank `gvarma`: how many graph frequencies to model, strongest first. For `subgraph`, how many
+    values of each step a node's state holds; chosen if left out."""
     ignored_power: Choice[Annotated[float, Field(ge=0, lt=1)]] = None
     """Low-rank `gvarma`: the share of power to leave unmodelled."""
     frequencies: Count | None = None
@@ -119,8 +127,9 @@ class MethodSettings(Section):
         model = str(given.get("model", "agent" if given.get("agent") else "gpvar"))
         kind = MODELS.get(model)
         placement = given.get("placement", "sink" if kind and not kind.in_network else "network")
-        tracker = "exact" if placement != "network" else "local" if not kind or kind.shifts else "none"
-        tracker = "none" if kind and not kind.learns else tracker
+        tracker = kind and kind.own_tracker
+        if kind and not tracker and (not kind.learns or (placement == "network" and not kind.shifts)):
+            tracker = "none"
         settings = build({"model": model, "placement": placement, "tracker": tracker, **given})
         # They still count as unset, so that they follow a later change of the model or the placement.
         settings.model_fields_set.intersection_update(given)
@@ -132,7 +141,7 @@ class MethodSettings(Section):
             raise ValueError(f"model is {self.model!r}; give one of {', '.join(MODELS)}")
         if (self.model == "agent") != (self.agent is not None):
             raise ValueError("your own agent takes the place of a model; give agent and leave model out")
-        require_choice("tracker", self.tracker, tuple(TRACKERS))
+        require_choice("tracker", self.tracker or "none", tuple(TRACKERS))
         for reason in self._conflicts():
             raise ValueError(reason)
         if self.agent is None:
@@ -151,7 +160,7 @@ class MethodSettings(Section):
         if in_network and not self.agent and not self.kind.in_network:
             yield f'{self.model} needs every reading in one place; use placement = "sink" or "offline"'
         if in_network and self.tracker in CENTRAL_TRACKERS:
-            yield f'the {self.tracker} tracker needs every reading in one place; use "local" or "iterative"'
+            yield f'the {self.tracker} tracker needs every reading in one place; use "subgraph" or "local"'
         for key in sorted(changed & _SHIFTS if not in_network else ()):
             yield f'{key} concerns exchanges between neighbours; leave it out or use placement = "network"'
         if not self.return_forecasts and self.placement != "sink":
@@ -168,13 +177,29 @@ class MethodSettings(Section):
             yield 'the kalman tracker needs fixed coefficients; leave out forgetting or use tracker = "exact"'
         for key in sorted(changed & _SPECTRAL if self.loss_aware else ()):
             yield f"{key} fits to the spectrum, which knows no lost values; leave it or loss_aware out"
+        if not self.agent and self.kind.own_tracker not in (None, self.tracker):
+            yield f"{self.model} is its own tracker; leave tracker out"
+        if in_network and self.sources == "all":
+            yield 'sources = "all" needs every reading in one place; give a number, or use placement = "sink"'
+        if in_network and self.sources and self.tracker == "iterative":
+            yield (
+                "the iterative tracker needs every link both ways; leave out "
+                'sources, or use tracker = "subgraph"'
+            )
+        if (
+            self.options
+            and not self.agent
+            and self.kind.shifts
+            and not (self.per_edge or self.sources == "all")
+        ):
+            yield "these options concern the coefficients of single edges; set per_edge = true"
         if self.fit == "network":
-            for key in sorted(changed & (_SPECTRAL | {"stable"})):
+            for key in sorted(changed & (_SPECTRAL | {"stable", "per_edge", "sources"})):
                 yield f'{key} needs all readings or the whole spectrum in one place; use fit = "central"'
             if self.tracker == "iterative":
                 yield (
                     "the iterative tracker's precision matrix and its bounds are fitted in one place; "
-                    'use tracker = "local" or fit = "central"'
+                    'use tracker = "subgraph" or fit = "central"'
                 )
 
     def _applicable(self) -> set[str]:
@@ -186,7 +211,7 @@ class MethodSettings(Section):
 
     def _option_names(self) -> frozenset[str]:
         """The model's settings that are no scenario keys, and that the run does not set."""
-        return self.kind.keys - type(self).model_fields.keys() - {"horizon", "channel"}
+        return self.kind.keys - type(self).model_fields.keys() - _SET_BY_THE_RUN
 
     @property
     def kind(self) -> ModelKind:
@@ -195,8 +220,8 @@ class MethodSettings(Section):
     def grid(self, defaults: bool = True) -> dict[str, tuple[Any, ...]]:
         """The values to try for each of the model's settings. `defaults` adds those of keys left out."""
         grid: dict[str, tuple[Any, ...]] = dict(self.kind.grid) if defaults else {}
-        if self.per_node and defaults:
-            grid["shrinkage"] = SHRINKAGES
+        if defaults:
+            grid |= self.kind.further_grid(dict(self))
         for key, value in self:
             if key in self.kind.keys and value is not None:
                 grid[key] = value if isinstance(value, tuple) else (value,)
@@ -209,7 +234,14 @@ class MethodSettings(Section):
     def candidates(self, horizon: int) -> list[Model]:
         """An unfitted model for each combination of settings."""
         grid = self.grid() | ({"horizon": (horizon,)} if "horizon" in self.kind.keys else {})
-        return [self.kind.build(**dict(zip(grid, values, strict=True))) for values in product(*grid.values())]
+        choices = (dict(zip(grid, values, strict=True)) for values in product(*grid.values()))
+        return [self.kind.build(**choice) for choice in choices if self.worth_trying(choice)]
+
+    def worth_trying(self, choice: Mapping[str, Any]) -> bool:
+        """A model may rule out some combinations of its defaults, but never a value that the scenario
+        names."""
+        named = vars(self) | self.options
+        return self.kind.worth_trying({key: value for key, value in choice.items() if named.get(key) is None})
 
     def settled_on(self, model: Model) -> Self:
         """These settings with every choice replaced by what `model` uses."""

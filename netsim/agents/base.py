@@ -1,7 +1,8 @@
 """What every agent is given, and what it must answer to."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 from netsim.frames import Frame, Port
@@ -23,6 +24,8 @@ class Node:
     horizon: int
     round_us: int
     """Long enough for every neighbour's broadcast to arrive."""
+    longer_rounds_us: Mapping[str, int] = field(default_factory=dict, compare=False)
+    """For the phases of a built-in method whose frames are larger than its others."""
 
 
 class Agent(ABC):

@@ -6,16 +6,24 @@ ever, and a node that has heard everyone can sleep until the next window.
 """
 
 from abc import abstractmethod
-from collections.abc import Generator
-from typing import Any, TypeAlias, TypeVar
+from collections.abc import Generator, Iterable, Sequence
+from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar
 
 from netsim.agents.base import Agent, Node
 from netsim.frames import Frame, Payload, Port
 
+
+class Labelled(NamedTuple):
+    """The payload of a round whose values come with labels, such as the nodes that they are of."""
+
+    values: Sequence[float]
+    labels: tuple[int, ...]
+
+
 T = TypeVar("T")
 Heard: TypeAlias = dict[int, Any]
 """The payload from each neighbour that was heard in time, by address."""
-Say: TypeAlias = tuple[str, Payload | None]
+Say: TypeAlias = tuple[str, Payload | Labelled | None]
 """A phase and what to broadcast; None is to listen only."""
 Rounds: TypeAlias = Generator[Say, Heard, T]
 
@@ -23,18 +31,27 @@ Rounds: TypeAlias = Generator[Say, Heard, T]
 class RoundAgent(Agent):
     """Write `program` as a generator: `heard = yield phase, value` takes one round."""
 
+    _labelled_phases: ClassVar[frozenset[str]] = frozenset()
+
     def __init__(self, node: Node, port: Port) -> None:
         super().__init__(node, port)
         self._step = -1
         self._phase: str | None = None
         self._round = -1
-        self._degree = len(node.neighbours)
+        self._expected = len(node.neighbours)
+        self._sources: frozenset[int] | None = None
+        self._speaks = True
         self._heard: Heard = {}
         self._next: Say | None = None
         self._rounds_done: dict[str, int] = {}
         self._early: list[Frame] = []
         self._window_end_us = 0
         self._inspects_frames = type(self).on_frame is not RoundAgent.on_frame
+
+    def _listen_only_to(self, sources: Iterable[int], speaks: bool) -> None:
+        """From now on, wait only for these neighbours. A node that nobody listens to need not speak."""
+        self._sources, self._speaks = frozenset(sources), speaks
+        self._expected = len(self._sources)
 
     @abstractmethod
     def program(self, step: int, reading: float | None) -> Rounds[None]:
@@ -52,11 +69,13 @@ class RoundAgent(Agent):
         self._open_window(step)
 
     def on_frame(self, frame: Frame) -> None:
-        sender, step, phase, round, payload, _, _ = frame
+        sender, step, phase, round, payload, labels, _ = frame
+        if self._sources is not None and sender not in self._sources:
+            return
         if round == self._round and phase == self._phase and step == self._step:
             heard = self._heard
-            heard[sender] = payload
-            if len(heard) == self._degree:
+            heard[sender] = Labelled(payload, labels) if phase in self._labelled_phases else payload
+            if len(heard) == self._expected:
                 self._end_round(heard)
                 self.port.sleep()
         elif step > self._step or (step == self._step and round >= self._rounds_done.get(phase, 0)):
@@ -68,7 +87,7 @@ class RoundAgent(Agent):
         in_turn = round == self._round and phase == self._phase and step == self._step
         if not in_turn or self._heard or self._inspects_frames:
             super().on_broadcasts(step, phase, round, values)
-        elif len(values) == self._degree:
+        elif len(values) == self._expected:
             self._end_round(values)
             self.port.sleep()
         else:
@@ -94,11 +113,17 @@ class RoundAgent(Agent):
         self._phase, self._heard = phase, {}
         self._round = round = self._rounds_done.get(phase, 0)
         self._rounds_done[phase] = round + 1
-        self._window_end_us += self.node.round_us
+        self._window_end_us += self.node.longer_rounds_us.get(phase, self.node.round_us)
         port.set_timer(self._window_end_us, self._open_window, step)
-        port.listen(phase)
-        if payload is not None:
-            port.broadcast(phase, round, payload)
+        if self._sources is None:
+            port.listen(phase)
+        else:
+            port.listen(phase, self._sources)
+        if payload is not None and self._speaks:
+            if isinstance(payload, Labelled):
+                port.broadcast(phase, round, *payload)
+            else:
+                port.broadcast(phase, round, payload)
         if self._early:
             early, self._early = self._early, []
             for frame in early:

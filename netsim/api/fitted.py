@@ -1,6 +1,7 @@
 """`netsim.fit`, `netsim.load_model` and the model that they give."""
 
 import json
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,10 +20,11 @@ from netsim.report.terminal import paragraph
 from netsim.report.wording import counted, number
 from netsim.study.prepare import prepare
 from predictors import InputError
+from predictors.errors import PoorFitWarning
 from scenarios.loading import ScenarioSource
 
 _SHOWN_SETTINGS = (
-    "lags", "hops", "ma", "season", "shrinkage", "rank", "bandwidth", "step_size", "forgetting",
+    "lags", "hops", "ma", "season", "shrinkage", "rank", "bandwidth", "step_size", "forgetting", "sources",
 )  # fmt: skip
 _SHOWN_HORIZONS = 6
 
@@ -74,6 +76,7 @@ class FittedModel:
             f"{about.method}: {', '.join([about.settings['model'], *settings])}; fitted to all "
             f"{counted(self._record.model.samples_, 'step')} of {counted(len(about.node_ids), 'node')}.",
             f"RMSE by steps ahead, on held-out steps: {', '.join(errors)} {about.unit}",
+            *filter(None, [about.warning]),
         ]
         return "\n".join(map(paragraph, lines))
 
@@ -111,6 +114,8 @@ def fit(
         (Path(path) for path in (out, firmware) if path is not None), input_files(inputs.scenario, scenario)
     )
     fitted = FittedModel(train(prepare(inputs.scenario, inputs.load(data_dir))))
+    if warning := fitted._record.about.warning:
+        warnings.warn(warning, PoorFitWarning, stacklevel=2)
     if out is not None:
         fitted.save(out, firmware=firmware)
     return fitted

@@ -1,6 +1,7 @@
 """`netsim fit` and `netsim forecast`."""
 
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -30,12 +31,15 @@ def fit(
 ) -> None:
     """Fit one method to all the readings, and save it for forecasting."""
     from netsim.api import fitted
+    from predictors.errors import PoorFitWarning
 
     columns = {"time_column": time_column, "node_column": node_column, "value_column": value_column}
     overrides = options.overrides_from(
         assignments, readings=readings, nodes=nodes, edges=edges, missing=missing, **columns
     )
-    print(fitted.fit(scenario, overrides, method=method, data_dir=data_dir, out=out, firmware=firmware))
+    # The model's own text holds the warning.
+    with warnings.catch_warnings(action="ignore", category=PoorFitWarning):
+        print(fitted.fit(scenario, overrides, method=method, data_dir=data_dir, out=out, firmware=firmware))
     for path in filter(None, [out, firmware]):
         print(f"Wrote {path}")
 

@@ -10,7 +10,7 @@ from netsim.agents.collection.relay import Deadlines, RelayAgent, RelayRecord, T
 from netsim.agents.collection.router import ALARM, BEACON_LABELS, PATIENCE_STEPS, Route, Router
 from netsim.agents.collection.sink import CentralModel, SinkAgent
 from netsim.deploy.deadlines import tree_deadlines
-from netsim.deploy.fitting import Fit, gates_for, tracker_inputs
+from netsim.deploy.fitting import Fit, gates_for, tracker_inputs_of
 from netsim.deploy.nodes import baseline_of, describe_node, schedule_for
 from netsim.deploy.sensing import estimate_limit, imperfect_sensing, reveals_history
 from netsim.engines.event.engine import Deployment
@@ -34,11 +34,12 @@ FollowerMaker = Callable[[bool], Follower]
 
 def follower_maker(world: World, fit: Fit, first_step: int) -> FollowerMaker:
     settings, model = fit.settings, fit.model
-    inputs = tracker_inputs(world, model, settings)
-    # `study.limits` lets a tracker that is too large pass only where no reading is expected to go missing.
-    tracker = TRACKERS[
-        "none" if size_complaint(settings.tracker, model, world.nodes) else settings.tracker
-    ].build(inputs)
+    inputs = tracker_inputs_of(world, fit)
+    name, tracker = settings.tracker or "none", None
+    if not settings.kind.own_tracker:
+        # `study.limits` lets a tracker that is too large pass only where no reading is expected to go
+        # missing.
+        tracker = TRACKERS["none" if size_complaint(name, model, world.nodes) else name].build(inputs)
     past = inputs.anomalies[max(0, first_step - _RECALLED_MEMORIES * model.memory) : first_step].copy()
     gates = gates_for(world, fit)
 
@@ -52,7 +53,8 @@ def follower_maker(world: World, fit: Fit, first_step: int) -> FollowerMaker:
             gates,
             model.memory,
         )
-        if recalls:
+        # A sink has the log only if it was shipped, and it is shipped only to fit coefficients.
+        if recalls and (settings.kind.learns or settings.placement == "offline"):
             follower.recall(past)
         return follower
 

@@ -1,6 +1,8 @@
 """The scenario's own loss and rounding, in the form that a loss-aware fit takes."""
 
+from copy import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -14,7 +16,7 @@ from netsim.network.costs.ledger import Ledger
 from netsim.network.mac.registry import MACS
 from netsim.network.phy import OVERHEAD_BYTES
 from netsim.world.world import World
-from predictors.arrays import Bools, Floats
+from predictors.arrays import Bools, Floats, Ints
 from predictors.rounding import round_values
 
 _PILOT_ROUNDS = 50
@@ -35,15 +37,31 @@ class LinkChannel:
 
     def __init__(self, world: World) -> None:
         self._links, self._period_us, self._full_scale = world.links, world.period_us, world.full_scale
-        self._bits = world.scenario.network.value_bits
+        self.value_bits = world.scenario.network.value_bits
         self._round_us = schedule_for(world).round_us
         self._incoming = world.links.reverse[world.links.of_edges]
         self._contention = _contention_losses(world)[world.links.targets[self._incoming]]
+        self._phases: tuple[str, ...] = (SHIFT,)
+
+    def for_entries(self, entries: Ints) -> Self:
+        """The channel of only these stored entries of the adjacency."""
+        part = copy(self)
+        part._incoming, part._contention = self._incoming[entries], self._contention[entries]
+        return part
+
+    def for_phases(self, *phases: str) -> Self:
+        """The channel of one phase, or of several that have one round each."""
+        other = copy(self)
+        other._phases = phases
+        return other
 
     def arrived(self, step: int, round: int) -> Bools:
         links, time_us = self._links, step * self._period_us + round * self._round_us
-        frame_bytes = OVERHEAD_BYTES + payload_bytes(1, self._bits)
-        arrived = links.arrivals(links.round_key(step, SHIFT, round), self._incoming, frame_bytes, time_us)
+        frame_bytes = OVERHEAD_BYTES + payload_bytes(1, self.value_bits)
+        phase, own_round = (self._phases[round], 0) if len(self._phases) > 1 else (self._phases[0], round)
+        arrived = links.arrivals(
+            links.round_key(step, phase, own_round), self._incoming, frame_bytes, time_us
+        )
         if self._contention.any():
             arrived &= (
                 uniforms(stream(links.seed, Concern.CAPTURE, step, round), self._incoming) >= self._contention
@@ -51,7 +69,7 @@ class LinkChannel:
         return arrived
 
     def rounded(self, values: Floats) -> Floats:
-        return round_values(values.ravel(), self._bits, self._full_scale).reshape(values.shape)
+        return round_values(values.ravel(), self.value_bits, self._full_scale).reshape(values.shape)
 
 
 class _Pilot(RoundAgent):

@@ -2,21 +2,21 @@
 
 import hashlib
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from netsim.deploy.channel import LinkChannel
-from netsim.deploy.network_fit import NetworkFit
+from netsim.deploy.network_fit import NetworkFit, TrackerPlan
 from netsim.deploy.registry import program_of
-from netsim.deploy.sensing import imperfect_sensing, reveals_history
+from netsim.deploy.selection import Selection, depends_on_conditions, needs_tracker, select_method
+from netsim.deploy.sensing import imperfect_sensing
+from netsim.deploy.validation import Trial, tracker_inputs
 from netsim.scoring.intervals import starting_widths
 from netsim.world.world import World
-from predictors import FitError, InputError, Model, Persistence, StabilityWarning, select
+from predictors import FitError, InputError, Model, Persistence, StabilityWarning
 from predictors.arrays import Floats
 from predictors.metrics import squared_errors
-from predictors.model import with_settings
 from predictors.records import Records
 from predictors.trackers.base import TrackerInputs
 from predictors.trackers.registry import NODE_TRACKERS
@@ -25,6 +25,7 @@ from scenarios.method_settings import MethodSettings
 _ERROR_STEPS = 400
 _ERROR_VALUES = 4_000_000
 _SETTLING_MEMORIES = 5
+_MOST_GROWTH = 100
 _LEAST_SPREAD = 1e-3
 """Of a gate, as a share of the values' range: a node that was constant in its log must accept a change."""
 # On a large network the last steps are enough, and all of them would double the memory.
@@ -45,17 +46,14 @@ class Fit:
     tracker: Records[Any] | None = None
     """What each node holds of the tracker, if the nodes spend rounds on estimating the present."""
     in_network: NetworkFit | None = None
+    selection: Selection | None = None
 
 
 def tracks_in_network(world: World, settings: MethodSettings) -> bool:
-    """Whether the nodes spend rounds on estimating the present."""
-    needed = imperfect_sensing(world) or settings.gate is not None
-    return (
-        settings.placement == "network"
-        and settings.tracker in NODE_TRACKERS
-        and needed
-        and not settings.agent
-    )
+    """Whether the nodes spend rounds on a tracker beside their model."""
+    if settings.agent or settings.placement != "network" or settings.kind.own_tracker:
+        return False
+    return settings.tracker != "none" and needs_tracker(world, settings)
 
 
 def check_samples(world: World, settings: MethodSettings) -> None:
@@ -79,50 +77,79 @@ def fit_key(world: World, settings: MethodSettings) -> str:
     digest = hashlib.sha256(
         f"{settings.model_dump_json()} {scenario.horizon} {world.train} {world.nodes}".encode()
     )
-    digest.update(
-        bytes([scenario.horizon > 1 or imperfect_sensing(world), tracks_in_network(world, settings)])
-    )
     adjacency = world.graph.adjacency
     for array in (world.log, adjacency.indptr, adjacency.indices, adjacency.data):
         digest.update(np.ascontiguousarray(array).data)
-    if settings.loss_aware or settings.fit == "network":
+    if not settings.agent and (
+        settings.loss_aware or settings.fit == "network" or depends_on_conditions(world, settings)
+    ):
         digest.update(
-            scenario.model_dump_json(include={"seed", "network", "clock", "sink", "energy"}).encode()
+            scenario.model_dump_json(
+                include={"seed", "engine", "sensing", "network", "clock", "sink", "energy"}
+            ).encode()
         )
         digest.update(str(world.period_us).encode())
         digest.update(np.ascontiguousarray(world.links.strengths).data)
     return digest.hexdigest()
 
 
-def fit_method(world: World, settings: MethodSettings) -> Fit:
+def fit_method(world: World, settings: MethodSettings, storable: bool = False) -> Fit:
     """Choose on the validation steps, then fit to all in-sample steps. Raises `FitError` if it cannot."""
-    horizon = world.scenario.horizon
-    notes, tracker, in_network = [], None, None
+    if settings.agent:
+        model: Model = Persistence().fit(world.log)
+        return Fit(settings, model, _rms_errors(world, model))
+    selection = select_method(world, settings, storable)
+    settled = settings.settled_on(selection.model)
+    # Nodes that expect no gaps have had no tracker to choose.
+    if needs_tracker(world, settings) or settings.placement != "network":
+        settled = settled.model_copy(update={"tracker": selection.tracker})
+    if settings.fit == "network":
+        return _fit_in_network(world, settled, selection, chosen=len(settings.candidates(1)) > 1)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", StabilityWarning)
-        if settings.agent:
-            model: Model = Persistence().fit(world.log)
-        else:
-            model = _chosen(world, settings)
-        if settings.fit == "network":
-            fit_in_network = program_of(settings.model).fit_in_network
-            assert fit_in_network
-            neighbours = settings.tracker_neighbours if tracks_in_network(world, settings) else None
-            in_network = fit_in_network(world, model, neighbours)
-            model, tracker = in_network.model, in_network.blocks
-            if settings.settled_on(model) != settings:
-                notes.append(
-                    "Its orders or shrinkage were chosen beforehand, in one place and at no cost; "
-                    "give them in the scenario to keep every reading in its neighbourhood."
-                )
-    if horizon > 1 or imperfect_sensing(world):
-        # Otherwise no forecast is ever fed back, and an unstable root does no harm.
-        notes += [str(warning.message) for warning in caught if warning.category is StabilityWarning]
-    rms_errors = _rms_errors(world, model) if in_network is None else in_network.rms_errors
-    if in_network is None and tracks_in_network(world, settings):
-        tracker = fit_node_tracker(world, model, settings)
-    settled = settings if settings.agent else settings.settled_on(model)
-    return Fit(settled, model, rms_errors, tuple(notes), tracker, in_network)
+        model = replace(selection.model).fit(world.log, world.graph)
+    # Unless some forecast is fed back, an unstable root does no harm.
+    feeds_back = world.scenario.horizon > 1 or imperfect_sensing(world)
+    notes = [
+        str(warning.message) for warning in caught if warning.category is StabilityWarning and feeds_back
+    ]
+    fit = Fit(settled, model, _rms_errors(world, model), tuple(notes), selection=selection)
+    if tracks_in_network(world, settled):
+        fit = replace(fit, tracker=fit_node_tracker(world, fit, selection.tracker))
+    if settings.placement == "network" and imperfect_sensing(world):
+        fit = replace(fit, rms_errors=rms_errors_on_nodes(world, fit))
+    return fit
+
+
+def _fit_in_network(world: World, settings: MethodSettings, selection: Selection, chosen: bool) -> Fit:
+    plan, fit_in_network = TrackerPlan(), program_of(settings.model).fit_in_network
+    assert fit_in_network
+    if tracks_in_network(world, settings):
+        plan = TrackerPlan(None if selection.subgraph else settings.tracker_neighbours, selection.subgraph)
+    learned = fit_in_network(world, selection.model, plan)
+    notes = []
+    if chosen:
+        notes.append(
+            "Its orders or shrinkage were chosen beforehand, in one place and at no cost; "
+            "give them in the scenario to keep every reading in its neighbourhood."
+        )
+    if plan.subgraph:
+        notes.append("The size of its nodes' filters was chosen beforehand, in one place and at no cost.")
+    return Fit(settings, learned.model, learned.rms_errors, tuple(notes), learned.tracker, learned, selection)
+
+
+def rms_errors_on_nodes(world: World, fit: Fit) -> Floats:
+    """`fit.rms_errors`, raised to what the validation steps show under the scenario's sampling and loss."""
+    assert fit.selection
+    trial, (_, choice, tracker, subgraph) = Trial(world), fit.selection
+    try:
+        measured = trial.rms_errors(fit.settings, choice, tracker if fit.tracker else "none", subgraph)
+    except FitError:
+        return fit.rms_errors
+    typical = np.sqrt(np.mean(fit.rms_errors[trial.nodes] ** 2, axis=0))
+    growth = np.nan_to_num(measured / np.maximum(typical, 1e-300), nan=1.0).clip(1, _MOST_GROWTH)
+    raised: Floats = fit.rms_errors * growth
+    return raised
 
 
 def _rms_errors(world: World, model: Model) -> Floats:
@@ -139,27 +166,15 @@ def _rms_errors(world: World, model: Model) -> Floats:
     return rms_errors
 
 
-def tracker_inputs(world: World, model: Model, settings: MethodSettings, first: int = 0) -> TrackerInputs:
+def tracker_inputs_of(world: World, fit: Fit, first: int = 0) -> TrackerInputs:
     """For a tracker that learns from the in-sample steps from `first` on."""
-    sensing = world.scenario.sensing
-    return TrackerInputs(
-        model,
-        model.anomalies(world.log[first:], first),
-        sensing.noise_std,
-        settings.tracker_neighbours,
-        settings.tracker_rounds,
-        fraction=sensing.fraction if world.samplers is None else len(world.samplers) / world.nodes,
-        observed_history=reveals_history(world),
-        logged_noise_std=sensing.noise_std,
-    )
+    anomalies = fit.model.anomalies(world.log[first:], first)
+    return tracker_inputs(world, fit.model, fit.settings, anomalies, fit.selection and fit.selection.subgraph)
 
 
-def fit_node_tracker(world: World, model: Model, settings: MethodSettings) -> Records[Any]:
-    if settings.forgetting and settings.kind.shifts:
-        # Adaptation begins with the simulation, so the in-sample errors are those of the fitted weights.
-        model = with_settings(model, forgetting=None)
+def fit_node_tracker(world: World, fit: Fit, name: str) -> Records[Any]:
     first = max(0, world.test_start - max(_COVARIANCE_STEPS, _COVARIANCE_VALUES // world.nodes))
-    return NODE_TRACKERS[settings.tracker].fit(tracker_inputs(world, model, settings, first))
+    return NODE_TRACKERS[name].fit(tracker_inputs_of(world, fit, first))
 
 
 def gates_for(world: World, fit: Fit) -> Floats | None:
@@ -174,14 +189,3 @@ def gates_for(world: World, fit: Fit) -> Floats | None:
 def half_widths_for(world: World, fit: Fit) -> Floats:
     """(node, horizon): where the prediction intervals start."""
     return starting_widths(fit.rms_errors, world.scenario.interval_level, world.full_scale)
-
-
-def _chosen(world: World, settings: MethodSettings) -> Model:
-    horizon = world.scenario.horizon
-    candidates = settings.candidates(horizon)
-    model = candidates[0]
-    if settings.fit == "network" and len(candidates) == 1:
-        return model
-    if settings.loss_aware:
-        model = with_settings(model, channel=LinkChannel(world))
-    return select(model, settings.grid(), world.log, world.graph, train=world.train, horizon=horizon)

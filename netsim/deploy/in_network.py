@@ -1,5 +1,6 @@
 """From a fitted model to each node's record, and from the records to agents or arrays."""
 
+from dataclasses import replace
 from functools import partial
 from math import ceil, isnan, log
 from typing import Any
@@ -7,24 +8,26 @@ from typing import Any
 import numpy as np
 
 from netsim.agents.forecast.agent import ForecastingAgent, NodeRecord
-from netsim.agents.forecast.shifting import HEARTBEAT_STEPS
 from netsim.deploy.nodes import describe_node
 from netsim.deploy.registry import TRACKER_PROGRAMS, program_of
 from netsim.deploy.sensing import reveals_history
 from netsim.engines.array.engine import ArrayPart
 from netsim.engines.array.radios import Radios
 from netsim.engines.event.engine import Deployment
-from netsim.frames import Port
+from netsim.frames import Port, payload_bytes
 from netsim.network.channel.links import TYPICAL_FRAME_BYTES, Links
-from netsim.network.schedule import Schedule
+from netsim.network.schedule import Schedule, Traffic
 from netsim.world.world import World
 from predictors import Model
 from predictors.arrays import Floats
-from predictors.model import Forecaster
+from predictors.graphs.graph import neighbour_lists
+from predictors.graphs.shifts import HEARTBEAT_STEPS
+from predictors.model import Forecaster, listening_graph
 from predictors.records import PerNode, Records
-from predictors.trackers.base import NoTracker, Tracker
+from predictors.trackers.base import HoldingTracker, NoTracker, Tracker
 from predictors.trackers.registry import tracker_name
 from scenarios.method_settings import MethodSettings
+from scenarios.models import MODELS
 
 _FALSE_ALARMS = 1e-4
 _LONGEST_PATIENCE_STEPS = 24
@@ -39,6 +42,8 @@ def node_records(
     gates: Floats | None,
     limit: float,
     noise_std: float,
+    value_bits: int,
+    full_scale: float | None,
 ) -> Records[NodeRecord]:
     """`half_widths` is (node, horizon). A node works out its baseline from its own log."""
     own = program_of(settings.model).records(model, settings)
@@ -53,11 +58,25 @@ def node_records(
         "limit": limit,
         "gate": PerNode(np.array([None]), sent=0) if gates is None else PerNode(gates, sent),
         "memory": model.memory,
+        "holds": settings.tracker is None,
         "noise_std": noise_std,
+        "value_bits": value_bits,
+        "full_scale": full_scale,
+        **_listening(model),
         "model": own,
         "tracker": tracker,
     }
     return Records(NodeRecord, model.graph_.nodes, columns)
+
+
+def _listening(model: Model) -> dict[str, Any]:
+    graph = listening_graph(model)
+    if graph is model.graph_:
+        return {"sources": None, "speaks": True}
+    sources = neighbour_lists(graph)
+    speaks = np.bincount(sources.values, minlength=graph.nodes) > 0
+    # An address is a quarter as long as a coefficient.
+    return {"sources": replace(sources, sent=sources.sizes / 4), "speaks": PerNode(speaks, sent=1 / 8)}
 
 
 def with_patience(
@@ -90,14 +109,25 @@ def rounds_per_step(records: Records[NodeRecord]) -> int:
     return sum(part.rounds_per_step(record.horizon) for part in (record.model, record.tracker) if part)
 
 
+def traffic_of(model: str, records: Records[NodeRecord]) -> Traffic:
+    bits, tracker = records[0].value_bits, records.columns["tracker"]
+    larger = dict(program_of(model).larger_frames(records.columns["model"], bits))
+    if tracker:
+        larger |= TRACKER_PROGRAMS[tracker_name(tracker)].larger_frames(tracker, bits)
+    return Traffic(payload_bytes(1, bits), larger_bytes=larger)
+
+
 def deploy_agents(world: World, model: str, records: Records[NodeRecord], schedule: Schedule) -> Deployment:
     program, tracker, reveals = program_of(model), records.columns["tracker"], reveals_history(world)
 
     def boot(address: int, port: Port, _: bool) -> ForecastingAgent:
         node, record = describe_node(world, schedule, address), records[address]
+        forecasting: Any = program.agent(record, port)
         tracking = tracker and TRACKER_PROGRAMS[tracker_name(tracker)].agent(record, port)
         oracle = partial(_true_value, world.readings[:, address]) if reveals else None
-        return ForecastingAgent(node, port, record, program.agent(record, port), tracking, oracle)
+        return ForecastingAgent(
+            node, port, record, forecasting, forecasting if MODELS[model].own_tracker else tracking, oracle
+        )
 
     return Deployment(schedule, boot)
 
@@ -109,7 +139,7 @@ def _true_value(series: Floats, step: int) -> float | None:
 def start_arrays(
     model: str, records: Records[NodeRecord], radios: Radios, first_step: int
 ) -> tuple[ArrayPart[Forecaster], ArrayPart[Tracker]]:
-    """With `model` given, an `ArrayProgram`. `study.limits` has refused whatever has no form for arrays."""
+    """Start a model and its tracker on the array engine. `study.limits` has refused those that cannot."""
     forecasting, tracker = program_of(model).on_arrays, records.columns["tracker"]
     tracking = TRACKER_PROGRAMS[tracker_name(tracker)].on_arrays if tracker else _no_tracker
     assert forecasting and tracking
@@ -117,4 +147,7 @@ def start_arrays(
 
 
 def _no_tracker(records: Records[NodeRecord], radios: Radios, first_step: int) -> ArrayPart[Tracker]:
-    return ArrayPart(NoTracker(), lambda steps: {})
+    return ArrayPart(
+        HoldingTracker(records.nodes, records[0].memory) if records[0].holds else NoTracker(),
+        lambda steps: {},
+    )

@@ -20,7 +20,9 @@ def schedule_for(world: World, traffic: Traffic | None = None, user_deadline: bo
     traffic = traffic or Traffic(payload_bytes(1, network.value_bits))
     schedule = MACS[network.mac].plan(world.links, traffic, guard_us(world.scenario.clock))
     if network.round_s and user_deadline:
-        return replace(schedule, round_us=microseconds(network.round_s))
+        round_us = microseconds(network.round_s)
+        by_phase = {phase: replace(own, round_us=round_us) for phase, own in schedule.by_phase.items()}
+        return replace(schedule, round_us=round_us, by_phase=by_phase)
     return schedule
 
 
@@ -34,6 +36,7 @@ def describe_node(world: World, schedule: Schedule, address: int) -> Node:
         mean=float(world.means[address]),
         horizon=world.scenario.horizon,
         round_us=schedule.round_us,
+        longer_rounds_us={phase: own.round_us for phase, own in schedule.by_phase.items()},
     )
 
 

@@ -7,7 +7,14 @@ from typing import Any
 
 from netsim.deploy.central import deploy_at_sinks, follower_maker
 from netsim.deploy.fitting import Fit, gates_for, half_widths_for
-from netsim.deploy.in_network import deploy_agents, node_records, rounds_per_step, start_arrays, with_patience
+from netsim.deploy.in_network import (
+    deploy_agents,
+    node_records,
+    rounds_per_step,
+    start_arrays,
+    traffic_of,
+    with_patience,
+)
 from netsim.deploy.nodes import schedule_for
 from netsim.deploy.own_agents import deploy_own_agent
 from netsim.deploy.sensing import estimate_limit, reveals_history
@@ -47,9 +54,12 @@ def _in_network(world: World, fit: Fit, first_step: int, trace: Trace | None) ->
         gates=gates_for(world, fit),
         limit=estimate_limit(world),
         noise_std=world.scenario.sensing.noise_std,
+        value_bits=world.scenario.network.value_bits,
+        full_scale=world.full_scale,
     )
-    schedule = schedule_for(world)
+    schedule = schedule_for(world, traffic_of(fit.settings.model, records))
     busy_us = rounds_per_step(records) * schedule.round_us
+    busy_us += sum(own.round_us - schedule.round_us for own in schedule.by_phase.values())
     if world.scenario.engine == "event":
         deployment = deploy_agents(world, fit.settings.model, records, schedule)
         return Placed(

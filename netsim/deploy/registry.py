@@ -1,22 +1,27 @@
 """The models and trackers that can run on the nodes, and how. What is not registered here is refused."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from netsim.agents.forecast.agent import NodeModel, NodeRecord, NodeTracking
+from netsim.agents.forecast.agent import RELAY, NodeModel, NodeRecord, NodeTracking
 from netsim.agents.forecast.recursion import RecursionModel
+from netsim.agents.forecast.subgraph import SubgraphModel, SubgraphTracking, relay_bytes, relay_room
 from netsim.agents.forecast.tracking import TRACK, IterativeTracking, LocalTracking
 from netsim.deploy import recursion
-from netsim.deploy.network_fit import NetworkFit, fit_in_network
+from netsim.deploy.channel import LinkChannel
+from netsim.deploy.network_fit import NetworkFit, TrackerPlan, fit_in_network
 from netsim.engines.array.engine import ArrayPart
 from netsim.engines.array.radios import Radios
 from netsim.frames import Port
 from netsim.world.world import World
-from predictors import InputError
+from predictors import GPVAR, InputError
+from predictors.graphs.graph import neighbour_lists
 from predictors.model import Forecaster
-from predictors.records import Records
+from predictors.records import Ragged, Records
 from predictors.storage import MODEL_CLASSES
+from predictors.subgraph.model import SubgraphRun, SubgraphTracker
+from predictors.subgraph.relay import Relay
 from predictors.trackers.base import Tracker
 from predictors.trackers.local import LocalTracker, block_values, hearing
 from scenarios.method_settings import MethodSettings
@@ -32,7 +37,11 @@ class ModelProgram:
     agent: Callable[[NodeRecord, Port], NodeModel]
     on_arrays: Callable[[Records[NodeRecord], Radios, int], ArrayPart[Forecaster]] | None = None
     """All nodes at once, from a first step. Without it the model runs on the event engine alone."""
-    fit_in_network: Callable[[World, Any, int | None], NetworkFit] | None = None
+    fit_in_network: Callable[[World, Any, TrackerPlan], NetworkFit] | None = None
+    over_channel: Callable[[Any, LinkChannel, int], Forecaster] = lambda model, channel, step: model.start()
+    """The fitted model on all nodes at once, from a first step, for validation under loss."""
+    larger_frames: Callable[[Records[Any], int], Mapping[str, int]] = lambda records, value_bits: {}
+    """The largest payload of each phase whose broadcasts hold more than one value."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +50,9 @@ class TrackerProgram:
 
     agent: Callable[[NodeRecord, Port], NodeTracking]
     on_arrays: Callable[[Records[NodeRecord], Radios, int], ArrayPart[Tracker]] | None = None
+    over_channel: Callable[[Records[Any], float, Ragged, LinkChannel, int], Tracker] | None = None
+    """As for a model; it also takes the noise, and whom each node hears. Without it, loss is left out."""
+    larger_frames: Callable[[Records[Any], int], Mapping[str, int]] = lambda records, value_bits: {}
 
 
 def _local_on_arrays(records: Records[NodeRecord], radios: Radios, first_step: int) -> ArrayPart[Tracker]:
@@ -51,15 +63,51 @@ def _local_on_arrays(records: Records[NodeRecord], radios: Radios, first_step: i
     return ArrayPart(tracker, lambda steps: {TRACK: (tracker.node_flops, block_values(members.sizes))})
 
 
-_GPVAR = ModelProgram(recursion.gpvar_records, RecursionModel, recursion.recursion_on_arrays, fit_in_network)
+def _local_over_channel(
+    blocks: Records[Any], noise_std: float, neighbours: Ragged, channel: LinkChannel, first_step: int
+) -> Tracker:
+    return LocalTracker(
+        blocks,
+        noise_std,
+        hearing(blocks.ragged("members"), neighbours, channel.for_phases(TRACK), first_step),
+    )
+
+
+def _relay(filters: Records[Any], neighbours: Ragged, channel: LinkChannel, first_step: int) -> Relay:
+    return Relay(
+        filters, neighbours, channel.for_phases(TRACK, RELAY), first_step, relay_room(channel.value_bits)
+    )
+
+
+def _relay_frames(filters: Records[Any], value_bits: int) -> Mapping[str, int]:
+    most = min(relay_room(value_bits), int(filters.ragged("members").sizes.max() - 1) * filters[0].ages)
+    return {RELAY: relay_bytes(max(most, 1), value_bits)} if filters[0].relays else {}
+
+
+_GPVAR = ModelProgram(
+    recursion.gpvar_records, RecursionModel, recursion.recursion_on_arrays, fit_in_network, GPVAR.start_over
+)
 MODEL_PROGRAMS = {
     "gpvar": _GPVAR,
     "rgpvar": _GPVAR,
+    "subgraph": ModelProgram(
+        lambda model, settings: model.filters_,
+        SubgraphModel,
+        over_channel=lambda model, channel, step: SubgraphRun(
+            model.filters_, _relay(model.filters_, neighbour_lists(model.graph_), channel, step)
+        ),
+        larger_frames=_relay_frames,
+    ),
     "arma": ModelProgram(recursion.arma_records, RecursionModel),
     "persistence": ModelProgram(recursion.persistence_records, RecursionModel, recursion.recursion_on_arrays),
 }
 TRACKER_PROGRAMS = {
-    "local": TrackerProgram(LocalTracking, _local_on_arrays),
+    "subgraph": TrackerProgram(
+        SubgraphTracking,
+        over_channel=lambda filters, _, *links: SubgraphTracker(filters, _relay(filters, *links)),
+        larger_frames=_relay_frames,
+    ),
+    "local": TrackerProgram(LocalTracking, _local_on_arrays, _local_over_channel),
     "iterative": TrackerProgram(IterativeTracking),
 }
 

@@ -118,6 +118,9 @@ def _scenario(dataset: str, method: Method, settings: Mapping[str, Any] | None) 
 
 def _on_quickest_engine(scenario: Scenario) -> Scenario:
     """The engines give the same counts and forecasts, but the quicker one knows fewer options."""
+    sensing, (method,) = scenario.sensing, scenario.methods.values()
+    if method.tracker is None and (sensing.fraction < 1 or sensing.noise_std):
+        return scenario
     on_arrays = scenario.model_copy(update={"engine": "array"})
     try:
         check_limits_before_loading(on_arrays)

@@ -24,6 +24,7 @@ def _trackers(dataset: str) -> dict[str, tuple[Method, tuple[str, ...]]]:
         "kernel Kalman": ({**central, "tracker": "kernel"}, ("observed",)),
         "local": ({**local, "tracker": "local"}, _BOTH),
         "iterative": ({**local, "tracker": "iterative"}, _BOTH),
+        "sub-graph": ({**local, "tracker": "subgraph", "placement": "network"}, ("estimated",)),
         "full Kalman": ({**local, "tracker": "kalman"}, _BOTH),
     }
 
@@ -41,7 +42,7 @@ def run(
                 runner.on_task(f"{dataset}, {name}")
                 for fraction in fractions:
                     settings = {"horizon": 1, "sensing.fraction": fraction, "sensing.history": history}
-                    trial = runner.trial(dataset, {**method, "placement": "offline"}, settings)
+                    trial = runner.trial(dataset, {"placement": "offline", **method}, settings)
                     row = {
                         "dataset": dataset,
                         "history": history,
@@ -69,8 +70,8 @@ def run(
         for history, own in errors.groupby("history", sort=False)
     }
     notes = [
-        f"Nodes are drawn afresh in each of the first {WINDOW_STEPS} test steps. Local, iterative and full "
-        "Kalman run on GP-VAR, the others on G-VARMA.",
+        f"Nodes are drawn afresh in each of the first {WINDOW_STEPS} test steps. Local, iterative, sub-graph "
+        "and full Kalman run on GP-VAR, the others on G-VARMA.",
         "An rNMSE above 1 is worse than each node's mean: the tracker diverged, and was held by clipping.",
     ]
     return Findings({"errors": errors}, {"errors": chart}, printed_tables, notes)

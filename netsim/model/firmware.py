@@ -11,8 +11,6 @@ from predictors.records import PerNode, Ragged, Records, entry_of
 from predictors.trackers.registry import tracker_name
 from scenarios.method_settings import MethodSettings
 
-FIRMWARE_FORMAT = 1
-
 
 def firmware_of(stored: StoredModel) -> dict[str, Any]:
     about, timeline = stored.about, stored.about.timeline
@@ -25,6 +23,8 @@ def firmware_of(stored: StoredModel) -> dict[str, Any]:
         gates=stored.gates,
         limit=about.limit,
         noise_std=about.noise_std,
+        value_bits=about.value_bits,
+        full_scale=about.full_scale,
     )
     first_time: float | str = timeline.first
     if timeline.kind == "stamps":
@@ -35,13 +35,13 @@ def firmware_of(stored: StoredModel) -> dict[str, Any]:
     own = {name: column for name, column in columns.items() if name == "tracker" or _differs(column)}
     ids = about.node_ids
     return {
-        "format": FIRMWARE_FORMAT,
+        "format": _format_of(stored),
         "model": about.settings["model"],
         "unit": about.unit,
         "first_time": first_time,
         "period_s": about.period_s,
         "interval_level": about.interval_level,
-        "tracker": None if stored.tracker is None else tracker_name(stored.tracker),
+        "tracker": tracker_name(stored.tracker) if stored.tracker and about.tracks else None,
         "adaptation": None,
         **{name: _plain(column, 0, ids) for name, column in columns.items() if name not in own},
         "nodes": [
@@ -49,6 +49,12 @@ def firmware_of(stored: StoredModel) -> dict[str, Any]:
             for node in range(records.nodes)
         ],
     }
+
+
+def _format_of(stored: StoredModel) -> int:
+    """2 only where a reader of format 1 would go wrong."""
+    settings = MethodSettings.model_validate(stored.about.settings)
+    return 2 if settings.tracker == "subgraph" or settings.per_edge or settings.sources else 1
 
 
 def _differs(column: Any) -> bool:

@@ -30,7 +30,16 @@ def follow(
     tracking: Tracker = NoTracker()
     if tracker is not None and (gates is not None or np.isnan(anomalies[earliest:]).any()):
         tracking = NODE_TRACKERS[tracker_name(tracker)].start(tracker, 0.0)
-    follower = Follower(model.start(), tracking, model.graph_.nodes, horizon, limit, gates, model.memory)
+    run = model.start()
+    follower = Follower(
+        run,
+        None if hasattr(run, "update") else tracking,
+        model.graph_.nodes,
+        horizon,
+        limit,
+        gates,
+        model.memory,
+    )
     for origin in range(earliest, len(anomalies)):
         forecasts = follower.step(anomalies[origin], horizon=horizon if origin >= first else 1)[1]
         if origin >= first:

@@ -75,6 +75,8 @@ def _check_horizon(stored: StoredModel, horizon: int) -> None:
 
 def _doubts(stored: StoredModel, values: Floats, horizon: int, unit: str, kind: str) -> Iterator[str]:
     about, model = stored.about, stored.model
+    if about.warning:
+        yield about.warning
     if horizon > (calibrated := len(stored.widths.half_widths) - 1):
         yield f"Past {calibrated} steps ahead, intervals span each node's usual range."
     if len(values) < model.memory:

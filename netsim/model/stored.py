@@ -48,6 +48,25 @@ class About(BaseModel, frozen=True):
     notes: list[str]
     noise_std: float = 0.0
     """Of the nodes' sensors."""
+    value_bits: int = 32
+    full_scale: float | None = None
+    tracks: bool = True
+    """Whether the nodes run the tracker in every step. If not, it is stored only for `netsim forecast`."""
+    held_out_spread: float | None = None
+    """The RMSE of each node's mean on the held-out steps."""
+
+    @property
+    def warning(self) -> str | None:
+        """What a user must be told of a model that does worse than the mean."""
+        spread = self.held_out_spread
+        worse = [ahead for ahead, error in enumerate(self.held_out_rmse, 1) if spread and error > spread]
+        if not worse:
+            return None
+        return (
+            f"On held-out steps this model is worse than each node's mean at horizon {worse[0]} (RMSE "
+            f"{self.held_out_rmse[worse[0] - 1]:.3g} against {spread:.3g}); try "
+            "lower orders or another model."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,9 +134,5 @@ def _tracker(extras: Mapping[str, NDArray[Any]], nodes: int) -> Records[Any] | N
         }
     for name, kind in NODE_TRACKERS.items():
         if arrays := arrays_under(f"{name}/", extras):
-            records = read_records(kind.record, nodes, arrays)
-            # The trackers' compiled loops check no bounds.
-            if not all(records[node].is_sound() for node in range(nodes)):
-                raise ValueError("a node's record has arrays of the wrong shape")
-            return records
+            return read_records(kind.record, nodes, arrays)
     return None

@@ -1,6 +1,7 @@
 """The timing that is fixed at deployment: round deadlines, send jitter and TDMA slots."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from predictors.arrays import Ints
 
@@ -16,6 +17,8 @@ class Traffic:
     """Whether broadcasts are meant for every node in range, rather than for the model's neighbours."""
     urgent: frozenset[str] = frozenset()
     """Phases whose frames must go as a step begins, while every node is still awake."""
+    larger_bytes: Mapping[str, int] = field(default_factory=dict)
+    """The payloads of phases whose broadcasts are larger than `broadcast_bytes`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,3 +47,5 @@ class Schedule:
     """TDMA: how long a receiver listens in a slot before a frame starts, or before it gives up."""
     ack_after_us: int = 0
     """TDMA: from the start of a frame to the start of its acknowledgement."""
+    by_phase: Mapping[str, "Schedule"] = field(default_factory=dict)
+    """For the phases with larger broadcasts, where the MAC can time them apart."""

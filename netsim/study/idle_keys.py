@@ -7,11 +7,13 @@ accepted them.
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from netsim.deploy.fitting import Fit, tracks_in_network
+from netsim.deploy.fitting import Fit
+from netsim.deploy.selection import needs_tracker
 from netsim.deploy.sensing import imperfect_sensing
 from netsim.network.costs.ledger import Ledger
 from netsim.world.world import World
-from predictors.trackers.registry import TRACKERS
+from predictors.gaps import has_gaps
+from predictors.trackers.registry import CENTRAL_TRACKERS, TRACKERS
 from scenarios.method_settings import MethodSettings
 from scenarios.section import Section
 
@@ -22,32 +24,60 @@ _TRACKER_KEYS = sorted({key for tracker in TRACKERS.values() for key in tracker.
 _RADIO_KEYS = ("network", "clock", "energy.transmit_w", "energy.receive_w", "energy.listen_w")
 
 
-def idle_method_keys(world: World, settings: MethodSettings) -> list[str]:
-    """`settings` are as the scenario gives them."""
+def idle_method_keys(
+    world: World, settings: MethodSettings, settled: MethodSettings, always_tracks: bool = False
+) -> list[str]:
+    """`settings` are as the scenario gives them, and `settled` have the choices made.
+
+    A stored model `always_tracks`, since any later reading may be missing.
+    """
     plain = MethodSettings.model_validate(settings.model_dump(include={"model", "placement", "agent"}))
-    return _notes(settings, plain, _method_reasons(world, settings))
+    return _notes(
+        settings,
+        plain,
+        _method_reasons(
+            world, settings, settled.tracker or "none", always_tracks or needs_tracker(world, settings)
+        ),
+    )
 
 
 def idle_scenario_keys(world: World, runs: Iterable[tuple[Fit, Ledger]]) -> list[str]:
     return _notes(world.scenario, type(world.scenario)(), _scenario_reasons(world, list(runs)))
 
 
-def _method_reasons(world: World, settings: MethodSettings) -> Reasons:
+def idle_fitting_keys(world: World, settings: MethodSettings, settled: MethodSettings) -> list[str]:
+    """For `netsim fit`, which simulates nothing."""
+    unused = ["faults", "energy", "sink.mains_powered", "sink.repair"]
+    unused += (
+        [] if settings.placement == "network" or world.scenario.graph.min_delivery else ["network", "clock"]
+    )
+    notes = _notes(world.scenario, type(world.scenario)(), iter([(unused, "nothing is simulated")]))
+    if settings.tracker in CENTRAL_TRACKERS:
+        notes.append(f'A model file cannot hold tracker = "{settings.tracker}", so it has the local one.')
+    return notes + idle_method_keys(world, settings, settled, always_tracks=True)
+
+
+def _method_reasons(world: World, settings: MethodSettings, tracker: str, tracks: bool) -> Reasons:
     if settings.agent:
         return
     in_network = settings.placement == "network"
-    if in_network and settings.tracker != "none" and not tracks_in_network(world, settings):
+    if not tracks and in_network and settings.tracker != "none":
         yield ("tracker", *_TRACKER_KEYS), "every node has an exact reading at every in-sample step"
+    if settings.placement == "offline" and not (tracks or world.faults or has_gaps(world.readings)):
+        yield _TRACKER_KEYS, "no reading is ever missing"
     yield (
-        set(_TRACKER_KEYS) - set(TRACKERS[settings.tracker].keys),
-        f'tracker = "{settings.tracker}" does not use it',
+        set(_TRACKER_KEYS) - set(TRACKERS[tracker].keys),
+        f'tracker = "{tracker}" does not use it',
     )
     if settings.fit == "network":
         yield ["loss_aware"], "beyond the choice of orders, as a fit in the network meets the real losses"
     if not in_network:
         yield ["basis"], "no values are exchanged, and every basis gives the same model"
     if settings.kind.shifts and not any(map(_has_hops, settings.grid().get("hops", [1]))):
-        yield ("basis", "loss_aware", "send_threshold", "patience"), "with no hops, no values are exchanged"
+        yield (
+            ("basis", "loss_aware", "send_threshold", "patience", "per_edge", "sources"),
+            "with no hops, no values are exchanged",
+        )
     if world.scenario.horizon == 1:
         yield ["multistep"], "the horizon is one step"
     if all(settings.grid().get("ma", [0])):
@@ -62,9 +92,22 @@ def _scenario_reasons(world: World, runs: list[tuple[Fit, Ledger]]) -> Reasons:
     scenario, methods = world.scenario, [fit.settings for fit, _ in runs]
     placements = {method.placement for method in methods}
     if placements == {"offline"}:
-        yield ("engine", "network", "clock", "energy", "sink", "sensing.period_s"), "every method is offline"
+        # The links can still decide the graph, and the sinks can still be struck by a fault.
+        links = () if scenario.graph.min_delivery else ("network",)
+        sinks = () if any(fault.kind == "sink" for fault in scenario.faults.values()) else ("sink",)
+        yield ("engine", "clock", "energy", "sensing.period_s", *links, *sinks), "every method is offline"
     if not any(ledger.rounds for _, ledger in runs):
-        yield _RADIO_KEYS, "beyond set-up, as no method uses the radio"
+        yield (
+            _RADIO_KEYS,
+            (
+                "beyond "
+                f"set-up{' and the graph' * bool(scenario.graph.min_delivery)}, as no method uses the radio"
+            ),
+        )
+        cuts = [
+            f"faults.{name}" for name, fault in scenario.faults.items() if fault.kind in ("link", "partition")
+        ]
+        yield cuts, "no method uses the radio"
     if "sink" not in placements:
         yield ("sink.mains_powered", "sink.repair"), "no method runs at a sink"
         if not any(method.agent or method.fit == "network" for method in methods):
@@ -79,6 +122,8 @@ def _scenario_reasons(world: World, runs: list[tuple[Fit, Ledger]]) -> Reasons:
         yield ["graph.neighbours"], "another key of [graph] decides the edges"
     if scenario.sensing.fraction == 1:
         yield ["sensing.schedule"], "every node samples; see sensing.fraction"
+    if all(method.kind.own_tracker for method in methods if not method.agent):
+        yield ["sensing.history"], "no method carries its estimates forward"
     if not imperfect_sensing(world):
         yield ["sensing.history"], "every node has an exact reading at every in-sample step"
 

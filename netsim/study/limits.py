@@ -62,9 +62,10 @@ def _check_method(scenario: Scenario, method: MethodSettings, nodes: int, gappy:
     sensing = scenario.sensing
     imperfect = gappy or sensing.fraction < 1 or sensing.nodes or sensing.noise_std
     tracks = imperfect or scenario.faults or method.gate or method.placement == "sink"
+    tracker = method.tracker or ("none" if method.placement == "network" else "exact")
     for candidate in () if method.agent else method.candidates(scenario.horizon):
         candidate.check_size(nodes)
-        if tracks and (complaint := size_complaint(method.tracker, candidate, nodes)):
+        if tracks and (complaint := size_complaint(tracker, candidate, nodes)):
             raise InputError(complaint)
 
 
@@ -89,12 +90,12 @@ def _beyond_the_array_engine(scenario: Scenario) -> Iterator[str]:
         if method.placement == "network":
             yield from (
                 f"methods.{name}.{key}"
-                for key in ("agent", "forgetting", "gate", "send_threshold")
+                for key in ("agent", "forgetting", "gate", "send_threshold", "per_edge", "sources")
                 if getattr(method, key)
             )
             programs = {
                 "model": MODEL_PROGRAMS.get(method.model),
-                "tracker": TRACKER_PROGRAMS.get(method.tracker),
+                "tracker": TRACKER_PROGRAMS.get(method.tracker or "none"),
             }
             for key, program in programs.items():
                 if program and not program.on_arrays:

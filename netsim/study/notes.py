@@ -2,18 +2,24 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from netsim.agents.collection.router import ALARM
 from netsim.deploy.fitting import Fit
 from netsim.deploy.nodes import schedule_for
 from netsim.deploy.placements import Placed
+from netsim.deploy.selection import needs_tracker
 from netsim.network.costs.ledger import Ledger
 from netsim.scoring.recorder import Recorder
 from netsim.world.world import World
+from scenarios.method_settings import MethodSettings
 
 _RUNAWAY_RNMSE = 2
 
 
-def method_notes(world: World, fit: Fit, placed: Placed, recorder: Recorder, ledger: Ledger) -> Iterator[str]:
+def method_notes(
+    world: World, given: MethodSettings, fit: Fit, placed: Placed, recorder: Recorder, ledger: Ledger
+) -> Iterator[str]:
     scenario, settings = world.scenario, fit.settings
     shifts = not settings.agent and settings.kind.shifts and settings.placement == "network"
     if ledger.overruns:
@@ -27,22 +33,37 @@ def method_notes(world: World, fit: Fit, placed: Placed, recorder: Recorder, led
         needed_s = schedule_for(world, user_deadline=False).round_us / 1e6
         if scenario.network.round_s < needed_s:
             yield f"network.round_s is under the {needed_s:.3g} s that a round may need; frames can be late."
-    worst = recorder.squared_errors.sum(axis=0).max()
-    if (
-        shifts
-        and not worst <= _RUNAWAY_RNMSE**2 * recorder.squared_truths.sum()
-        and recorder.squared_truths.any()
-    ):
-        yield (
-            "Its forecasts are far worse than each node's mean: the recursion amplifies lost values or its "
-            'own estimates. Try loss_aware = true, multistep = "direct", lower orders, or more sampling.'
-        )
+    yield from _runaway(fit, recorder, shifts)
+    if scenario.engine == "array" and given.tracker is None and shifts and needs_tracker(world, settings):
+        yield "The array engine cannot run the sub-graph filter, so it was not among the trackers tried."
     sensing = scenario.sensing
     on_purpose = sensing.fraction < 1 or sensing.nodes or sensing.noise_std or settings.gate
-    if "track" in ledger.rounds and not on_purpose:
+    if fit.tracker and given.tracker and not on_purpose:
         yield (
             "The in-sample readings have gaps, so every step begins with tracking. Where gaps are rare, "
             'tracker = "none" saves those frames at little cost in accuracy.'
         )
     if ALARM in ledger.rounds:
         yield "A node or a link fell silent, so the tree began to pay for repairing itself; see sink.repair."
+
+
+def _runaway(fit: Fit, recorder: Recorder, shifts: bool) -> Iterator[str]:
+    powers, tracker = recorder.squared_truths, fit.settings.tracker
+    if not powers.any():
+        return
+    lost = int(np.sum(~(recorder.tracking_errors <= _RUNAWAY_RNMSE**2 * np.maximum(powers, powers.mean()))))
+    if (
+        lost
+        and tracker in ("local", "iterative", "exact")
+        and (fit.tracker or fit.settings.placement != "network")
+    ):
+        yield (
+            f"The {tracker} tracker ran away on {lost:,} of {len(powers):,} "
+            "nodes, where its estimates are far "
+            'worse than the mean. It feeds estimates back; tracker = "subgraph" does not, and cannot diverge.'
+        )
+    elif shifts and not recorder.squared_errors.sum(axis=0).max() <= _RUNAWAY_RNMSE**2 * powers.sum():
+        yield (
+            "Its forecasts are far worse than each node's mean: the recursion amplifies lost values or its "
+            'own estimates. Try loss_aware = true, multistep = "direct", lower orders, or more sampling.'
+        )

@@ -22,6 +22,6 @@ def load_dataset(scenario: Scenario, data_dir: Path | None = None) -> Dataset:
 def prepare(scenario: Scenario, dataset: Dataset) -> World:
     """The world of a scenario that can be run; any other raises `InputError`."""
     steps, nodes = dataset.readings.shape
-    split_steps(scenario, steps)
-    check_limits(scenario, nodes, gappy=has_gaps(dataset.readings))
+    _, test_start = split_steps(scenario, steps)
+    check_limits(scenario, nodes, gappy=has_gaps(dataset.readings[:test_start]))
     return build_world(scenario, dataset)

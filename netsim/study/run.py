@@ -181,8 +181,8 @@ def _run_method(
         setup=setup,
         notes=[
             *fit.notes,
-            *method_notes(world, fit, placed, recorder, ledger),
-            *idle_method_keys(world, world.scenario.methods[name]),
+            *method_notes(world, world.scenario.methods[name], fit, placed, recorder, ledger),
+            *idle_method_keys(world, world.scenario.methods[name], settings),
         ],
         timing_s=Timing(**watch.seconds),
     )

@@ -4,15 +4,17 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import iadd
+from typing import NamedTuple
 
 import numpy as np
 
 from predictors.arrays import Bools, Floats
 from predictors.errors import InputError
 from predictors.gaps import usable_origins
+from predictors.gpvar.adaptation import OnlineWeights
+from predictors.gpvar.edges import EdgeTerms
 from predictors.graphs.shifts import Expander
 from predictors.model import Training
-from predictors.regression import OnlineWeights
 
 _BLOCK_VALUES = 1 << 18
 _LEAST_BLOCK_STEPS = 4
@@ -61,24 +63,44 @@ def normal_equations(
     return grams, moments
 
 
+class Lag(NamedTuple):
+    """What the nodes hold of one step, or of a run of steps (origins)."""
+
+    shifts: Floats
+    """(degree, node, origin)."""
+    differences: Floats = np.zeros((0, 0))
+    """With `EdgeTerms`, their d."""
+    fresh: Bools = np.ones((1, 1), dtype=bool)
+    """(node, origin): whether the node had heard all its sources lately."""
+
+
 @dataclass
 class Recursion:
     """x̃_{t+h} = Σ_p Σ_l w_{h,p,l} y_{l,t−p}, where y_l is the l-th basis polynomial of S applied to x.
 
     A direct model has weights for each h. A recursive one has them for h = 1, and takes each forecast as the
-    newest x to make the next. A `past` is a (degree, node, origin) array for each lag, the newest first.
+    newest x to make the next. A `past` has a `Lag` for each lag, the newest first.
     """
 
     shifter: Expander
     weights: Floats
     """(node or 1, target, lag × degree)."""
     direct: bool
+    edges: EdgeTerms | None = None
 
     @property
     def lags(self) -> int:
         return int(self.weights.shape[-1]) // (len(self.shifter.rules) + 1)
 
-    def forecast(self, past: Sequence[Floats], horizon: int, origin: int = 0) -> Floats:
+    def take(self, signals: Floats, origin: int, ahead: int = 0) -> Lag:
+        """Exchange (node, origin) signals."""
+        shifts = self.shifter.expand(signals, origin, ahead)
+        if self.edges is None:
+            return Lag(shifts)
+        copies, fresh = self.shifter.heard(signals, self.edges.sources)
+        return Lag(shifts, copies - signals[self.edges.sources.owners], fresh)
+
+    def forecast(self, past: Sequence[Lag], horizon: int, origin: int = 0) -> Floats:
         """(origin, horizon, node)."""
         if self.direct:
             if horizon > self.weights.shape[1]:
@@ -89,28 +111,41 @@ class Recursion:
             return self._weigh(past, horizon).transpose(2, 0, 1)
         forecasts = [self._weigh(past, 1)]
         for ahead in range(1, horizon):
-            past = [self.shifter.expand(forecasts[-1][0], origin, ahead), *past[:-1]]
+            past = [self.take(forecasts[-1][0], origin, ahead), *past[:-1]]
             forecasts.append(self._weigh(past, 1))
         return (np.concatenate(forecasts) if horizon > 1 else forecasts[0]).transpose(2, 0, 1)
 
-    def _weigh(self, past: Sequence[Floats], targets: int) -> Floats:
+    def _weigh(self, past: Sequence[Lag], targets: int) -> Floats:
         """(target, node, origin)."""
-        by_lag = np.split(self.weights[:, :targets], len(past), axis=2)
-        terms = (
-            np.tensordot(weights[0], shifts, 1)
-            if len(weights) == 1
-            else np.einsum("ntl,lno->tno", weights, shifts)
-            for weights, shifts in zip(by_lag, past, strict=True)
-        )
-        total: Floats = reduce(iadd, terms)
-        return total
+        total = _weighted_sum(self.weights[:, :targets], [lag.shifts for lag in past])
+        if self.edges is None:
+            return total
+        otherwise = total
+        if self.edges.alone is not None:
+            otherwise = _weighted_sum(self.edges.alone[:, :targets], [lag.shifts[:1] for lag in past])
+        fresh = reduce(np.logical_and, (lag.fresh for lag in past))
+        return np.where(fresh, total + self.edges.of([lag.differences for lag in past], targets), otherwise)
 
     def backtest(self, anomalies: Floats, horizon: int, first: int) -> Iterator[Floats]:
         blocks = lagged_shifts(
             self.shifter, lambda start, stop: anomalies[start:stop], self.lags, first, len(anomalies)
         )
         for origin, features in blocks:
-            yield self.forecast(np.split(features, self.lags), horizon, origin)
+            yield self.forecast(as_past(features, self.lags), horizon, origin)
+
+
+def as_past(features: Floats, lags: int) -> list[Lag]:
+    """From (lag × degree, node, origin)."""
+    return [Lag(shifts) for shifts in np.split(features, lags)]
+
+
+def _weighted_sum(weights: Floats, past: Sequence[Floats]) -> Floats:
+    terms = (
+        np.tensordot(own[0], shifts, 1) if len(own) == 1 else np.einsum("ntl,lno->tno", own, shifts)
+        for own, shifts in zip(np.split(weights, len(past), axis=2), past, strict=True)
+    )
+    total: Floats = reduce(iadd, terms)
+    return total
 
 
 class GPVARRun:
@@ -122,7 +157,11 @@ class GPVARRun:
         self._recursion, self._online, shifter = recursion, online, recursion.shifter
         if online is not None:
             recursion.weights = online.weights
-        self._past = [np.zeros((len(shifter.rules) + 1, shifter.nodes, 1))] * recursion.lags
+        edges = 0 if recursion.edges is None else len(recursion.edges.weights)
+        self._past = [
+            Lag(np.zeros((len(shifter.rules) + 1, shifter.nodes, 1)), np.zeros((edges, 1)))
+        ] * recursion.lags
+        self._edge_weights = 0 if recursion.edges is None else int(recursion.edges.weights[:, 0].size)
         self._features = int(recursion.weights.shape[-1]) * shifter.nodes
         self._shift_flops = len(shifter.rules) * (4 * shifter.edges + 7 * shifter.nodes)
         self._first_step, self._steps = first_step, 0
@@ -131,6 +170,7 @@ class GPVARRun:
     @property
     def state_values(self) -> int:
         held = self._features + self._recursion.weights.size + self._recursion.shifter.edges
+        held += self._edge_weights * (1 + int(self._recursion.weights.shape[1]))
         return held + (self._online.state_values if self._online else 0)
 
     def observe(self, anomalies: Floats) -> None:
@@ -141,17 +181,19 @@ class GPVARRun:
         shifter = self._recursion.shifter
         if self._steps:
             shifter.end_step()
-        self._past = [shifter.expand(anomalies[:, None], self._first_step + self._steps), *self._past[:-1]]
+        self._past = [
+            self._recursion.take(anomalies[:, None], self._first_step + self._steps),
+            *self._past[:-1],
+        ]
         self._steps += 1
         self.flops += self._shift_flops
-        # Until every lag has been seen, the features are not worth learning from.
-        if self._online is not None and self._steps >= len(self._past):
-            self.flops += self._online.learn(readings)
-            self._online.remember(np.concatenate(self._past)[..., 0].T)
+        if self._online is not None:
+            features = np.concatenate([lag.shifts for lag in self._past])[..., 0].T
+            self.flops += self._online.step(readings, features)
 
     def forecast(self, horizon: int) -> Floats:
         shifted = 0 if self._recursion.direct else horizon - 1
-        self.flops += 2 * horizon * self._features + shifted * self._shift_flops
+        self.flops += 2 * horizon * (self._features + self._edge_weights) + shifted * self._shift_flops
         forecasts: Floats = self._recursion.forecast(self._past, horizon, self._first_step + self._steps - 1)[
             0
         ]

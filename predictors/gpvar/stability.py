@@ -3,7 +3,7 @@
 import numpy as np
 
 from predictors.arrays import Floats
-from predictors.gpvar.recursion import Recursion
+from predictors.gpvar.recursion import Recursion, as_past
 from predictors.graphs.graph import Graph
 from predictors.graphs.shifts import Recurrence, Shifter, responses
 from predictors.regression import whitener
@@ -60,7 +60,7 @@ def per_node_radius(weights: Floats, shifter: Shifter) -> float:
             return 0.0
         features /= size
         growth.append(np.log(size))
-        newest = recursion.forecast(np.split(features, lags), 1)[0].T
+        newest = recursion.forecast(as_past(features, lags), 1)[0].T
     # Peaks are compared, as an oscillation's size rises and falls within each cycle.
     _, middle, late = np.cumsum(growth).reshape(3, -1).max(axis=1)
     return float(np.exp((late - middle) / (_TRIAL_STEPS // 3)))

@@ -3,7 +3,8 @@
     (Sy)_i = Σ_j c_ij (y_i − h_ij),
 
 where h_ij is the last value that i heard from j in this round of any step. A neighbour that stays unheard
-through `patience` steps has its coupling c_ij set to zero until it is heard again.
+through `patience` steps has its coupling c_ij set to zero until it is heard again. Under send-on-delta a node
+stays silent while its value is within the `threshold` of the last that it sent in that round.
 
 Nodes are taken a block at a time, so that simple passes over the block's edges, which have no branches and
 compile to vector instructions, find each other's results still in cache. Each node writes only its own
@@ -16,9 +17,9 @@ import numpy as np
 from numba import njit, prange
 from numpy.typing import NDArray
 
-from predictors.arrays import Floats
+from predictors.arrays import Bools, Floats
 from predictors.graphs.channel import Channel, Heard, OnRound
-from predictors.graphs.shifts import Recurrence
+from predictors.graphs.shifts import HEARTBEAT_STEPS, Recurrence
 from predictors.records import Ragged
 from predictors.threads import BLOCK, THREADED_NODES
 
@@ -49,7 +50,14 @@ class Exchange:
         channel: Channel,
         patience: int | None = None,
         on_round: OnRound | None = None,
+        threshold: float = 0.0,
+        stale_steps: float | None = None,
     ) -> None:
+        """With `stale_steps`, `heard` can be called, and a copy up to that many steps old counts as fresh."""
+        self._neighbours, self._threshold, self._stale_steps = neighbours, threshold, stale_steps
+        self._last_sent: dict[int, tuple[Floats, Floats]] = {}
+        self._ages = np.zeros(len(couplings) if stale_steps is not None else 0)
+        self._copies: list[tuple[Floats, Bools]] = []
         self.rules, self.nodes, self.edges = rules, len(neighbours.sizes), len(couplings) // 2
         self._channel, self._patience, self._on_round = channel, patience, on_round
         self._couplings = couplings
@@ -67,22 +75,37 @@ class Exchange:
 
     def expand(self, signals: Floats, first_step: int = 0, ahead: int = 0) -> Floats:
         terms = np.empty((signals.shape[1], len(self.rules) + 1, self.nodes))
-        terms[:, 0] = signals.T
+        terms[:, 0], self._copies = signals.T, []
         for step, own in enumerate(terms, first_step):
             for hop, rule in enumerate(self.rules):
                 round = ahead * len(self.rules) + hop
                 self._run_round(step, round, rule, (own[max(hop - 1, 0)], own[hop], own[hop + 1]))
+                if hop == 0 and self._stale_steps is not None:
+                    late = self._neighbours.sums(self._ages > self._stale_steps)
+                    self._copies.append((self._held[round].astype(float), late == 0))
         return terms.transpose(1, 2, 0)
 
     def _run_round(self, step: int, round: int, rule: Recurrence, terms: tuple[Floats, ...]) -> None:
-        sent = self._channel.rounded(terms[1])
+        sent = self._channel.rounded(self._worth_sending(round, terms[1]) if self._threshold else terms[1])
         arrived = self._channel.arrived(step, round).view(np.uint8)
         if round not in self._held:
             self._held[round] = np.zeros(len(arrived), sent.dtype)
         shift = _shift_on_threads if self.nodes >= THREADED_NODES else _shift
         shift(self._edges, sent, arrived, self._held[round], rule, terms, self._heard, 0, self.nodes)
+        if round == 0 and self._stale_steps is not None:
+            self._ages = np.where(arrived & ~np.isnan(sent[self._neighbours.values]), 0, self._ages + 1)
         if self._on_round:
             self._on_round(round, sent, self._heard)
+
+    def _worth_sending(self, round: int, values: Floats) -> Floats:
+        last, silences = self._last_sent.get(round) or (np.full(self.nodes, np.inf), np.zeros(self.nodes))
+        speaks = ~(np.abs(values - last) <= self._threshold) | (silences + 1 >= HEARTBEAT_STEPS)
+        self._last_sent[round] = np.where(speaks, values, last), np.where(speaks, 0, silences + 1)
+        return np.where(speaks, values, np.nan)
+
+    def heard(self, signals: Floats, sources: Ragged) -> tuple[Floats, Bools]:
+        copies, fresh = zip(*self._copies, strict=True)
+        return np.column_stack(copies), np.column_stack(fresh)
 
     def end_step(self) -> None:
         self._steps += 1

@@ -56,6 +56,23 @@ class Graph:
         return _laplacian(self.couplings)
 
 
+class Digraph(Graph):
+    """One-way links: row i of the adjacency marks the nodes that i listens to."""
+
+    @cached_property
+    def couplings(self) -> sparse.csr_array:
+        """Half of an average over those nodes, which keeps the shift's eigenvalues within ½ of ½."""
+        shares = np.repeat(0.5 / np.maximum(self.degrees, 1), self.degrees)
+        return sparse.csr_array((shares, self.adjacency.indices, self.adjacency.indptr), self.adjacency.shape)
+
+
+def only_entries(graph: Graph, kept: Ints) -> Digraph:
+    """The graph with only these stored entries of its adjacency, in rising order."""
+    adjacency = graph.adjacency
+    starts = np.searchsorted(kept, adjacency.indptr)
+    return Digraph(sparse.csr_array((adjacency.data[kept], adjacency.indices[kept], starts), adjacency.shape))
+
+
 def neighbour_lists(graph: Graph) -> Ragged:
     """All nodes' neighbours, which each node knows without being told."""
     return Ragged(graph.adjacency.indices, graph.adjacency.indptr, sent=0, addresses=True)

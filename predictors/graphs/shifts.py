@@ -10,10 +10,13 @@ from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from predictors.arrays import Floats
+from predictors.arrays import Bools, Floats
 from predictors.graphs.graph import Graph
+from predictors.records import Ragged
 
 Basis = Literal["chebyshev", "power"]
+HEARTBEAT_STEPS = 8
+"""Under send-on-delta a node speaks at least this often, so that silence does not pass for death."""
 
 
 class Recurrence(NamedTuple):
@@ -66,6 +69,10 @@ class Expander(Protocol):
     def expand(self, signals: Floats, first_step: int = 0, ahead: int = 0) -> Floats:
         """(degree, node, step) from (node, step). Each `ahead` of a recursive forecast has its own rounds."""
 
+    def heard(self, signals: Floats, sources: Ragged) -> tuple[Floats, Bools]:
+        """Of the signals just expanded: each node's copy of each source's, as (node and source, step), and
+        whether all of a node's copies are as fresh as the model expects, as (node, step)."""
+
     def end_step(self) -> None:
         """All the rounds of a step have been run."""
 
@@ -78,6 +85,9 @@ class Shifter:
 
     def expand(self, signals: Floats, first_step: int = 0, ahead: int = 0) -> Floats:
         return _expand(self.rules, signals, lambda term: self.graph.shift @ term)
+
+    def heard(self, signals: Floats, sources: Ragged) -> tuple[Floats, Bools]:
+        return signals[sources.values], np.ones(signals.shape, dtype=bool)
 
     def end_step(self) -> None:
         """Nothing is carried from step to step."""

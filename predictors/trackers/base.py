@@ -1,6 +1,6 @@
 """What every tracker is built from, and what it does."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Protocol
 
@@ -9,6 +9,7 @@ import numpy as np
 from predictors.arrays import Floats
 from predictors.covariance import validated_share
 from predictors.model import Model
+from predictors.subgraph.model import SubgraphKalman
 
 _AMPLE_STEPS_PER_NODE = 4
 _LEAST_SIGNAL_SHARE = 0.02
@@ -46,6 +47,8 @@ class TrackerInputs:
     """Whether the true past becomes known after each update."""
     logged_noise_std: float = 0.0
     """The noise that is already in `anomalies`."""
+    subgraph: SubgraphKalman = field(default_factory=SubgraphKalman)
+    """The settings of the sub-graph filter."""
 
     @cached_property
     def innovations(self) -> Floats:
@@ -93,6 +96,27 @@ def without_noise(covariances: Floats, noise_std: float) -> Floats:
 def regularised_noise(covariance: Floats, noise_std: float) -> float:
     """The noise variance, raised a hair so that duplicate or constant nodes leave H_t invertible."""
     return noise_std**2 + (1e-9 * float(np.trace(covariance)) / len(covariance) or 1e-100)
+
+
+class HoldingTracker:
+    """For nodes that expected no gaps, and so have no tracker.
+
+    A node bridges a gap with its forecast only if that rests on `memory` real readings. Otherwise it holds
+    its last value, since forecasts made from forecasts can grow without bound when gaps are many.
+    """
+
+    flops = state_values = 0
+
+    def __init__(self, nodes: int, memory: int) -> None:
+        self._memory, self._step, self._last = memory, 0, np.zeros(nodes)
+        self._last_gap = np.full(nodes, -1)
+
+    def update(self, prior: Floats, readings: Floats) -> Floats:
+        if (missing := np.isnan(readings)).any():
+            stand_ins = np.where(self._step - self._last_gap > self._memory, prior, self._last)
+            readings, self._last_gap[missing] = np.where(missing, stand_ins, readings), self._step
+        self._step, self._last = self._step + 1, readings
+        return readings
 
 
 @dataclass

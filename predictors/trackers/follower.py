@@ -1,5 +1,7 @@
 """One step of a model and a tracker, for all nodes at once. A sink and the array engine both run it."""
 
+from typing import cast
+
 import numpy as np
 
 from predictors.arrays import Floats
@@ -22,14 +24,16 @@ class Follower:
     def __init__(
         self,
         run: Forecaster,
-        tracker: Tracker,
+        tracker: Tracker | None,
         nodes: int,
         horizon: int,
         limit: float,
         gates: Floats | None = None,
         memory: int = 0,
     ) -> None:
-        self._run, self._tracker = run, tracker
+        """`tracker` is None for a run that is its own tracker."""
+        self._run, self._tracker = run, tracker or cast(Tracker, run)
+        self._is_own_tracker = tracker is None
         self._horizon, self._limit, self._gates = horizon, limit, gates
         self._widths, self._prior = np.ones(nodes), np.zeros(nodes)
         self._blind_steps = memory
@@ -38,11 +42,17 @@ class Follower:
     @property
     def flops(self) -> dict[str, int]:
         """Arithmetic so far, by phase."""
-        return {"track": self._tracker.flops, "forecast": self._run.flops - self._unpaid_flops}
+        return {
+            "track": 0 if self._is_own_tracker else self._tracker.flops,
+            "forecast": self._run.flops - self._unpaid_flops,
+        }
 
     @property
     def state_values(self) -> dict[str, int]:
-        return {"track": self._tracker.state_values, "forecast": self._run.state_values}
+        return {
+            "track": 0 if self._is_own_tracker else self._tracker.state_values,
+            "forecast": self._run.state_values,
+        }
 
     def recall(self, history: Floats) -> None:
         """Start from a known past."""
@@ -61,7 +71,8 @@ class Follower:
         if missing.any():
             present = np.where(missing, np.clip(present, -self._limit, self._limit), present)
         carried = present if revealed is None else np.where(np.isnan(revealed), present, revealed)
-        observe_estimates(self._run, carried, readings if revealed is None else revealed)
+        if not self._is_own_tracker:
+            observe_estimates(self._run, carried, readings if revealed is None else revealed)
         if revealed is not None and hasattr(self._tracker, "reveal"):
             self._tracker.reveal(carried)
         # A filter that revises its whole past forecasts better from that than the model could.

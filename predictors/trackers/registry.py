@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from predictors.errors import InputError
+from predictors.gaps import fill_gaps
 from predictors.limits import DENSE_NODES
-from predictors.model import Model
+from predictors.model import Model, listening_graph
 from predictors.records import Records
+from predictors.subgraph.filter import FilterRecord
+from predictors.subgraph.model import SubgraphTracker
 from predictors.trackers import kernel, wiener
 from predictors.trackers.base import NoTracker, Tracker, TrackerInputs
 from predictors.trackers.exact import ExactTracker
@@ -43,7 +46,9 @@ class NodeTracker:
 
 
 def _blocks(inputs: TrackerInputs) -> Records[Block]:
-    return fit_blocks(inputs.innovations, inputs.model.graph_, inputs.neighbours, inputs.logged_noise_std)
+    return fit_blocks(
+        inputs.innovations, listening_graph(inputs.model), inputs.neighbours, inputs.logged_noise_std
+    )
 
 
 def _precision_rows(inputs: TrackerInputs) -> Records[PrecisionRow]:
@@ -52,11 +57,19 @@ def _precision_rows(inputs: TrackerInputs) -> Records[PrecisionRow]:
     )
 
 
+def _filters(inputs: TrackerInputs) -> Records[FilterRecord]:
+    return inputs.subgraph.fit_filters(
+        fill_gaps(inputs.anomalies, inputs.model.graph_, inputs.subgraph.causal_fill),
+        listening_graph(inputs.model),
+    )
+
+
 def _exact(inputs: TrackerInputs) -> Tracker:
     return ExactTracker(inputs.covariance, inputs.noise_std)
 
 
 NODE_TRACKERS = {
+    "subgraph": NodeTracker(FilterRecord, _filters, lambda filters, noise_std: SubgraphTracker(filters)),
     "local": NodeTracker(Block, _blocks, LocalTracker, ("tracker_neighbours",)),
     "iterative": NodeTracker(
         PrecisionRow, _precision_rows, IterativeTracker, ("tracker_neighbours", "tracker_rounds")

@@ -1,5 +1,6 @@
 """A trial of tracking on in-sample data, on which the rival trackers tune themselves."""
 
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,15 +21,29 @@ class Rehearsal:
     truth: Floats
     readings: Floats
     observed_history: bool
+    probe: Floats | None = None
+    """If `truth` is a noisy log, more noise of the same size."""
 
     def error(self, tracker: Tracker) -> float:
-        """The sum of squared errors, once the tracker has had a sixth of the steps to settle."""
-        prior, errors = np.zeros(self.truth.shape[1]), np.empty_like(self.truth)
-        for step, (truth, readings) in enumerate(zip(self.truth, self.readings, strict=True)):
-            errors[step] = tracker.update(prior, readings) - truth
+        """The sum of squared errors, once the tracker has had a sixth of the steps to settle.
+
+        A tracker that copies noisy readings would match a noisy log best. Stein's correction undoes that:
+        the tracker is linear, so its response to the probe shows how much of the noise it lets through.
+        """
+        settled, passed_noise = slice(len(self.truth) // 6, None), 0.0
+        if self.probe is not None:
+            response = self._track(deepcopy(tracker), self.probe, self.probe + 0 * self.readings)
+            passed_noise = float(np.nansum((response * (self.probe + 0 * self.truth))[settled]))
+        errors = self._track(tracker, self.truth, self.readings) - self.truth
+        return float(np.nansum(errors[settled] ** 2)) + 2 * passed_noise
+
+    def _track(self, tracker: Tracker, truths: Floats, readings: Floats) -> Floats:
+        prior, estimates = np.zeros(truths.shape[1]), np.empty_like(truths)
+        for step, truth in enumerate(truths):
+            estimates[step] = tracker.update(prior, readings[step])
             if self.observed_history and hasattr(tracker, "reveal"):
                 tracker.reveal(truth)
-        return float(np.nansum(errors[len(errors) // 6 :] ** 2))
+        return estimates
 
 
 def rehearse(inputs: TrackerInputs, held_out: Floats, consecutive: bool) -> Rehearsal:
@@ -43,5 +58,7 @@ def rehearse(inputs: TrackerInputs, held_out: Floats, consecutive: bool) -> Rehe
     fraction = inputs.fraction if inputs.fraction < 1 or inputs.noise_std else _PAPER_FRACTION
     random = np.random.default_rng(0)
     sampled = random.random(truth.shape).argsort(axis=1) < max(1, round(fraction * nodes))
-    noisy = truth + inputs.noise_std * random.standard_normal(truth.shape)
-    return Rehearsal(truth, np.where(sampled, noisy, np.nan), inputs.observed_history)
+    noise = inputs.noise_std * random.standard_normal(truth.shape)
+    if inputs.logged_noise_std:
+        return Rehearsal(truth, np.where(sampled, truth, np.nan), inputs.observed_history, noise)
+    return Rehearsal(truth, np.where(sampled, truth + noise, np.nan), inputs.observed_history)

@@ -2,7 +2,7 @@
 
 The fit takes three steps. In the first, nodes shift their whole logs and build their own normal equations. In
 the second, these are summed over the tree and the solution comes back. In the third, if there is to be
-tracking, neighbours swap their one-step errors and learn their covariance blocks.
+tracking, neighbours swap their one-step errors and learn their covariance blocks, or each node fits a filter.
 """
 
 from collections.abc import Sequence
@@ -15,15 +15,19 @@ from netsim.agents.fitting.tree_sum import SOLUTION, SUM, Branch, TreeSum
 from netsim.agents.forecast.shifting import next_term, shift_flops
 from netsim.agents.rounds import RoundAgent, Rounds
 from netsim.frames import Frame, Port
-from predictors import GPVAR
-from predictors.arrays import Floats
+from predictors import GPVAR, SubgraphKalman
+from predictors.arrays import Floats, Ints
 from predictors.baseline import fit_baseline
 from predictors.gaps import fill_gaps, usable_origins
+from predictors.gpvar.adaptation import adaptation_gain
 from predictors.records import Ragged
-from predictors.regression import adaptation_gain, solve_per_node, solve_shared
+from predictors.regression import solve_per_node, solve_shared
+from predictors.subgraph.fit import NodeFit, alike_first, changes_of
 from predictors.trackers.local import block_covariances
 
 TRAINING_STEPS = 3
+_FEW_GAPS = 0.25
+"""A node whose log has more gaps than this fills them from the past alone."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,6 +43,8 @@ class TrainingRecord:
     members: Sequence[int] | None
     """The neighbours in its covariance block, if there is to be one."""
     noise_std: float
+    subgraph: SubgraphKalman | None
+    """The settings of the filter that it is to fit to its neighbours' logs, if any."""
 
 
 def needs_mean_gram(model: GPVAR) -> bool:
@@ -52,7 +58,8 @@ def sum_length(model: GPVAR) -> int:
 
 
 class TrainingAgent(RoundAgent):
-    """What it has learned is left in `baseline`, `weights`, `gain`, `rms_errors` and `covariance`."""
+    """What it has learned is left in `baseline`, `weights`, `gain`, `rms_errors`, `covariance` and
+    `filter`."""
 
     def __init__(self, node: Node, port: Port, record: TrainingRecord) -> None:
         super().__init__(node, port)
@@ -62,8 +69,11 @@ class TrainingAgent(RoundAgent):
         log = np.full_like(record.log, node.mean) if np.isnan(record.log).all() else record.log
         self.baseline = fit_baseline(log[:, None], record.model.season, record.model.harmonics)
         self._anomalies = record.log - self.baseline.at(0, len(record.log))[:, 0]
+        self._is_gappy = bool(np.isnan(record.log).mean() > _FEW_GAPS)
         self._sum: TreeSum | None = None
         self.covariance = np.zeros(0)
+        self._neighbours_logs: Floats | None = None
+        self.filter: tuple[Ints, NodeFit] | None = None
 
     def on_step(self, step: int, reading: float | None) -> None:
         if step == 1:
@@ -97,10 +107,11 @@ class TrainingAgent(RoundAgent):
 
     def _gather(self) -> Rounds[None]:
         model, couplings = self._model, self.node.couplings
-        terms = [fill_gaps(self._anomalies[:, None])[:, 0]]
+        terms = [fill_gaps(self._anomalies[:, None], causal=self._is_gappy)[:, 0]]
         for rule in model.rules:
-            held = _hold_last((yield from self._swap("train", terms[-1])))
-            terms.append(next_term(rule, couplings, held.T, terms))
+            received = yield from self._swap("train", terms[-1])
+            self._neighbours_logs = received if len(terms) == 1 else self._neighbours_logs
+            terms.append(next_term(rule, couplings, _hold_last(received).T, terms))
         steps, lags = len(terms[0]), model.lags
         shifts = np.column_stack(terms)
         self._features = (
@@ -138,6 +149,8 @@ class TrainingAgent(RoundAgent):
         self.weights = fitted.T
         self.gain = adaptation_gain(mean_gram, len(self._anomalies), model.forgetting or 1.0)
         self.rms_errors = self._own_errors()
+        if self._record.subgraph is not None:
+            yield from self._fit_filter(self._record.subgraph)
         if members is not None:
             errors = self._anomalies[model.lags :] - self._features[:-1] @ self.weights[0]
             received = yield from self._swap("covariance", errors)
@@ -148,6 +161,22 @@ class TrainingAgent(RoundAgent):
                 block, Ragged.of([np.arange(block.shape[1])]), self._record.noise_std
             )
             self.port.count_flops("covariance", 2 * self._features.size + block.size * (block.shape[1] + 1))
+
+    def _fit_filter(self, settings: SubgraphKalman) -> Rounds[None]:
+        """The first shift has already brought the neighbours' logs, unless the model has no hops."""
+        own, logs = self._anomalies, self._neighbours_logs
+        if logs is None:
+            logs = yield from self._swap("covariance", own)
+        logs, addresses = np.c_[own, logs], np.array([self.node.address, *self.node.neighbours])
+        useful = ~np.isnan(logs).all(axis=0) & (
+            True if settings.samplers is None else settings.samplers[addresses]
+        )
+        logs = fill_gaps(logs, causal=self._is_gappy)
+        others = np.flatnonzero(useful[1:]) + 1
+        places = np.r_[0, alike_first(changes_of(logs), 0, others)][: settings.members + 1]
+        fit = settings.fit_node(logs[:, places])
+        self.filter, states = (addresses[places], fit), len(fit.prior) + len(fit.transition)
+        self.port.count_flops("covariance", 2 * len(logs) * (len(places) ** 2 + states**2) + 20 * states**3)
 
     def _own_errors(self) -> Floats:
         """The RMS error at each horizon on the node's own log; NaN if it has none.

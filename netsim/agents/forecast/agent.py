@@ -11,10 +11,10 @@ from netsim.agents.base import Node
 from netsim.agents.baseline import NodeBaseline, baseline_flops
 from netsim.agents.rounds import RoundAgent, Rounds
 from netsim.frames import Frame, Port
-from predictors.arrays import Floats
+from predictors.arrays import Floats, Ints
 from predictors.trackers.follower import GATE_NARROWING, GATE_WIDENING
 
-FORECAST = "forecast"
+FORECAST, RELAY = "forecast", "relay"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,16 @@ class NodeRecord:
     """The largest believable innovation."""
     memory: int
     """Steps after booting during which its forecasts are no ground for doubting a reading."""
+    holds: bool
+    """Whether, with no tracker, it holds its last value through a gap that closely follows another."""
     noise_std: float
+    value_bits: int
+    full_scale: float | None
+    """The range that the formats of 16 and 8 bits are scaled to."""
+    sources: Ints | None
+    """The neighbours that it listens to, if not all."""
+    speaks: bool
+    """Whether any neighbour listens to it."""
     model: Any
     """The record of the method's own `NodeModel`. Like a tracker's, it has `rounds_per_step(horizon)`."""
     tracker: Any
@@ -64,6 +73,8 @@ class NodeTracking(Protocol):
 class ForecastingAgent(RoundAgent):
     """Runs a record's model and tracker. Under observed history, `oracle` gives the true value at a step."""
 
+    _labelled_phases = frozenset({RELAY})
+
     def __init__(
         self,
         node: Node,
@@ -77,7 +88,10 @@ class ForecastingAgent(RoundAgent):
         self._record, self._model, self._tracking, self._oracle = record, model, tracking, oracle
         self._baseline = NodeBaseline(record.baseline.tolist(), record.season)
         self._baseline_flops = baseline_flops(len(record.baseline), record.horizon + 1)
-        self._prior = 0.0
+        if record.sources is not None:
+            self._listen_only_to(record.sources.tolist(), record.speaks)
+        self._prior = self._last = 0.0
+        self._real_steps = 0
         self._gate_width = 1.0
         self._blind_steps = record.memory
 
@@ -88,8 +102,12 @@ class ForecastingAgent(RoundAgent):
             anomaly = self._gated(anomaly, record.gate)
         if self._tracking is not None:
             present = yield from self._tracking.estimate(self._prior, anomaly)
+        elif anomaly is not None:
+            present, self._real_steps = anomaly, self._real_steps + 1
         else:
-            present = self._prior if anomaly is None else anomaly
+            present = self._last if record.holds and self._real_steps < record.memory else self._prior
+            self._real_steps = 0
+        self._last = present
         if anomaly is None:
             present = min(max(present, -record.limit), record.limit)
         truth = self._oracle(step) if self._oracle else None

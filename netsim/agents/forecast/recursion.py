@@ -13,11 +13,12 @@ from operator import mul
 import numpy as np
 
 from netsim.agents.forecast.agent import FORECAST, NodeRecord
+from netsim.agents.forecast.edges import EdgeForecasts, EdgeRecord
 from netsim.agents.forecast.shifting import SHIFT, Shifting, ShiftRecord
 from netsim.agents.rounds import Rounds
 from netsim.frames import Frame, Port
 from predictors.arrays import Floats
-from predictors.regression import OnlineWeights
+from predictors.gpvar.adaptation import OnlineWeights
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,7 @@ class Adaptation:
 
     forgetting: float
     gain: Floats
+    drift_limit: float | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,7 @@ class RecursionRecord(ShiftRecord):
     """(target, lag, degree). A direct model has a target for each horizon, and a recursive one has one."""
     ma: Floats
     adaptation: Adaptation | None
+    edges: EdgeRecord | None
 
     def passes(self, horizon: int) -> int:
         """How many signals are shifted in each step."""
@@ -69,42 +72,51 @@ class RecursionModel:
         self._flops, self._prior = own.forecast_flops(record.horizon), 0.0
         self._online = None
         if own.adaptation is not None:
-            self._online = OnlineWeights(weights[None], own.adaptation.gain, own.adaptation.forgetting)
-        self._lags_missing = record.memory
+            self._online = OnlineWeights(
+                weights[None],
+                own.adaptation.gain,
+                own.adaptation.forgetting,
+                record.memory,
+                own.adaptation.drift_limit,
+            )
+        self._edges = own.edges and EdgeForecasts(own.edges, own.neighbours, own.coefficients.shape[1])
 
     def advance(self, anomaly: float, measured: float | None) -> Rounds[list[float]]:
-        shifting, ma = self._shifting, self._ma
+        shifting, ma, edges = self._shifting, self._ma, self._edges
         features = self._features = (yield from shifting.expand(anomaly)) + self._features[: self._kept]
         if self._online is not None:
             self._adapt(self._online, nan if measured is None else measured)
         forecasts = [sum(map(mul, row, features)) for row in self._weights]
+        if edges:
+            edges.take(anomaly, shifting, 0)
+            forecasts = [edges.amended(forecast, target) for target, forecast in enumerate(forecasts)]
         if ma:
             self._errors = [anomaly - self._prior, *self._errors[:-1]]
             self._prior = forecasts[0] = forecasts[0] + sum(map(mul, ma, self._errors))
         for ahead in range(1, self._passes):
             features = (yield from shifting.expand(forecasts[-1], ahead)) + features[: self._kept]
             forecasts.append(sum(map(mul, self._weights[0], features)))
+            if edges:
+                edges.take(forecasts[-2], shifting, ahead)
+                forecasts[-1] = edges.amended(forecasts[-1], 0)
             if ma:
                 # Errors still to come are expected to be zero.
                 forecasts[-1] += sum(map(mul, ma[ahead:], self._errors))
         if self._shifts:
             shifting.end_step()
             self._port.count_flops(SHIFT, shifting.flops_per_step)
-        self._port.count_flops(FORECAST, self._flops)
+        self._port.count_flops(FORECAST, self._flops + (edges.flops if edges else 0))
         return forecasts
 
     def _adapt(self, online: OnlineWeights, anomaly: float) -> None:
-        self._lags_missing -= 1
-        if self._lags_missing <= 0:
-            self._port.count_flops("adapt", online.learn(np.array([anomaly])))
-            online.remember(np.array([self._features]))
-            self._weights = online.weights[0].tolist()
+        self._port.count_flops("adapt", online.step(np.array([anomaly]), np.array([self._features])))
+        self._weights = online.weights[0].tolist()
 
     def on_late(self, frame: Frame) -> None:
         self._shifting.keep_late(frame)
 
     def state_values(self) -> dict[str, int]:
-        held = {FORECAST: self._own.forecast_values}
+        held = {FORECAST: self._own.forecast_values + (self._edges.state_values() if self._edges else 0)}
         if self._shifts:
             held[SHIFT] = self._shifting.state_values()
         if self._online is not None:

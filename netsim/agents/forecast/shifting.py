@@ -3,7 +3,7 @@
 `predictors.graphs.exchange` does the same for all nodes at once.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 from math import inf
 from operator import mul
@@ -15,8 +15,6 @@ from predictors.arrays import Floats, Ints, Sizes
 from predictors.graphs.shifts import Recurrence
 
 SHIFT = "shift"
-HEARTBEAT_STEPS = 8
-"""Under send-on-delta a node speaks at least this often, so that silence does not pass for death."""
 
 _NOBODY: frozenset[int] = frozenset()
 
@@ -61,7 +59,7 @@ class Shifting:
         self._record, hops = record, len(record.rounds)
         self._neighbours, self._weights = record.neighbours.tolist(), record.weights.tolist()
         self._held = [dict.fromkeys(self._neighbours, 0.0) for _ in range(passes * hops)]
-        self._sent = [inf] * len(self._held) if record.send_threshold else []
+        self._sent = [(inf, 0)] * len(self._held) if record.send_threshold else []
         self._passes = [
             [(round, self._held[round], rule) for round, rule in enumerate(record.rounds, ahead * hops)]
             for ahead in range(passes)
@@ -70,6 +68,8 @@ class Shifting:
         self._unheard = self._everybody = frozenset(self._neighbours)
         self._silent = _NOBODY
         self._steps = 0
+        self.heard_first: Container[int] = ()
+        """The neighbours that were heard in this step's first round."""
         self._believe_all_but(_NOBODY)
 
     def _believe_all_but(self, silent: frozenset[int]) -> None:
@@ -84,6 +84,8 @@ class Shifting:
         for round, held, rule in self._passes[ahead]:
             heard = yield SHIFT, self._unless_known(round, value) if self._sent else value
             held.update(heard)
+            if round == 0:
+                self.heard_first = heard
             if len(heard) == len(held):
                 self._unheard = _NOBODY
             elif self._unheard:
@@ -93,13 +95,15 @@ class Shifting:
         return terms
 
     def _unless_known(self, round: int, value: float) -> float | None:
-        if (
-            abs(value - self._sent[round]) <= self._record.send_threshold
-            and self._steps % self._record.heartbeat
-        ):
+        last, step = self._sent[round]
+        if abs(value - last) <= self._record.send_threshold and self._steps - step < self._record.heartbeat:
             return None
-        self._sent[round] = value
+        self._sent[round] = value, self._steps
         return value
+
+    def copies(self, ahead: int) -> Iterable[float]:
+        """Each neighbour's own value in a pass, as last heard."""
+        return self._passes[ahead][0][1].values()
 
     def keep_late(self, frame: Frame) -> None:
         if frame.phase == SHIFT:
@@ -116,4 +120,4 @@ class Shifting:
             self._believe_all_but(self._silent & self._unheard)
 
     def state_values(self) -> int:
-        return shift_values(len(self._held), len(self._neighbours)) + len(self._sent)
+        return shift_values(len(self._held), len(self._neighbours)) + 2 * len(self._sent)

@@ -114,7 +114,8 @@ class NodePort:
         rounded = round_values(values.ravel(), bits, self._full_scale).tolist()
         frame = frame._replace(payload=tuple(rounded) if values.ndim else rounded[0], labels=labels)
         size = payload_bytes(len(rounded), bits, len(frame.labels))
-        if link < 0 and size > self._radio.schedule.traffic.broadcast_bytes:
+        traffic = self._radio.schedule.traffic
+        if link < 0 and size > traffic.larger_bytes.get(frame.phase, traffic.broadcast_bytes):
             raise InputError(
                 f"An agent broadcasts {size} bytes in phase {frame.phase!r}, more than its rounds were "
                 f"sized for; give it broadcast_values = {-(-(size - HEADER_BYTES) * 8 // bits)}."

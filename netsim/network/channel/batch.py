@@ -4,6 +4,8 @@ Under the ideal MAC that is a whole round. Deciding and counting its receptions 
 node all that it heard in one call, gives what `Medium.spread` would and takes a fraction of the time.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 
 from netsim.frames import Frame
@@ -31,6 +33,8 @@ class BroadcastBatch:
         links = medium.links
         self._links = medium.broadcast_links[np.argsort(links.targets[medium.broadcast_links], kind="stable")]
         self._senders, self._receivers = links.sources[self._links], links.targets[self._links]
+        self._chosen: list[Collection[int] | None] = [None] * links.graph.nodes
+        self._is_wanted = np.ones(len(self._links), dtype=bool)
 
     def begin(self, key: BatchKey) -> None:
         self.key, self.broadcasts = key, []
@@ -55,8 +59,9 @@ class BroadcastBatch:
         awake = np.array([radio.awake_since <= start_us for radio in radios])
         arrived = medium.draw(medium.links.round_key(medium.step, phase, round), self._links, size)
         offered = broadcast_on_link >= 0
-        heard = offered & arrived & awake[self._receivers]
-        stops = self._count(phase, size, senders, offered, heard, awake).cumsum().tolist()
+        listening = awake[self._receivers] & self._wanted()
+        heard = offered & arrived & listening
+        stops = self._count(phase, size, senders, offered, heard, listening).cumsum().tolist()
         pairs = np.fromiter(broadcasts, object, len(broadcasts))[broadcast_on_link[heard]].tolist()
         start = 0
         for radio, stop in zip(radios, stops, strict=True):
@@ -64,18 +69,32 @@ class BroadcastBatch:
                 radio.on_broadcasts(step, phase, round, dict(pairs[start:stop]))
                 start = stop
 
+    def _wanted(self) -> Bools:
+        """For each link, whether its receiver wakes for its sender."""
+        chosen = [radio.only for radio in self._medium.radios]
+        if chosen != self._chosen:
+            pairs = zip(
+                self._senders.tolist(), (chosen[node] for node in self._receivers.tolist()), strict=True
+            )
+            self._chosen, self._is_wanted = (
+                chosen,
+                np.array([only is None or sender in only for sender, only in pairs], bool),
+            )
+        return self._is_wanted
+
     def _count(
-        self, phase: str, size: int, senders: Ints, offered: Bools, heard: Bools, awake: Bools
+        self, phase: str, size: int, senders: Ints, offered: Bools, heard: Bools, listening: Bools
     ) -> Ints:
         """Book each frame's fate at each of its receivers; return how many frames each received."""
-        medium, nodes = self._medium, len(awake)
+        medium, nodes = self._medium, len(self._medium.radios)
         frames = medium.counters.frames[phase, size]
         frames.last_end_us = medium.scheduler.now
         receptions = np.bincount(self._receivers[heard], minlength=nodes)
-        missed = np.bincount(self._receivers[offered & ~heard], minlength=nodes)
+        lost = np.bincount(self._receivers[offered & listening & ~heard], minlength=nodes)
+        missed = np.bincount(self._receivers[offered & ~listening], minlength=nodes)
         up = np.frombuffer(medium.powered, dtype=bool)
         frames.together["sent"][senders] += 1
         frames.together["receptions"] += receptions
-        for outcome, nodes_so in (("lost", awake), ("asleep", up & ~awake), ("dead", ~up)):
-            frames.together[outcome] += missed * nodes_so
+        for outcome, counts in (("lost", lost), ("asleep", missed * up), ("dead", missed * ~up)):
+            frames.together[outcome] += counts
         return receptions

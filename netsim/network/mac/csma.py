@@ -71,7 +71,9 @@ class CsmaRadio(SharedRadio):
         ready_us = self.scheduler.now
         if rested:
             # Neighbours start a round together, and hidden senders that collided would collide again.
-            window_us = self.schedule.window_us // (1 if packet.link < 0 else _UNICAST_WINDOW_DIVISOR)
+            window_us = self.schedule.by_phase.get(packet.frame.phase, self.schedule).window_us // (
+                1 if packet.link < 0 else _UNICAST_WINDOW_DIVISOR
+            )
             if packet.frame.phase in self.schedule.traffic.urgent:
                 window_us = self.schedule.linger_us // 2
             ready_us += self.schedule.guard_us + int(window_us * self._draw())

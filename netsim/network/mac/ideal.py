@@ -38,10 +38,15 @@ class IdealRadio(Radio):
 
     def listen(self, phase: str, senders: Collection[int] | None = None) -> None:
         self._rounds[phase][self.address] += 1
+        self.only = senders
         if self.awake_since == NEVER:
             self.awake_since = self.scheduler.now
         if self._guard_us:
             self.counters.idle_us[phase][self.address] += self._guard_us
+
+    def hears(self, packet: Packet) -> bool:
+        """A unicast is meant for this node whoever sends it."""
+        return self.awake_since <= packet.start_us if packet.link >= 0 else super().hears(packet)
 
     def sleep(self) -> None:
         self.awake_since = NEVER

@@ -1,7 +1,7 @@
 """The MACs that a scenario can name. A new one is a file with a radio and a planner, and one line here."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from netsim.network.channel.links import Links
 from netsim.network.mac.csma import CsmaRadio, plan_csma
@@ -25,7 +25,15 @@ class Mac:
 
     def plan(self, links: Links, traffic: Traffic, guard_us: int) -> Schedule:
         slack_us = microseconds(links.settings.delay_s) + microseconds(links.settings.jitter_s)
-        return self.planner(links, traffic, guard_us, slack_us)
+        schedule = self.planner(links, traffic, guard_us, slack_us)
+        by_phase = {
+            phase: self.planner(links, replace(traffic, broadcast_bytes=size), guard_us, slack_us)
+            for phase, size in traffic.larger_bytes.items()
+        }
+        if schedule.slots is not None:
+            # One cycle serves all phases, so its slots must hold the largest frame.
+            return max([schedule, *by_phase.values()], key=lambda own: own.slot_us)
+        return replace(schedule, by_phase=by_phase)
 
 
 MACS: dict[str, Mac] = {}

@@ -17,6 +17,7 @@ def both_fits(method, data=DATA, **settings):
 )
 @pytest.mark.parametrize("fraction", [1, 0.5])
 def test_the_network_fit_equals_the_central_one(method, fraction):
+    method = method | {"tracker": "local"} | ({"shrinkage": 1} if "per_node" in method else {})
     outcome = both_fits(method, network={"value_bits": 64}, sensing={"fraction": fraction})
     learned, central = (outcome.runs[name].fit.model for name in ("m", "central"))
     np.testing.assert_allclose(learned.coefficients, central.coefficients, atol=1e-8, rtol=0)
@@ -66,3 +67,16 @@ def test_choosing_orders_in_one_place_is_owned_up_to():
 def test_a_deadline_meant_for_forecasts_does_not_cut_the_fit_short():
     methods = both_fits(GPVAR, network={"round_s": 0.002}).summary.methods
     assert methods["m"].rnmse == pytest.approx(methods["central"].rnmse, abs=1e-5)
+
+
+def test_nodes_fit_the_same_filters_from_their_neighbours_logs():
+    outcome = both_fits(
+        GPVAR | {"tracker": "subgraph"}, network={"value_bits": 64}, sensing={"fraction": 0.5}
+    )
+    fit = outcome.runs["m"].fit
+    central = fit.selection.subgraph.fit_filters(fit.model.anomalies(outcome.world.log), outcome.world.graph)
+    for node in range(14):
+        np.testing.assert_array_equal(fit.tracker[node].members, central[node].members)
+        np.testing.assert_allclose(
+            fit.tracker[node].readout(3)[:, 0], central[node].readout(3)[:, 0], atol=1e-8
+        )

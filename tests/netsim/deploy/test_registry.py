@@ -121,6 +121,7 @@ def test_it_gets_the_trackers_and_its_own_options():
         simulate(RING, {"m": BLEND | {"options": {"shares": 0.3}}})
 
 
+@pytest.mark.filterwarnings("ignore::predictors.errors.PoorFitWarning")
 def test_it_is_stored_and_exported(tmp_path):
     files = {"out": tmp_path / "m.model", "firmware": tmp_path / "m.json"}
     fitted = netsim.fit({"methods": {"m": BLEND}}, readings=RING.readings, graph=RING.adjacency, **files)

@@ -91,7 +91,10 @@ def test_they_agree_across_blocks_of_nodes():
         "sensing": {"fraction": 0.7},
     }
     assert_engines_agree(
-        None, GPVAR | {"per_node": True, "shrinkage": 1}, faults={"f": faults[0]}, **scenario
+        None,
+        GPVAR | {"per_node": True, "shrinkage": 1, "tracker": "local"},
+        faults={"f": faults[0]},
+        **scenario,
     )
 
 

@@ -41,6 +41,7 @@ OTHER_VALUES = {
     "faults.NAME.size": 2,
     M + "enabled": False, M + "model": "var", M + "placement": "offline", M + "lags": 3, M + "hops": 3,
     M + "hops_per_lag": [1, 2], M + "ma": 2, M + "season": 8, M + "harmonics": 1, M + "multistep": "direct",
+    M + "per_edge": True, M + "sources": 1,
     M + "per_node": True, M + "shrinkage": 5, M + "loss_aware": True, M + "fit": "network",
     M + "forgetting": 0.9, M + "basis": "power", M + "send_threshold": 2, M + "patience": 1,
     M + "tracker": "iterative", M + "tracker_neighbours": 1, M + "tracker_rounds": 2, M + "gate": 0.5,
@@ -59,10 +60,10 @@ HARSH = {
     "network": {"loss": 0.3},
     "faults": {"NAME": {"kind": "crash", "share": 0.3, "at": 2, "duration": 12}},
 }
-GPVAR, SINK = {"lags": 2, "hops": 1, "tracker": "local"}, {"model": "gvarma", "lags": 2}
+GPVAR, SINK = {"lags": 2, "hops": 1, "tracker": "local"}, {"model": "gvarma", "lags": 2, "tracker": "exact"}
 CONTEXTS = {
     "network": (GPVAR, {}),
-    "sink": (SINK, {"network": {"loss": 0.6}}),
+    "sink": (SINK, {"network": {"loss": 0.4, "retries": 1, "resends": 1}}),
     "offline": (GPVAR | {"placement": "offline", "tracker": "exact"}, {}),
     "no radio": ({"model": "arma", "lags": 1, "ma": 1}, {}),
     "fitted in the network": (GPVAR | {"fit": "network"}, {}),

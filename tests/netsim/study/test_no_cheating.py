@@ -21,9 +21,10 @@ METHODS = {
     "network": GPVAR,
     "adapting": GPVAR | {"forgetting": 0.95, "fit": "network"},
     "chosen": {"per_node": True, "season": 12, "lags": [1, 2], "hops": 1},
+    "filter": {"model": "subgraph", "lags": 2, "rank": 2, "penalty": 30},
     "sink": SINK,
     "keeping": SINK | {"return_forecasts": False},
-    "offline": SINK | {"placement": "offline", "tracker": "kernel"},
+    "offline": SINK | {"placement": "offline", "tracker": "kalman"},
     "alone": {"model": "arma", "lags": 1},
 }
 
@@ -34,14 +35,18 @@ def changed(step, value):
     return readings
 
 
+LATER = {"at": NOW - 40}
 FUTURES = {
-    "values": (changed(NOW, 1e3), {}),
+    "other values, and more of them": (np.vstack([changed(NOW, 1e3), READINGS]), {}),
     "one gap": (changed(-1, np.nan), {}),
-    "an outage": (changed(NOW, np.nan), {}),
-    "more steps": (np.vstack([READINGS, READINGS]), {}),
-    "a crash": (READINGS, {"f": {"kind": "crash", "share": 0.3, "at": NOW - 40}}),
-    "a partition": (READINGS, {"f": {"kind": "partition", "share": 0.3, "at": NOW - 40}}),
-    "a spike": (READINGS, {"f": {"kind": "spike", "rate": 0.5, "at": NOW - 40}}),
+    "faults": (
+        READINGS,
+        {
+            "a": {"kind": "crash", "share": 0.3} | LATER,
+            "b": {"kind": "partition", "share": 0.3} | LATER,
+            "c": {"kind": "spike", "rate": 0.5} | LATER,
+        },
+    ),
 }
 PASTS = {
     "observed": {"sensing": {"history": "observed"}, "faults": {"s": {"kind": "spike", "rate": 0.05}}},
@@ -130,7 +135,7 @@ def test_noisy_sensors_leave_a_noisy_log_to_train_on(method):
     assert np.abs(model.baseline_.coefficients[0] - readings[:1000].mean(axis=0)).max() > 0.02
 
 
-@pytest.mark.parametrize("tracker", ["local", "exact"])
+@pytest.mark.parametrize("tracker", ["local", "subgraph", "exact", "wiener", "kernel"])
 def test_the_noise_in_the_log_is_not_counted_twice(tracker):
     """White readings of variance 1 seen through noise of variance 1 are best halved, for an error of √½."""
     readings = np.random.default_rng(0).standard_normal((3000, 3))

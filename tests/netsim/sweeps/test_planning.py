@@ -80,13 +80,14 @@ def test_a_scheduler_without_dask_says_how_to_install_it(small, monkeypatch):
 
 
 def test_defaults_follow_each_point_and_seeds_start_at_the_scenarios(small, done):
-    placements = np.array(["network", "sink"])
-    netsim.sweep(small, {"seed": 7}, vary={"methods.near.placement": placements}, seeds=2, methods=["near"])
-    assert sorted((job.scenario.methods["near"].tracker, job.scenario.seed) for job in done) == [
-        ("exact", 7),
-        ("exact", 8),
-        ("local", 7),
-        ("local", 8),
+    models = np.array(["gpvar", "gvarma"])
+    small["methods"]["near"] = {"lags": 1}
+    netsim.sweep(small, {"seed": 7}, vary={"methods.near.model": models}, seeds=2, methods=["near"])
+    assert sorted((job.scenario.methods["near"].placement, job.scenario.seed) for job in done) == [
+        ("network", 7),
+        ("network", 8),
+        ("sink", 7),
+        ("sink", 8),
     ]
 
 
