@@ -75,6 +75,38 @@ class Port(Protocol):
         """Book arithmetic that the node has done."""
 
 
+class Access(NamedTuple):
+    """How a frame of a planned exchange gets on air, in place of the MAC's usual way."""
+
+    tries: int
+    window_us: int = 0
+    """Under CSMA it is handed over at a random moment in this window. Under TDMA it takes a planned cell."""
+
+
+class TreePort(Port, Protocol):
+    """What the nodes of a collection tree also need of their radio."""
+
+    ack_pending: bool
+    """The frame-pending bit of the acknowledgements that this node sends."""
+
+    @property
+    def last_ack_pending(self) -> bool:
+        """That bit in the last acknowledgement that it received."""
+
+    def transmit(
+        self,
+        targets: Sequence[int],
+        phase: str,
+        round: int,
+        payload: Sequence[float],
+        labels: tuple[int, ...],
+        pending: bool,
+        access: Access | None,
+        on_done: Callable[[bool], None],
+    ) -> None:
+        """`send` to one neighbour, or one unacknowledged frame for several."""
+
+
 class Program(Protocol):
     """What an engine calls on a node."""
 

@@ -7,7 +7,7 @@ from math import ceil, log
 import numpy as np
 
 from netsim.agents.collection.relay import Deadlines, RelayAgent, RelayRecord, Timetable
-from netsim.agents.collection.router import ALARM, BEACON_LABELS, PATIENCE_STEPS, Route, Router
+from netsim.agents.collection.router import BEACON_LABELS, PATIENCE_STEPS, Route, Router
 from netsim.agents.collection.sink import CentralModel, SinkAgent
 from netsim.deploy.deadlines import tree_deadlines
 from netsim.deploy.fitting import Fit, gates_for, tracker_inputs_of
@@ -64,7 +64,7 @@ def follower_maker(world: World, fit: Fit, first_step: int) -> FollowerMaker:
 def _schedule(world: World) -> Schedule:
     return schedule_for(
         world,
-        Traffic(payload_bytes(0, 64, BEACON_LABELS), unicast=True, beacons=True, urgent=frozenset({ALARM})),
+        Traffic(payload_bytes(0, 64, BEACON_LABELS), unicast=True, beacons=True),
     )
 
 

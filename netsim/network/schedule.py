@@ -1,6 +1,6 @@
 """The timing that is fixed at deployment: round deadlines, send jitter and TDMA slots."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from predictors.arrays import Ints
@@ -15,8 +15,6 @@ class Traffic:
     unicast: bool = False
     beacons: bool = False
     """Whether broadcasts are meant for every node in range, rather than for the model's neighbours."""
-    urgent: frozenset[str] = frozenset()
-    """Phases whose frames must go as a step begins, while every node is still awake."""
     larger_bytes: Mapping[str, int] = field(default_factory=dict)
     """The payloads of phases whose broadcasts are larger than `broadcast_bytes`."""
 
@@ -47,5 +45,9 @@ class Schedule:
     """TDMA: how long a receiver listens in a slot before a frame starts, or before it gives up."""
     ack_after_us: int = 0
     """TDMA: from the start of a frame to the start of its acknowledgement."""
+    cells: Sequence[Sequence[int]] = ()
+    """TDMA: when each node's planned cells start. They serve frames with an `Access`."""
+    cycles_from_us: int = 0
+    """TDMA: when the planned cells are over, and the cycles begin."""
     by_phase: Mapping[str, "Schedule"] = field(default_factory=dict)
     """For the phases with larger broadcasts, where the MAC can time them apart."""

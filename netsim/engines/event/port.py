@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim.frames import HEADER_BYTES, MAX_PAYLOAD_BYTES, Frame, Payload, payload_bytes
+from netsim.frames import HEADER_BYTES, MAX_PAYLOAD_BYTES, Access, Frame, Payload, payload_bytes
 from netsim.network.channel.packet import Message, Packet
 from netsim.network.mac.radio import Radio
 from netsim.network.phy import OVERHEAD_BYTES, frame_sizes
@@ -40,7 +40,8 @@ class Publications:
 
 
 class NodePort:
-    """Implements `Port`: it rounds and charges what an agent sends, and keeps the node's own time."""
+    """Implements `Port` and `TreePort`: it rounds and charges what an agent sends, and keeps the node's own
+    time."""
 
     def __init__(self, radio: Radio, publications: Publications, value_bits: int, full_scale: float) -> None:
         self._radio, self._publications = radio, publications
@@ -88,6 +89,33 @@ class NodePort:
         frame = Frame(self._address, self.step, phase, round, payload, labels, pending)
         self._submit(frame, 64 if exact else self._bits, self._link_to(to), on_done)
 
+    def transmit(
+        self,
+        targets: Sequence[int],
+        phase: str,
+        round: int,
+        payload: Sequence[float],
+        labels: tuple[int, ...],
+        pending: bool,
+        access: Access | None,
+        on_done: Callable[[bool], None],
+    ) -> None:
+        frame = Frame(self._address, self.step, phase, round, payload, labels, pending)
+        link, group = (self._link_to(targets[0]), None) if len(targets) == 1 else (-1, targets)
+        self._submit(frame, self._bits, link, on_done, access, group)
+
+    @property
+    def ack_pending(self) -> bool:
+        return self._radio.ack_pending
+
+    @ack_pending.setter
+    def ack_pending(self, value: bool) -> None:
+        self._radio.ack_pending = value
+
+    @property
+    def last_ack_pending(self) -> bool:
+        return self._radio.last_ack_pending
+
     def _link_to(self, address: int) -> int:
         if not self._links:
             medium = self._radio.medium
@@ -103,7 +131,15 @@ class NodePort:
             )
         return self._links[address]
 
-    def _submit(self, frame: Frame, bits: int, link: int, on_done: Callable[[bool], None] | None) -> None:
+    def _submit(
+        self,
+        frame: Frame,
+        bits: int,
+        link: int,
+        on_done: Callable[[bool], None] | None,
+        access: Access | None = None,
+        targets: Sequence[int] | None = None,
+    ) -> None:
         try:
             values, labels = np.array(frame.payload, dtype=float), tuple(array("H", frame.labels))
         except (TypeError, ValueError, OverflowError):
@@ -115,7 +151,11 @@ class NodePort:
         frame = frame._replace(payload=tuple(rounded) if values.ndim else rounded[0], labels=labels)
         size = payload_bytes(len(rounded), bits, len(frame.labels))
         traffic = self._radio.schedule.traffic
-        if link < 0 and size > traffic.larger_bytes.get(frame.phase, traffic.broadcast_bytes):
+        if (
+            link < 0
+            and targets is None
+            and size > traffic.larger_bytes.get(frame.phase, traffic.broadcast_bytes)
+        ):
             raise InputError(
                 f"An agent broadcasts {size} bytes in phase {frame.phase!r}, more than its rounds were "
                 f"sized for; give it broadcast_values = {-(-(size - HEADER_BYTES) * 8 // bits)}."
@@ -123,7 +163,7 @@ class NodePort:
         sizes = frame_sizes(size)
         message = Message(len(sizes), {}) if size > MAX_PAYLOAD_BYTES else None
         for frame_bytes in sizes:
-            self._radio.submit(Packet(frame, frame_bytes, link, message, on_done))
+            self._radio.submit(Packet(frame, frame_bytes, link, message, on_done, access, targets))
 
     def publish(
         self,

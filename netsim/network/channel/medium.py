@@ -74,7 +74,7 @@ class Medium:
         else:
             arrivals = (self._arrivals.get(key) or self._draw_round(key, round_key))[sender.share]
         spoke[sender.address] = 1
-        if not self.plain or packet.message or packet.collided_at:
+        if not self.plain or packet.message or packet.collided_at or packet.targets:
             self._spread_in_full(sender, packet, frames, arrivals)
             return
         # The same as _spread_in_full, cut down for the loop in which a simulation spends its time.
@@ -120,7 +120,8 @@ class Medium:
             furthest = self._amplifier[self.broadcast_links[sender.share]].max()
             frames.amplifier_j[sender.address] += packet.size * furthest
         for radio, arrived in zip(sender.audience, arrivals, strict=True):
-            if self._land(radio, packet, frames, bool(arrived), radio.hears(packet)):
+            is_meant = packet.targets is None or radio.address in packet.targets
+            if is_meant and self._land(radio, packet, frames, bool(arrived), radio.hears(packet)):
                 self.hand_on(radio, packet)
 
     def carry(self, sender: Transceiver, packet: Packet) -> bool:

@@ -1,9 +1,9 @@
 """A frame on its way through the MAC."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
-from netsim.frames import Frame
+from netsim.frames import Access, Frame
 
 
 @dataclass(slots=True, eq=False)
@@ -27,6 +27,9 @@ class Packet:
     message: Message | None = None
     on_done: Callable[[bool], None] | None = None
     """Told whether a unicast was acknowledged, or a broadcast went on air."""
+    access: Access | None = None
+    targets: Collection[int] | None = None
+    """Of a broadcast that is meant for only some neighbours."""
     start_us: int = 0
     failures: int = 0
     handed_on: bool = False

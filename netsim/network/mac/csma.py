@@ -74,8 +74,7 @@ class CsmaRadio(SharedRadio):
             window_us = self.schedule.by_phase.get(packet.frame.phase, self.schedule).window_us // (
                 1 if packet.link < 0 else _UNICAST_WINDOW_DIVISOR
             )
-            if packet.frame.phase in self.schedule.traffic.urgent:
-                window_us = self.schedule.linger_us // 2
+            window_us = packet.access.window_us if packet.access else window_us
             ready_us += self.schedule.guard_us + int(window_us * self._draw())
             self._contending = False
             self._turn_off_if_idle()

@@ -28,6 +28,7 @@ class Radio(Transceiver, ABC):
         self.lag_us = 0
         self.peers: list[Radio] = []
         """Every node's radio, by address."""
+        self.ack_pending = self.last_ack_pending = False
         self._life = 0
 
     @classmethod
@@ -105,6 +106,7 @@ class Radio(Transceiver, ABC):
         if not self.queue or self.queue[0] is not packet:
             return
         if answered:
+            self.last_ack_pending = receiver.ack_pending
             self._finish(packet, True)
         else:
             self.scheduler.at(timeout_us, self._unanswered, packet, self.address)
@@ -112,7 +114,7 @@ class Radio(Transceiver, ABC):
     def _unanswered(self, packet: Packet) -> None:
         settings = self.medium.links.settings
         packet.failures += 1
-        if packet.failures >= settings.tries:
+        if packet.failures >= (packet.access.tries if packet.access else settings.tries):
             self._finish(packet, False)
         else:
             self._access(packet, packet.failures % (1 + settings.retries) == 0)
@@ -138,6 +140,7 @@ class Radio(Transceiver, ABC):
         self.sleep()
         self.drop_backlog(keep=0)
         self.medium.powered[self.address] = False
+        self.ack_pending = False
         self._life += 1
 
 

@@ -2,11 +2,12 @@
 
 No two nodes within two hops share a slot. An acknowledgement has a fixed place in the slot, after the
 longest frame and a guard time, so that it cannot fall on another pair's data. Each step starts a new cycle.
+A protocol that knows its traffic can plan cells for it, which come before the cycles.
 """
 
 from bisect import bisect_left
 from collections.abc import Collection
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
@@ -20,6 +21,15 @@ from netsim.network.mac.radio import SharedRadio
 from netsim.network.schedule import Schedule, Traffic
 from predictors.arrays import Ints
 
+_MOST_WATCH_LISTS = 16
+
+
+class _Watched(NamedTuple):
+    """The starts of the slots that may hold a frame for a node: planned cells, and slots of the cycle."""
+
+    cells_us: list[int]
+    slots_us: list[int]
+
 
 class TdmaRadio(SharedRadio):
     """Sends in its own slot, and pays for a short wait in each slot that it watches."""
@@ -28,35 +38,45 @@ class TdmaRadio(SharedRadio):
         super().__init__(address, medium)
         self._phase = ""
         self._settled_us = 0
-        self._watched_us: list[int] = []
+        self._watched = _Watched([], [])
+        self._watch_lists: dict[tuple[int, ...] | None, _Watched] = {}
 
     def _slot_start_us(self, address: int) -> int:
         assert self.schedule.slots is not None
         return int(self.schedule.slots[address]) * self.schedule.slot_us
 
-    @cached_property
-    def _all_watched_us(self) -> list[int]:
-        """When in the cycle each slot starts that may hold a frame for this node."""
-        pattern = self.medium.links.pattern
-        senders = [radio.address for radio in self.audience]
-        if self.schedule.traffic.unicast:
-            senders = self.medium.targets[pattern.indptr[self.address] : pattern.indptr[self.address + 1]]
-        return sorted(self._slot_start_us(sender) for sender in senders)
+    def _watch_list(self, senders: Collection[int] | None) -> _Watched:
+        key = None if senders is None else tuple(senders)
+        if key not in self._watch_lists:
+            if senders is None:
+                starts, senders = self.medium.links.pattern.indptr, [radio.address for radio in self.audience]
+                if self.schedule.traffic.unicast:
+                    senders = self.medium.targets[starts[self.address] : starts[self.address + 1]]
+            cells = [
+                start for sender in senders if self.schedule.cells for start in self.schedule.cells[sender]
+            ]
+            if len(self._watch_lists) > _MOST_WATCH_LISTS:
+                self._watch_lists.clear()
+            self._watch_lists[key] = _Watched(sorted(cells), sorted(map(self._slot_start_us, senders)))
+        return self._watch_lists[key]
 
     def _in_step_us(self, time_us: int) -> int:
         return time_us - self.medium.step_start_us - self.lag_us
 
     def _slots_before(self, time_us: int) -> int:
-        cycles, rest_us = divmod(self._in_step_us(time_us), self.schedule.cycle_us)
-        return cycles * len(self._watched_us) + bisect_left(self._watched_us, rest_us)
+        in_step_us, (cells_us, slots_us) = self._in_step_us(time_us), self._watched
+        if 0 <= in_step_us < self.schedule.cycles_from_us:
+            return bisect_left(cells_us, in_step_us) - len(cells_us)
+        cycles, rest_us = divmod(
+            in_step_us - self.schedule.cycles_from_us * (in_step_us > 0), self.schedule.cycle_us
+        )
+        return cycles * len(slots_us) + bisect_left(slots_us, rest_us)
 
     def listen(self, phase: str, senders: Collection[int] | None = None) -> None:
         self.settle()
         self.counters.rounds[phase][self.address] += 1
         self._phase, self._settled_us, self.only = phase, self.scheduler.now, senders
-        self._watched_us = (
-            self._all_watched_us if senders is None else sorted(map(self._slot_start_us, senders))
-        )
+        self._watched = self._watch_list(senders)
         self.awake_since = min(self.awake_since, self.scheduler.now)
 
     def sleep(self) -> None:
@@ -73,13 +93,16 @@ class TdmaRadio(SharedRadio):
             self._settled_us = now_us
 
     def _access(self, packet: Packet, rested: bool) -> None:
-        now_us = self.scheduler.now
-        due_us = self._slot_start_us(self.address) + self.schedule.guard_us
+        schedule, now_us = self.schedule, self.scheduler.now
+        ready_us = self._in_step_us(now_us) - schedule.guard_us
+        cells = schedule.cells[self.address] if packet.access else ()
+        if (place := bisect_left(cells, ready_us)) < len(cells):
+            due_us = cells[place]
+        else:
+            first_us = schedule.cycles_from_us + self._slot_start_us(self.address)
+            due_us = max(first_us, ready_us + (first_us - ready_us) % schedule.cycle_us)
         self.scheduler.at(
-            now_us + (due_us - self._in_step_us(now_us)) % self.schedule.cycle_us,
-            self._transmit,
-            (packet, self.medium.step),
-            self.address,
+            now_us + due_us - ready_us, self._transmit, (packet, self.medium.step), self.address
         )
 
     def _transmit(self, booked: tuple[Packet, int]) -> None:
