@@ -42,7 +42,7 @@ class MethodSettings(Section):
     """`network`: nodes forecast for themselves. `sink`: a real node collects and forecasts; the default for
     models that need every reading. `offline`: all data for free, no costs."""
     lags: Choice[Lags] = None
-    """P. If left out, it is chosen from 1 to 6."""
+    """P. If left out, it is chosen from a few values up to 6."""
     hops: Choice[Order] = None
     """L, for `gpvar`. If left out, it is chosen from 1 to 4."""
     hops_per_lag: Annotated[tuple[Order, ...], Field(min_length=1)] | None = None
@@ -77,9 +77,9 @@ class MethodSettings(Section):
     patience: Count | None = None
     """Steps of silence after which a neighbour's last value is no longer used. By default, from the loss."""
     tracker: str | None = None
-    """How nodes without a reading are estimated: `subgraph`, `local`, `iterative` or `none`; at a sink or
-    `offline`, also `exact`, `kalman`, `wiener` or `kernel`. If left out, it is chosen on the validation data,
-    but `persistence`, and `arma` in the network, have `none`."""
+    """How nodes without a reading are estimated: `subgraph`, `local`, `iterative`, `hold` or `none`; at a
+    sink or `offline`, also `exact`, `kalman`, `wiener` or `kernel`. If left out, it is chosen on the
+    validation data, but `persistence`, and `arma` in the network, have `none`."""
     tracker_neighbours: Annotated[int, Field(ge=1, le=64)] = 16
     """The most neighbours in a local update."""
     tracker_rounds: Annotated[int, Field(ge=1, le=10_000)] = 8

@@ -19,7 +19,7 @@ from predictors.arrays import Floats
 from predictors.metrics import squared_errors
 from predictors.records import Records
 from predictors.trackers.base import TrackerInputs
-from predictors.trackers.registry import NODE_TRACKERS
+from predictors.trackers.registry import NODE_TRACKERS, SILENT_TRACKERS
 from scenarios.method_settings import MethodSettings
 
 _ERROR_STEPS = 400
@@ -53,7 +53,7 @@ def tracks_in_network(world: World, settings: MethodSettings) -> bool:
     """Whether the nodes spend rounds on a tracker beside their model."""
     if settings.agent or settings.placement != "network" or settings.kind.own_tracker:
         return False
-    return settings.tracker != "none" and needs_tracker(world, settings)
+    return settings.tracker not in SILENT_TRACKERS and needs_tracker(world, settings)
 
 
 def check_samples(world: World, settings: MethodSettings) -> None:
@@ -61,7 +61,11 @@ def check_samples(world: World, settings: MethodSettings) -> None:
     candidates = [] if settings.agent else settings.candidates(world.scenario.horizon)
     choosing = len(candidates) > 1
     if choosing and world.train == world.test_start:
-        keys = " and ".join(key for key, values in settings.grid().items() if len(values) > 1)
+        keys = " and ".join(
+            key if key in MethodSettings.model_fields else f"options.{key}"
+            for key, values in settings.grid().items()
+            if len(values) > 1
+        )
         raise InputError(
             f"There are no validation steps to choose {keys} on; give one value, or change data.split."
         )
@@ -143,7 +147,9 @@ def rms_errors_on_nodes(world: World, fit: Fit) -> Floats:
     assert fit.selection
     trial, (_, choice, tracker, subgraph) = Trial(world), fit.selection
     try:
-        measured = trial.rms_errors(fit.settings, choice, tracker if fit.tracker else "none", subgraph)
+        measured = trial.rms_errors(
+            fit.settings, choice, tracker if fit.tracker or tracker == "none" else "hold", subgraph
+        )
     except FitError:
         return fit.rms_errors
     typical = np.sqrt(np.mean(fit.rms_errors[trial.nodes] ** 2, axis=0))

@@ -58,7 +58,7 @@ def node_records(
         "limit": limit,
         "gate": PerNode(np.array([None]), sent=0) if gates is None else PerNode(gates, sent),
         "memory": model.memory,
-        "holds": settings.tracker is None,
+        "holds": settings.tracker != "none",
         "noise_std": noise_std,
         "value_bits": value_bits,
         "full_scale": full_scale,

@@ -1,6 +1,7 @@
 """Settling what a scenario leaves open: a method's orders and its tracker."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import cache, partial
 from itertools import product
 from typing import Any, NamedTuple, cast
@@ -19,6 +20,7 @@ from scenarios.method_settings import MethodSettings
 
 _WORTH_PAYING_FOR = {"tracker": 0.01, "relays": 0.01, "sources": 0.005}
 """Later values of these keys cost more, so they must lower the error by this share."""
+_LEAST_SAMPLING = 0.3
 _MOST_SWEEPS = 3
 _LARGEST_FULL_SEARCH = 120
 _KALMAN_NODES = 120
@@ -37,7 +39,8 @@ class Selection(NamedTuple):
 
 
 def needs_tracker(world: World, settings: MethodSettings) -> bool:
-    return imperfect_sensing(world) or settings.gate is not None
+    named = settings.tracker == "subgraph" and not settings.kind.own_tracker
+    return imperfect_sensing(world) or settings.gate is not None or named
 
 
 def depends_on_conditions(world: World, settings: MethodSettings) -> bool:
@@ -73,7 +76,11 @@ def select_method(world: World, settings: MethodSettings, storable: bool = False
         choice = {key: point[key] for key in grid}
         if not settings.worth_trying(choice):
             return np.inf
-        tracker = point["tracker"] if tracks or settings.placement != "network" else "none"
+        tracker = (
+            point["tracker"]
+            if tracks or settings.placement != "network" or settings.tracker == "none"
+            else "hold"
+        )
         uses_filter = tracker == "subgraph" and not settings.kind.own_tracker
         return float(trial.rms_errors(settings, choice, tracker, subgraph() if uses_filter else None).mean())
 
@@ -85,10 +92,31 @@ def select_method(world: World, settings: MethodSettings, storable: bool = False
         # The log is too short to hold steps out, so the tracker that cannot diverge is taken untried.
         choice = {key: values[-1] for key, values in {"tracker": trackers, **grid}.items()}
     tracker = choice.pop("tracker")
+    if (
+        tracker == "exact"
+        and not (settings.tracker or tracks)
+        and runs_away(world, settings, choice, tracker)
+    ):
+        return Selection(build_model(world, settings, choice, channel), choice, "subgraph", None)
     uses_filter = tracker == "subgraph" and not settings.kind.own_tracker
     return Selection(
         build_model(world, settings, choice, channel), choice, tracker, subgraph() if uses_filter else None
     )
+
+
+def runs_away(world: World, settings: MethodSettings, choice: dict[str, Any], tracker: str) -> bool:
+    """Whether a tracker would do worse than holding, should most readings go missing without warning."""
+    if world.nodes > WHOLE_NODES and not settings.kind.in_network:
+        return False
+    sensing = world.scenario.sensing.model_copy(update={"fraction": _LEAST_SAMPLING, "history": "estimated"})
+    scenario = world.scenario.model_copy(update={"sensing": sensing, "seed": 0})
+    trial = Trial(replace(world, scenario=scenario, samplers=None))
+    offline = settings.model_copy(update={"placement": "offline", "loss_aware": False})
+    try:
+        tracked, held = (trial.rms_errors(offline, choice, name).mean() for name in (tracker, "hold"))
+    except FitError:
+        return False
+    return not tracked <= held
 
 
 def _fills(world: World) -> dict[str, tuple[Any, ...]]:
@@ -101,7 +129,7 @@ def _trackers(world: World, settings: MethodSettings, storable: bool) -> tuple[s
     if settings.tracker:
         return (settings.tracker,)
     if not needs_tracker(world, settings):
-        return ("none" if in_network else "exact",)
+        return ("hold" if in_network else "exact",)
     if reveals_history(world):
         # The truth then replaces every estimate, so no tracker can diverge or change a forecast.
         return ("local" if in_network else "exact",)
@@ -111,11 +139,11 @@ def _trackers(world: World, settings: MethodSettings, storable: bool) -> tuple[s
     if in_network:
         on_arrays = world.scenario.engine == "array"
         return (
-            "none",
+            "hold",
             *(name for name in ("local", "subgraph") if TRACKER_PROGRAMS[name].on_arrays or not on_arrays),
         )
     if storable:
-        return "none", "local", "subgraph"
+        return "hold", "local", "subgraph"
     return ("exact", "kalman", "subgraph") if world.nodes <= _KALMAN_NODES else ("exact", "subgraph")
 
 

@@ -15,7 +15,7 @@ from netsim.deploy.fitting import (
     rms_errors_on_nodes,
 )
 from netsim.deploy.in_network import with_patience
-from netsim.deploy.selection import needs_tracker
+from netsim.deploy.selection import runs_away
 from netsim.deploy.sensing import estimate_limit, imperfect_sensing
 from netsim.model.calibration import Backtest, Widths, calibrate
 from netsim.model.following import follow
@@ -33,6 +33,8 @@ from scenarios.data_settings import READING_KEYS
 from scenarios.method_settings import MethodSettings
 
 _FEW_TEST_STEPS = 30
+_MOST_FILTERS = 10_000
+"""Fitting more takes over a minute, which nobody has asked for."""
 
 
 def train(world: World) -> StoredModel:
@@ -43,9 +45,9 @@ def train(world: World) -> StoredModel:
     everything = replace(world, test_start=len(world.readings))
     try:
         trial = fit_method(world, given, storable=True)
-        tracker = _stored_tracker(world, given, trial)
-        widths, rmse = _calibrate_for_forecast(world, trial, tracker)
         final = fit_method(everything, trial.settings)
+        tracker = _stored_tracker(world, given, final)
+        widths, rmse = _calibrate_for_forecast(world, trial, tracker)
     except FitError as error:
         raise FitError(f"methods.{name}: {error}") from None
     settings, node_widths = final.settings, None
@@ -97,9 +99,13 @@ def train(world: World) -> StoredModel:
 def _stored_tracker(world: World, given: MethodSettings, fit: Fit) -> str | None:
     """Any later reading may be missing, so a tracker is stored even if the log has no gap."""
     name = fit.settings.tracker
-    if given.kind.own_tracker or (name == "none" and (given.tracker or needs_tracker(world, given))):
+    if given.kind.own_tracker or given.tracker == "none":
         return None
-    return name if name in NODE_TRACKERS else "local"
+    if name in NODE_TRACKERS and (given.tracker or fit.tracker or name == "subgraph"):
+        return name
+    assert fit.selection
+    tries = given.tracker is None and world.nodes <= _MOST_FILTERS
+    return "subgraph" if tries and runs_away(world, fit.settings, fit.selection.choice, "local") else "local"
 
 
 def _calibrate_for_forecast(world: World, fit: Fit, tracker: str | None) -> tuple[Widths, list[float]]:

@@ -13,7 +13,7 @@ from netsim.deploy.sensing import imperfect_sensing
 from netsim.network.costs.ledger import Ledger
 from netsim.world.world import World
 from predictors.gaps import has_gaps
-from predictors.trackers.registry import CENTRAL_TRACKERS, TRACKERS
+from predictors.trackers.registry import CENTRAL_TRACKERS, SILENT_TRACKERS, TRACKERS
 from scenarios.method_settings import MethodSettings
 from scenarios.section import Section
 
@@ -61,7 +61,7 @@ def _method_reasons(world: World, settings: MethodSettings, tracker: str, tracks
     if settings.agent:
         return
     in_network = settings.placement == "network"
-    if not tracks and in_network and settings.tracker != "none":
+    if not tracks and in_network and settings.tracker not in SILENT_TRACKERS:
         yield ("tracker", *_TRACKER_KEYS), "every node has an exact reading at every in-sample step"
     if settings.placement == "offline" and not (tracks or world.faults or has_gaps(world.readings)):
         yield _TRACKER_KEYS, "no reading is ever missing"

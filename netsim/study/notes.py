@@ -41,7 +41,7 @@ def method_notes(
     if fit.tracker and given.tracker and not on_purpose:
         yield (
             "The in-sample readings have gaps, so every step begins with tracking. Where gaps are rare, "
-            'tracker = "none" saves those frames at little cost in accuracy.'
+            'tracker = "hold" saves those frames at little cost in accuracy.'
         )
     if ALARM in ledger.rounds:
         yield "A node or a link fell silent, so the tree began to pay for repairing itself; see sink.repair."

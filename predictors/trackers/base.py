@@ -99,24 +99,30 @@ def regularised_noise(covariance: Floats, noise_std: float) -> float:
 
 
 class HoldingTracker:
-    """For nodes that expected no gaps, and so have no tracker.
+    """Bridges gaps with no help from the neighbours.
 
-    A node bridges a gap with its forecast only if that rests on `memory` real readings. Otherwise it holds
-    its last value, since forecasts made from forecasts can grow without bound when gaps are many.
+    A node takes its forecast only if that rests on `memory` real readings. Otherwise it holds its last value,
+    since forecasts made from forecasts can grow without bound. While a held value is among its lags, that
+    value is also its forecast, since a model amplifies the steps that holding leaves.
     """
 
     flops = state_values = 0
 
     def __init__(self, nodes: int, memory: int) -> None:
         self._memory, self._step, self._last = memory, 0, np.zeros(nodes)
-        self._last_gap = np.full(nodes, -1)
+        self._last_gap, self._last_held = np.full(nodes, -1), np.full(nodes, -memory - 1)
 
     def update(self, prior: Floats, readings: Floats) -> Floats:
         if (missing := np.isnan(readings)).any():
-            stand_ins = np.where(self._step - self._last_gap > self._memory, prior, self._last)
-            readings, self._last_gap[missing] = np.where(missing, stand_ins, readings), self._step
+            holds = missing & (self._step - self._last_gap <= self._memory)
+            readings = np.where(holds, self._last, np.where(missing, prior, readings))
+            self._last_gap[missing] = self._last_held[holds] = self._step
         self._step, self._last = self._step + 1, readings
         return readings
+
+    def amended(self, forecasts: Floats) -> Floats:
+        held = self._last_held >= self._step - self._memory
+        return np.where(held, self._last, forecasts) if held.any() else forecasts
 
 
 @dataclass

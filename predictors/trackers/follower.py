@@ -6,7 +6,7 @@ import numpy as np
 
 from predictors.arrays import Floats
 from predictors.model import Forecaster, observe_estimates, observe_through_gaps
-from predictors.trackers.base import Tracker
+from predictors.trackers.base import HoldingTracker, Tracker
 
 GATE_WIDENING = 2.0
 """Each rejection in a row widens a node's gate by this factor, so that a real jump gets through."""
@@ -77,6 +77,8 @@ class Follower:
             self._tracker.reveal(carried)
         # A filter that revises its whole past forecasts better from that than the model could.
         forecasts: Floats = getattr(self._tracker, "forecast", self._run.forecast)(horizon or self._horizon)
+        if isinstance(self._tracker, HoldingTracker):
+            forecasts = self._tracker.amended(forecasts)
         self._prior = forecasts[0]
         return present, forecasts
 

@@ -12,7 +12,7 @@ from predictors.records import Records
 from predictors.subgraph.filter import FilterRecord
 from predictors.subgraph.model import SubgraphTracker
 from predictors.trackers import kernel, wiener
-from predictors.trackers.base import NoTracker, Tracker, TrackerInputs
+from predictors.trackers.base import HoldingTracker, NoTracker, Tracker, TrackerInputs
 from predictors.trackers.exact import ExactTracker
 from predictors.trackers.iterative import IterativeTracker, PrecisionRow, fit_precision
 from predictors.trackers.kalman import check_kalman_size, kalman_filter
@@ -81,9 +81,14 @@ CENTRAL_TRACKERS = {
     "wiener": CentralTracker(wiener.wiener_inpainting, wiener.MOST_NODES),
     "kernel": CentralTracker(kernel.kernel_kalman_filter, kernel.MOST_NODES),
 }
+SILENT_TRACKERS = {
+    "none": CentralTracker(lambda inputs: NoTracker()),
+    "hold": CentralTracker(lambda inputs: HoldingTracker(inputs.anomalies.shape[1], inputs.model.memory)),
+}
+"""These use nothing of other nodes, so they run anywhere and send nothing."""
 TRACKERS: dict[str, NodeTracker | CentralTracker] = {
     **NODE_TRACKERS,
-    "none": CentralTracker(lambda inputs: NoTracker()),
+    **SILENT_TRACKERS,
     **CENTRAL_TRACKERS,
 }
 

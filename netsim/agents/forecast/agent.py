@@ -33,7 +33,7 @@ class NodeRecord:
     memory: int
     """Steps after booting during which its forecasts are no ground for doubting a reading."""
     holds: bool
-    """Whether, with no tracker, it holds its last value through a gap that closely follows another."""
+    """Whether, with no tracker, it bridges gaps as `HoldingTracker` does."""
     noise_std: float
     value_bits: int
     full_scale: float | None
@@ -91,7 +91,7 @@ class ForecastingAgent(RoundAgent):
         if record.sources is not None:
             self._listen_only_to(record.sources.tolist(), record.speaks)
         self._prior = self._last = 0.0
-        self._real_steps = 0
+        self._real_steps = self._held_steps = 0
         self._gate_width = 1.0
         self._blind_steps = record.memory
 
@@ -105,14 +105,17 @@ class ForecastingAgent(RoundAgent):
         elif anomaly is not None:
             present, self._real_steps = anomaly, self._real_steps + 1
         else:
-            present = self._last if record.holds and self._real_steps < record.memory else self._prior
-            self._real_steps = 0
+            holds = record.holds and self._real_steps < record.memory
+            present, self._real_steps = self._last if holds else self._prior, 0
+            self._held_steps = record.memory if holds else self._held_steps
         self._last = present
         if anomaly is None:
             present = min(max(present, -record.limit), record.limit)
         truth = self._oracle(step) if self._oracle else None
         carried = present if truth is None else truth - level
         forecasts = yield from self._model.advance(carried, anomaly if truth is None else carried)
+        if self._held_steps:
+            forecasts, self._held_steps = [self._last] * len(forecasts), self._held_steps - 1
         self._prior = forecasts[0]
         self.port.count_flops(FORECAST, self._baseline_flops)
         self.port.publish(self._baseline.added(step + 1, forecasts), present + level)

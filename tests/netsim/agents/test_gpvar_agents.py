@@ -113,7 +113,7 @@ def test_options_give_in_the_network_what_they_give_offline(method):
 def test_relabelling_changes_nothing(graph, random):
     order = random.sample(range(len(graph)), len(graph))
     readings = wavy(len(graph))
-    methods = {"m": GPVAR, "sink": SINK}
+    methods = {"m": GPVAR, "sink": SINK | {"tracker": "exact"}}
     plain = simulate(dataset_of(graph, readings), methods, horizon=2, network=EXACT)
     shuffled = simulate(
         dataset_of(nx.to_numpy_array(graph, order), readings[:, order]), methods, horizon=2, network=EXACT

@@ -39,7 +39,7 @@ def test_it_fits_through_gaps_and_in_each_part_of_a_split_network():
     readings[np.random.default_rng(0).random(readings.shape) < 0.1] = np.nan
     readings[:100, 2] = np.nan
     graph = nx.disjoint_union_all([nx.cycle_graph(5), nx.path_graph(3), nx.empty_graph(1)])
-    methods = both_fits(GPVAR, dataset_of(graph, readings)).summary.methods
+    methods = both_fits(GPVAR | {"tracker": "local"}, dataset_of(graph, readings)).summary.methods
     assert methods["m"].rnmse[0] == pytest.approx(methods["central"].rnmse[0], rel=0.05)
 
 

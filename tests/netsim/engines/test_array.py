@@ -19,11 +19,11 @@ methods = st.one_of(
             "per_node": st.booleans(),
             "loss_aware": st.booleans(),
             "season": st.sampled_from([None, 6]),
-            "tracker": st.sampled_from(["local", "none"]),
+            "tracker": st.sampled_from(["local", "hold", "none"]),
             "tracker_neighbours": st.sampled_from([2, 16]),
         }
     ),
-    st.sampled_from([{"model": "persistence"}, {"model": "rgpvar", "lags": 2, "patience": 1}]),
+    st.sampled_from([{"model": "persistence"}, {"model": "rgpvar", "lags": 2, "patience": 1, "tracker": "local"}]),
 )
 faults = [
     {"kind": "crash", "share": 0.3, "at": 3},

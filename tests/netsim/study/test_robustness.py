@@ -124,6 +124,36 @@ def test_a_tracker_that_runs_away_says_so_and_the_default_does_not_run_away():
     assert summary.methods["m"].rnmse[0] < 0.2
 
 
+WAVES, RING = smooth(10, 400, np.random.default_rng(1)), nx.cycle_graph(10)
+LATE_GAPS, ONE_GAP = np.zeros((2, *WAVES.shape))
+LATE_GAPS[200:][np.random.default_rng(2).random((200, 10)) < 0.7] = ONE_GAP[20, 3] = np.nan
+HIGH = {"lags": 3, "hops": 3}
+
+
+@pytest.mark.parametrize(
+    ("gaps", "method", "settings"),
+    [
+        (LATE_GAPS, HIGH, {}),
+        (LATE_GAPS, HIGH, {"engine": "array"}),
+        (LATE_GAPS + ONE_GAP, HIGH, {}),
+        (LATE_GAPS, HIGH | {"tracker": "subgraph"}, {}),
+        (LATE_GAPS, {"model": "gvarma", "placement": "offline"}, {}),
+        (0, {"model": "gvarma"}, {"network": {"loss": 0.3, "retries": 0, "resends": 0}}),
+        (0, HIGH, {"engine": "array", "sensing": {"fraction": 0.2}}),
+    ],
+)
+def test_gaps_that_the_log_gave_no_warning_of(gaps, method, settings):
+    assert excess(dataset_of(RING, WAVES + gaps), method, settings) <= 1.25
+
+
+@pytest.mark.parametrize("gaps", [0, ONE_GAP, LATE_GAPS], ids=["none", "one", "late"])
+def test_a_stored_model_bridges_many_gaps_whatever_its_log_was_like(gaps):
+    fitted = netsim.fit({"methods": {"m": HIGH}}, readings=(WAVES + gaps)[:300], graph=RING)
+    ahead = fitted.forecast((WAVES + LATE_GAPS)[300:380]).query("horizon == 1")
+    assert np.abs(ahead.forecast - WAVES[380]).max() < 0.5
+    assert (ahead.upper - ahead.forecast).max() < WAVES.std()
+
+
 if __name__ == "__main__":
     for seed in range(*map(int, sys.argv[1:])):
         case = random_case(seed)
