@@ -24,7 +24,15 @@ Positive = Annotated[float, Field(gt=0)]
 Share = Annotated[float, Field(gt=0, le=1)]
 
 _ANY_METHOD = {"enabled", "model", "placement"}
-_ANY_MODEL = {"tracker", "tracker_neighbours", "tracker_rounds", "gate", "return_forecasts", "fallback"}
+_ANY_MODEL = {
+    "tracker",
+    "tracker_neighbours",
+    "tracker_rounds",
+    "gate",
+    "return_forecasts",
+    "fallback",
+    "batch",
+}
 _SET_BY_THE_RUN = {"horizon", "channel", "samplers", "noise_std", "causal_fill"}
 _SHIFTS = {"loss_aware", "fit", "send_threshold", "patience"}
 _SPECTRAL = {"estimator", "covariance", "smooth_graph", "smooth_time"}
@@ -73,7 +81,10 @@ class MethodSettings(Section):
     basis: Literal["chebyshev", "power"] = "chebyshev"
     """The polynomials that nodes exchange. `power` is the paper's; it suffers more from loss and rounding."""
     send_threshold: Amount = 0.0
-    """Send-on-delta: a node stays silent while its last value sent is this close, in the readings' unit."""
+    """A node stays silent while what its listeners take its value to be is this close, in the readings' unit.
+    Neighbours hold the last value sent; a sink predicts it."""
+    batch: Annotated[int, Field(ge=1, le=200)] = 1
+    """Readings go to a sink once in this many steps, together. The forecasts in between are the older."""
     patience: Count | None = None
     """Steps of silence after which a neighbour's last value is no longer used. By default, from the loss."""
     tracker: str | None = None
@@ -161,10 +172,14 @@ class MethodSettings(Section):
             yield f'{self.model} needs every reading in one place; use placement = "sink" or "offline"'
         if in_network and self.tracker in CENTRAL_TRACKERS:
             yield f'the {self.tracker} tracker needs every reading in one place; use "subgraph" or "local"'
-        for key in sorted(changed & _SHIFTS if not in_network else ()):
+        for key in sorted(changed & _SHIFTS - self._sink_keys() if not in_network else ()):
             yield f'{key} concerns exchanges between neighbours; leave it out or use placement = "network"'
         if not self.return_forecasts and self.placement != "sink":
             yield 'return_forecasts concerns a sink; leave it out or use placement = "sink"'
+        if self.batch > 1 and self.placement != "sink":
+            yield 'batch concerns a sink; leave it out or use placement = "sink"'
+        if self.batch > 1 and self.send_threshold:
+            yield "batch sends every reading late, and send_threshold some at once; keep one of them"
         if self.fallback and not (self.placement == "sink" and self.return_forecasts):
             yield "fallback stands in for forecasts that a sink returns; leave it out or have them returned"
         if self.hops_per_lag and (self.hops is not None or self.lags not in (None, len(self.hops_per_lag))):
@@ -206,8 +221,13 @@ class MethodSettings(Section):
         if self.agent:
             return _ANY_METHOD | {"agent", "options"}
         keys = _ANY_METHOD | _ANY_MODEL | self.kind.keys | (_SHIFTS if self.kind.shifts else set())
+        keys |= self._sink_keys()
         keys |= {"options"} if self._option_names() else set()
         return keys | {"hops_per_lag"} if "hops" in keys else keys
+
+    def _sink_keys(self) -> set[str]:
+        """Keys that the nodes' models have too, but that at a sink concern the way there."""
+        return {"send_threshold"} if self.placement == "sink" else set()
 
     def _option_names(self) -> frozenset[str]:
         """The model's settings that are no scenario keys, and that the run does not set."""
@@ -223,7 +243,7 @@ class MethodSettings(Section):
         if defaults:
             grid |= self.kind.further_grid(dict(self))
         for key, value in self:
-            if key in self.kind.keys and value is not None:
+            if key in self.kind.keys - self._sink_keys() and value is not None:
                 grid[key] = value if isinstance(value, tuple) else (value,)
         for key, value in self.options.items():
             grid[key] = tuple(value) if isinstance(value, list | tuple) else (value,)

@@ -2,7 +2,7 @@
 
 from typing import Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, StrictBool, field_validator, model_validator
 
 from predictors.model import require_choice
 from scenarios.data_settings import Text, Texts
@@ -128,6 +128,15 @@ class SinkSettings(Section):
     repair: bool | None = None
     """Whether the tree repairs itself, which costs listening and longer deadlines. By default it starts to
     when a node notices that its parent or a child has fallen silent."""
+    standby: StrictBool | Texts = False
+    """Whether a child of each sink also holds the model, and takes over if the sink stops answering it. Give
+    `true` for the most central child, or ids."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.standby and self.repair is False:
+            raise ValueError("a standby needs a tree that repairs itself; leave out repair or standby")
+        return self
 
 
 class FaultSettings(Section):

@@ -1,126 +1,167 @@
-"""Putting a fitted model in one place: at the sinks, or offline."""
+"""Putting a fitted model at the sinks, and a relay on every other node."""
 
-from collections.abc import Callable, Container
-from copy import deepcopy
+from collections.abc import Container
+from dataclasses import replace
+from functools import partial
 from math import ceil, log
+from typing import NamedTuple, cast
 
-import numpy as np
-
-from netsim.agents.collection.relay import Deadlines, RelayAgent, RelayRecord, Timetable
-from netsim.agents.collection.router import BEACON_LABELS, PATIENCE_STEPS, Route, Router
-from netsim.agents.collection.sink import CentralModel, SinkAgent
-from netsim.deploy.deadlines import tree_deadlines
-from netsim.deploy.fitting import Fit, gates_for, tracker_inputs_of
+from netsim.agents.collection.relay import RelayAgent
+from netsim.agents.collection.reporter import DualPrediction, Reporter
+from netsim.agents.collection.router import BEACON_LABELS, PATIENCE_TURNS, Route, Router, RouterRecord
+from netsim.agents.collection.sink import CentralModel, Sink
+from netsim.agents.collection.timetable import Plan, RelayRecord, Timetable, Window
+from netsim.deploy.depth_plans import eager_plans, level_plans
+from netsim.deploy.fitting import Fit
+from netsim.deploy.followers import FollowerMaker
 from netsim.deploy.nodes import baseline_of, describe_node, schedule_for
-from netsim.deploy.sensing import estimate_limit, imperfect_sensing, reveals_history
+from netsim.deploy.sensing import imperfect_sensing, reveals_history
+from netsim.deploy.tree_load import TreeLoad
+from netsim.deploy.tree_plans import cells_of, plan_tree
 from netsim.engines.event.engine import Deployment
-from netsim.frames import Port, Program, payload_bytes, records_per_frame
-from netsim.network.phy import frame_sizes
+from netsim.frames import Port, Program, TreePort, payload_bytes
+from netsim.network.phy import microseconds
 from netsim.network.routing import Tree
 from netsim.network.schedule import Schedule, Traffic
 from netsim.world.world import World
 from predictors.arrays import Floats
+from predictors.dual_prediction import fit_copies
 from predictors.graphs.graph import row_of
-from predictors.trackers.follower import Follower
-from predictors.trackers.registry import TRACKERS, size_complaint
+from predictors.graphs.shifts import HEARTBEAT_STEPS
 
-_RECALLED_MEMORIES = 20
 _FALSE_ALARMS = 1e-6
 _CONTENTION_FAILURES = 0.02
-
-FollowerMaker = Callable[[bool], Follower]
-"""Makes a follower; with True, one that knows the past before the simulation."""
-
-
-def follower_maker(world: World, fit: Fit, first_step: int) -> FollowerMaker:
-    settings, model = fit.settings, fit.model
-    inputs = tracker_inputs_of(world, fit)
-    name, tracker = settings.tracker or "none", None
-    if not settings.kind.own_tracker:
-        # `study.limits` lets a tracker that is too large pass only where no reading is expected to go
-        # missing.
-        tracker = TRACKERS["none" if size_complaint(name, model, world.nodes) else name].build(inputs)
-    past = inputs.anomalies[max(0, first_step - _RECALLED_MEMORIES * model.memory) : first_step].copy()
-    gates = gates_for(world, fit)
-
-    def make(recalls: bool) -> Follower:
-        follower = Follower(
-            model.start(),
-            deepcopy(tracker),
-            world.nodes,
-            world.scenario.horizon,
-            estimate_limit(world),
-            gates,
-            model.memory,
-        )
-        # A sink has the log only if it was shipped, and it is shipped only to fit coefficients.
-        if recalls and (settings.kind.learns or settings.placement == "offline"):
-            follower.recall(past)
-        return follower
-
-    return make
+"""Of all the tries of one pass."""
+_CALM_TURNS = 4
 
 
-def _schedule(world: World) -> Schedule:
-    return schedule_for(
-        world,
-        Traffic(payload_bytes(0, 64, BEACON_LABELS), unicast=True, beacons=True),
-    )
+class _Timing(NamedTuple):
+    schedule: Schedule
+    plans: list[Plan] | None
+    """For each node."""
+    beacons: Window
+    repairing: list[Plan]
+    patience: list[int]
+    """For the link from each node to its parent."""
 
 
 def deploy_at_sinks(world: World, fit: Fit, make_follower: FollowerMaker) -> Deployment:
-    tree, scenario, baseline = world.tree, world.scenario, fit.model.baseline_
-    schedule = _schedule(world)
-    timetable = _timetable(world, fit, schedule)
-    descendants, patience = _descendants(tree), _alarm_patience(world, schedule)
+    tree, scenario, baseline, settings = world.tree, world.scenario, fit.model.baseline_, fit.settings
+    returned = (scenario.horizon + settings.batch - 1 + imperfect_sensing(world)) * settings.return_forecasts
+    load = TreeLoad(world, settings.batch, returned)
+    timing = _timing(load)
+    timetable, descendants = _timetable(world, fit, timing, returned), _descendants(tree)
+    holders = {*tree.sinks.tolist(), *world.standbys.tolist()}
+    dual = None
+    if settings.send_threshold:
+        coefficients = fit_copies(fit.model.anomalies(world.log), settings.send_threshold)
+        dual = DualPrediction(settings.send_threshold, coefficients, world.full_scale)
 
     def true_anomalies(step: int) -> Floats:
         anomalies: Floats = world.readings[step] - baseline.at(step)[0]
         return anomalies
 
-    def boot(address: int, port: Port, rebooted: bool) -> Program:
-        node = describe_node(world, schedule, address)
-        router = _router(world, address, timetable, patience, rebooted)
-        route, level = _route(tree, address), baseline_of(baseline, address)
-        detour = _detour(tree, address, descendants[address])
-        record = RelayRecord(route, detour, descendants[address], level, timetable)
-        if tree.parents[address] >= 0:
-            return RelayAgent(node, port, record, router)
-        oracle = true_anomalies if reveals_history(world) else None
+    def sink_on(address: int, port: Port, rebooted: bool) -> Sink:
+        root = int(tree.roots[address])
         central = CentralModel(
-            make_follower(not rebooted), baseline, [address, *descendants[address]], oracle
+            partial(make_follower, False),
+            make_follower(True) if address == root and not rebooted else None,
+            fit.model.memory,
+            baseline,
+            [root, *descendants[root]],
+            dual,
+            true_anomalies if reveals_history(world) else None,
         )
-        return SinkAgent(node, port, record, router, central)
+        return Sink(port, scenario.horizon, timetable, central)
 
-    return Deployment(schedule, boot, tree.sinks.tolist() if scenario.sink.mains_powered else ())
+    def boot(address: int, port: Port, rebooted: bool) -> Program:
+        level = baseline_of(baseline, address)
+        record = RelayRecord(
+            _route(tree, address),
+            _detour(tree, address, descendants[address]) if timetable.listens_for_free else None,
+            descendants[address],
+            {child: timing.patience[child] + timetable.quiet_turns for child in load.children[address]},
+            timing.plans[address] if timing.plans else None,
+            timetable,
+        )
+        own = dual and replace(dual, coefficients=dual.coefficients[[address]])
+        return RelayAgent(
+            describe_node(world, timing.schedule, address),
+            cast(TreePort, port),
+            record,
+            Reporter(port, scenario.horizon, level, timetable, own),
+            _router(world, address, timing, address in holders and world.standbys.size > 0, rebooted),
+            sink_on(address, port, rebooted) if address in holders else None,
+        )
+
+    return Deployment(timing.schedule, boot, tree.sinks.tolist() if scenario.sink.mains_powered else ())
 
 
-def _timetable(world: World, fit: Fit, schedule: Schedule) -> Timetable:
-    scenario, tree = world.scenario, world.tree
-    bits = scenario.network.value_bits
-    returned = scenario.horizon + imperfect_sensing(world) if fit.settings.return_forecasts else 0
-    served = tree.subtree_sums(np.ones(len(tree.parents)))
-    frames_up = np.ceil(served / records_per_frame(1, bits, labels=1))
-    fragments = len(frame_sizes(payload_bytes(returned, bits, labels=1)))
-    frames_down = fragments * np.ceil(served / records_per_frame(returned, bits, labels=1))
-    whole, repairing = (
-        Deadlines(*tree_deadlines(world.links, tree, schedule, frames_up, frames_down, spare_levels))
-        for spare_levels in (0, tree.height + 1)
+def _listens_for_free(schedule: Schedule) -> bool:
+    return not schedule.contended and schedule.slots is None
+
+
+def _timing(load: TreeLoad) -> _Timing:
+    world, network = load.world, load.world.scenario.network
+    schedule = schedule_for(world, Traffic(payload_bytes(0, 64, BEACON_LABELS), unicast=True, beacons=True))
+    slack_us, repair = (
+        microseconds(network.delay_s) + microseconds(network.jitter_s),
+        world.scenario.sink.repair,
     )
+    planned, plans, tries, passes = None, None, network.tries, 1
+    if not repair and not _listens_for_free(schedule):
+        # The other half of the period is for the plans of a tree under repair.
+        planned = plan_tree(load, schedule, slack_us, world.period_us // (2 if repair is None else 1))
+        planned = planned or plan_tree(load, schedule, slack_us, world.period_us)
+    if planned:
+        plans, _, tries, passes = planned
+        if schedule.slots is not None:
+            schedule = replace(
+                schedule, cells=cells_of(plans, schedule.slot_us), cycles_from_us=planned.end_us
+            )
+    elif not repair:
+        by_depth = eager_plans(load, schedule)
+        groups = load.groups if _listens_for_free(schedule) else [[]] * world.nodes
+        plans = [
+            replace(by_depth[depth], groups=own) for depth, own in zip(world.tree.depths, groups, strict=True)
+        ]
+    start_us = planned.end_us if planned else 0
+    beacons, spare = Window(start_us, start_us + schedule.round_us), world.tree.height + 1
+    levels = schedule.contended and level_plans(
+        load, schedule, beacons.until_us, world.tree.height + spare, slack_us
+    )
+    repairing = levels or eager_plans(load, schedule, beacons.until_us, spare)
+    return _Timing(schedule, plans, beacons, repairing, _patience(load, schedule, tries, passes))
+
+
+def _patience(load: TreeLoad, schedule: Schedule, tries: int, passes: int) -> list[int]:
+    """Turns of silence that ordinary loss, fading and contention hardly ever cause on each link."""
+    bursts, patience = load.world.scenario.network.bursts, []
+    for child, failure in enumerate(load.failures.tolist()):
+        allowed = tries if schedule.contended or not schedule.cells else load.tries(child, tries)
+        in_a_pass = failure**allowed + _CONTENTION_FAILURES * schedule.contended
+        in_a_pass += bursts.share * bursts.loss**allowed if bursts else 0
+        # A parent that has heard the last frame does not wake for later passes, even if its answer was lost.
+        in_a_turn = max(min(in_a_pass, 1) ** passes, failure**allowed, _FALSE_ALARMS)
+        patience.append(max(PATIENCE_TURNS, ceil(log(_FALSE_ALARMS) / log(min(in_a_turn, 0.5)))))
+    return patience
+
+
+def _timetable(world: World, fit: Fit, timing: _Timing, returned: int) -> Timetable:
+    settings, roll_call = fit.settings, reveals_history(world)
+    # Under CSMA, an empty frame costs less than the parent's wait for one that does not come.
+    may_rest = not timing.schedule.contended and (settings.send_threshold or imperfect_sensing(world))
     return Timetable(
-        whole, repairing, schedule.linger_us, bits, returned, reveals_history(world), fit.settings.fallback
+        timing.beacons,
+        timing.repairing,
+        _listens_for_free(timing.schedule),
+        world.scenario.network.value_bits,
+        settings.batch,
+        returned,
+        HEARTBEAT_STEPS - 1 if may_rest and not roll_call else 0,
+        roll_call,
+        settings.fallback,
     )
-
-
-def _alarm_patience(world: World, schedule: Schedule) -> int:
-    """Steps of silence that ordinary loss, fading and contention hardly ever cause on a link of the tree."""
-    settings = world.scenario.network
-    failure = (
-        1 - world.links.shared_delivery**2
-    ) ** settings.tries + _CONTENTION_FAILURES * schedule.contended
-    failure += settings.bursts.share * settings.bursts.loss**settings.tries if settings.bursts else 0
-    steps = ceil(log(_FALSE_ALARMS) / log(min(max(failure, _FALSE_ALARMS), 0.5)))
-    return max(PATIENCE_STEPS, steps)
 
 
 def _descendants(tree: Tree) -> list[dict[int, int]]:
@@ -148,11 +189,19 @@ def _detour(tree: Tree, address: int, descendants: Container[int]) -> int | None
     return min(ways)[1] if ways else None
 
 
-def _router(world: World, address: int, timetable: Timetable, patience: int, rebooted: bool) -> Router | None:
+def _router(world: World, address: int, timing: _Timing, stands_by: bool, rebooted: bool) -> Router | None:
     tree, repair = world.tree, world.scenario.sink.repair
     if repair is False:
         return None
-    link_costs, deepest = row_of(tree.link_costs, address), len(timetable.repairing.collect_by_us) - 1
-    neighbours = {other: _route(tree, other) for other in link_costs}
-    route = _route(tree, address)
-    return Router(address, route, neighbours, link_costs, deepest, rebooted, None if repair else patience)
+    link_costs = row_of(tree.link_costs, address)
+    record = RouterRecord(
+        address,
+        _route(tree, address),
+        {other: _route(tree, other) for other in link_costs},
+        link_costs,
+        len(timing.repairing) - 1,
+        timing.patience[address],
+        1 if _listens_for_free(timing.schedule) else _CALM_TURNS,
+        stands_by,
+    )
+    return Router(record, bool(repair), rebooted)

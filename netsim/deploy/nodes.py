@@ -17,7 +17,9 @@ from predictors.graphs.graph import row_of
 def schedule_for(world: World, traffic: Traffic | None = None, user_deadline: bool = True) -> Schedule:
     """By default, for broadcasts of one value, and with `network.round_s` in force."""
     network = world.scenario.network
-    traffic = traffic or Traffic(payload_bytes(1, network.value_bits))
+    traffic = replace(
+        traffic or Traffic(payload_bytes(1, network.value_bits)), window_share=world.window_share
+    )
     schedule = MACS[network.mac].plan(world.links, traffic, guard_us(world.scenario.clock))
     if network.round_s and user_deadline:
         round_us = microseconds(network.round_s)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from netsim.deploy.central import deploy_at_sinks, follower_maker
+from netsim.deploy.central import deploy_at_sinks
 from netsim.deploy.fitting import Fit, gates_for, half_widths_for
+from netsim.deploy.followers import follower_maker
 from netsim.deploy.in_network import (
     deploy_agents,
     node_records,
@@ -18,6 +19,7 @@ from netsim.deploy.in_network import (
 from netsim.deploy.nodes import schedule_for
 from netsim.deploy.own_agents import deploy_own_agent
 from netsim.deploy.sensing import estimate_limit, reveals_history
+from netsim.deploy.window import with_window
 from netsim.engines.array.engine import simulate_arrays
 from netsim.engines.event.engine import simulate_events
 from netsim.engines.offline import simulate_offline
@@ -57,7 +59,10 @@ def _in_network(world: World, fit: Fit, first_step: int, trace: Trace | None) ->
         value_bits=world.scenario.network.value_bits,
         full_scale=world.full_scale,
     )
-    schedule = schedule_for(world, traffic_of(fit.settings.model, records))
+    assert fit.selection
+    schedule = schedule_for(
+        with_window(world, fit.selection.window_share), traffic_of(fit.settings.model, records)
+    )
     busy_us = rounds_per_step(records) * schedule.round_us
     busy_us += sum(own.round_us - schedule.round_us for own in schedule.by_phase.values())
     if world.scenario.engine == "event":

@@ -18,9 +18,23 @@ _COEFFICIENT_BYTES = 8
 
 def shipping(world: World) -> OneOff:
     """Bringing every in-sample reading to the sinks."""
+    return _move(world, _logged_bytes(world), upward=True)
+
+
+def _logged_bytes(world: World) -> Floats:
+    """Of each node and those below it."""
     readings = sum((~np.isnan(row) for row in world.in_sample), np.zeros(world.nodes))
-    own_bytes = LABEL_BYTES + readings * bytes_per_value(world.scenario.network.value_bits)
-    return _move(world, world.tree.subtree_sums(own_bytes), upward=True)
+    return world.tree.subtree_sums(
+        LABEL_BYTES + readings * bytes_per_value(world.scenario.network.value_bits)
+    )
+
+
+def _to_standbys(world: World) -> OneOff:
+    """A standby gets the whole log, and makes the same fit as its sink."""
+    loads = np.zeros(world.nodes)
+    if world.standbys.size:
+        loads[world.standbys] = _logged_bytes(world)[world.tree.roots[world.standbys]]
+    return _move(world, loads, upward=False)
 
 
 def setup_cost(world: World, fit: Fit, records: Records[Any] | None, shipped: OneOff) -> OneOff:
@@ -32,9 +46,10 @@ def setup_cost(world: World, fit: Fit, records: Records[Any] | None, shipped: On
         shared, own = records.values_to_send()
     elif fit.settings.placement != "sink" or not fit.settings.kind.learns:
         return nothing
-    elif not fit.settings.return_forecasts:
-        return shipped
     else:
+        shipped += _to_standbys(world)
+        if not fit.settings.return_forecasts:
+            return shipped
         # Nodes that get their forecasts back keep their own intervals, and are told where those start.
         shared, own = 0, np.full(world.nodes, float(world.scenario.horizon))
     if not shared and not own.any():

@@ -21,6 +21,7 @@ from netsim.world.sensors import Sensors
 from netsim.world.world import World
 from predictors import Graph, Model, StabilityWarning, SubgraphKalman
 from predictors.arrays import Floats, Ints
+from predictors.dual_prediction import fit_copies, replay
 from predictors.graphs.graph import neighbour_lists
 from predictors.model import listening_graph, with_settings
 from predictors.trackers.base import Tracker, TrackerInputs
@@ -69,7 +70,7 @@ def build_model(
         else np.isin(np.arange(world.nodes) if nodes is None else nodes, world.samplers)
     )
     known: dict[str, Any] = {
-        "horizon": world.scenario.horizon,
+        "horizon": world.scenario.horizon + settings.batch - 1,
         "channel": channel if settings.loss_aware else None,
         "samplers": samplers,
         "noise_std": world.scenario.sensing.noise_std,
@@ -124,8 +125,14 @@ class Trial:
             tracking = None if settings.kind.own_tracker else self._tracker(tracker, inputs, channel)
             follower = Follower(run, tracking, len(self.nodes), horizon, estimate_limit(world))
             sums, counts = np.zeros((2, horizon))
-            for step, row in enumerate(readings[:-1], self._first):
-                forecasts = follower.step(row, anomalies[step] if inputs.observed_history else None)[1]
+            tolerances: Any = [None] * len(readings)
+            if threshold := settings.send_threshold * (settings.placement == "sink"):
+                readings, sent = replay(fit_copies(anomalies[: self._train], threshold), readings, threshold)
+                tolerances = threshold * ~sent
+            for step, (row, own) in enumerate(zip(readings[:-1], tolerances, strict=False), self._first):
+                forecasts = follower.step(
+                    row, anomalies[step] if inputs.observed_history else None, None, own
+                )[1]
                 scored = slice(max(self._train - step - 1, 0), len(anomalies) - step - 1)
                 truth = anomalies[step + 1 : step + 1 + horizon][scored]
                 sums[scored] += np.where(np.isnan(truth), 0, (forecasts[scored] - truth) ** 2).sum(axis=1)

@@ -69,6 +69,20 @@ def collection_tree(links: Links, chosen_sinks: Sequence[int] = ()) -> Tree:
     return Tree(parents, sinks[parts], _depths(parents, np.argsort(costs)), costs, usable)
 
 
+def standbys_of(tree: Tree) -> Ints:
+    """For each sink, the child that would reach most nodes without it, and those in the fewest hops."""
+    is_relay = sparse.diags_array((tree.parents >= 0).astype(float))
+    rest = sparse.csr_array(is_relay @ tree.link_costs @ is_relay)
+    rest.eliminate_zeros()
+
+    def merit(child: int) -> tuple[int, float]:
+        hops = hops_from(rest.indptr, rest.indices, np.array([child]))
+        return int((hops >= 0).sum()), -hops.clip(0).sum()
+
+    broods = (np.flatnonzero(tree.parents == sink).tolist() for sink in tree.sinks)
+    return np.array([max(children, key=merit) for children in broods if children], dtype=np.int64)
+
+
 def _usable(links: Links) -> sparse.csr_array:
     costs = links.pattern.copy()
     costs.data[:] = 1

@@ -47,7 +47,7 @@ def idle_scenario_keys(world: World, runs: Iterable[tuple[Fit, Ledger]]) -> list
 
 def idle_fitting_keys(world: World, settings: MethodSettings, settled: MethodSettings) -> list[str]:
     """For `netsim fit`, which simulates nothing."""
-    unused = ["faults", "energy", "sink.mains_powered", "sink.repair"]
+    unused = ["faults", "energy", "sink.mains_powered", "sink.repair", "sink.standby"]
     unused += (
         [] if settings.placement == "network" or world.scenario.graph.min_delivery else ["network", "clock"]
     )
@@ -73,7 +73,7 @@ def _method_reasons(world: World, settings: MethodSettings, tracker: str, tracks
         yield ["loss_aware"], "beyond the choice of orders, as a fit in the network meets the real losses"
     if not in_network:
         yield ["basis"], "no values are exchanged, and every basis gives the same model"
-    if settings.kind.shifts and not any(map(_has_hops, settings.grid().get("hops", [1]))):
+    if in_network and settings.kind.shifts and not any(map(_has_hops, settings.grid().get("hops", [1]))):
         yield (
             ("basis", "loss_aware", "send_threshold", "patience", "per_edge", "sources"),
             "with no hops, no values are exchanged",
@@ -109,7 +109,7 @@ def _scenario_reasons(world: World, runs: list[tuple[Fit, Ledger]]) -> Reasons:
         ]
         yield cuts, "no method uses the radio"
     if "sink" not in placements:
-        yield ("sink.mains_powered", "sink.repair"), "no method runs at a sink"
+        yield ("sink.mains_powered", "sink.repair", "sink.standby"), "no method runs at a sink"
         if not any(method.agent or method.fit == "network" for method in methods):
             yield ("network.retries", "network.resends"), "no method sends unicasts"
     if "network" not in placements:

@@ -9,6 +9,7 @@ from netsim.deploy.fitting import Fit
 from netsim.deploy.nodes import schedule_for
 from netsim.deploy.placements import Placed
 from netsim.deploy.selection import needs_tracker
+from netsim.deploy.window import window_note
 from netsim.network.costs.ledger import Ledger
 from netsim.scoring.recorder import Recorder
 from netsim.world.world import World
@@ -33,6 +34,14 @@ def method_notes(
         needed_s = schedule_for(world, user_deadline=False).round_us / 1e6
         if scenario.network.round_s < needed_s:
             yield f"network.round_s is under the {needed_s:.3g} s that a round may need; frames can be late."
+    if fit.selection and fit.selection.window_share < 1:
+        yield window_note(world, fit.selection.window_share)
+    if settings.batch > 1:
+        yield (
+            f"Its readings wait up to {settings.batch - 1} steps for their batch. "
+            "That shows in the error, and "
+            "not in the latency or the availability, which count a forecast from the last batch as fresh."
+        )
     yield from _runaway(fit, recorder, shifts)
     if scenario.engine == "array" and given.tracker is None and shifts and needs_tracker(world, settings):
         yield "The array engine cannot run the sub-graph filter, so it was not among the trackers tried."

@@ -24,4 +24,7 @@ def prepare(scenario: Scenario, dataset: Dataset) -> World:
     steps, nodes = dataset.readings.shape
     _, test_start = split_steps(scenario, steps)
     check_limits(scenario, nodes, gappy=has_gaps(dataset.readings[:test_start]))
-    return build_world(scenario, dataset)
+    world = build_world(scenario, dataset)
+    # A wrong standby is refused now, and not after the fits.
+    _ = world.standbys
+    return world

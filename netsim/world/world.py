@@ -9,9 +9,9 @@ import numpy as np
 from netsim.keyed import Concern, generator
 from netsim.network.channel.links import Links
 from netsim.network.costs.energy import Profile, amplifier_j_per_byte, profile_for
-from netsim.network.routing import Tree, collection_tree
+from netsim.network.routing import Tree, collection_tree, standbys_of
 from netsim.world.faults import Fault, find_nodes
-from predictors import Graph
+from predictors import Graph, InputError
 from predictors.arrays import Floats, Ints
 from predictors.baseline import node_means
 from predictors.graphs.geometry import Layout
@@ -40,6 +40,8 @@ class World:
     faults: Sequence[Fault] = ()
     samplers: Ints | None = None
     """The nodes that sample, where they are always the same."""
+    window_share: float = 1.0
+    """Of the CSMA window that follows from the density. A method may be tried and run with a shorter one."""
 
     def for_validation(self) -> "World":
         """The same world with the validation steps as its test steps, and nothing after them."""
@@ -54,6 +56,21 @@ class World:
         """The collection tree as it is deployed."""
         chosen = find_nodes("sink.nodes", self.scenario.sink.nodes, self.node_ids)
         return collection_tree(self.links, chosen.tolist())
+
+    @cached_property
+    def standbys(self) -> Ints:
+        """The nodes that hold the model beside a sink."""
+        given = self.scenario.sink.standby
+        if isinstance(given, bool):
+            return standbys_of(self.tree) if given else np.zeros(0, dtype=np.int64)
+        chosen, tree = find_nodes("sink.standby", given, self.node_ids), self.tree
+        if len(set(tree.roots[chosen])) < len(chosen) or (tree.depths[chosen] != 1).any():
+            nearest = ", ".join(self.node_ids[node] for node in np.flatnonzero(tree.depths == 1)[:8])
+            raise InputError(
+                "sink.standby must name children of the sinks, at most one for each, since only they notice "
+                f"that a sink has died; give true, or choose from such as {nearest}."
+            )
+        return chosen
 
     @property
     def graph(self) -> Graph:

@@ -7,6 +7,7 @@ import numpy as np
 from predictors.arrays import Floats
 from predictors.model import Forecaster, observe_estimates, observe_through_gaps
 from predictors.trackers.base import HoldingTracker, Tracker
+from predictors.trackers.exact import ExactTracker
 
 GATE_WIDENING = 2.0
 """Each rejection in a row widens a node's gate by this factor, so that a real jump gets through."""
@@ -63,11 +64,18 @@ class Follower:
         self._blind_steps -= len(history)
 
     def step(
-        self, readings: Floats, revealed: Floats | None = None, horizon: int | None = None
+        self,
+        readings: Floats,
+        revealed: Floats | None = None,
+        horizon: int | None = None,
+        tolerances: Floats | None = None,
     ) -> tuple[Floats, Floats]:
-        """The present and the (horizon, node) forecasts. `revealed` is the truth, under observed history."""
+        """The present and the (horizon, node) forecasts. `revealed` is the truth, under observed history.
+
+        A reading with a tolerance was not sent, and is known only to lie that close to the value given.
+        """
         readings = self._gated(readings)
-        present, missing = self._tracker.update(self._prior, readings), np.isnan(readings)
+        present, missing = self._estimate(readings, tolerances), np.isnan(readings)
         if missing.any():
             present = np.where(missing, np.clip(present, -self._limit, self._limit), present)
         carried = present if revealed is None else np.where(np.isnan(revealed), present, revealed)
@@ -81,6 +89,17 @@ class Follower:
             forecasts = self._tracker.amended(forecasts)
         self._prior = forecasts[0]
         return present, forecasts
+
+    def _estimate(self, readings: Floats, tolerances: Floats | None) -> Floats:
+        if tolerances is None or not isinstance(self._tracker, ExactTracker):
+            return self._tracker.update(self._prior, readings)
+        # What the other readings suggest, kept within the tolerance, errs about as much as the value given
+        # and in other ways, so their mean is better than either.
+        silent = (tolerances > 0) & ~np.isnan(readings)
+        suggested = self._tracker.update(self._prior, np.where(silent, np.nan, readings))
+        return np.where(
+            silent, readings + np.clip(suggested - readings, -tolerances, tolerances) / 2, suggested
+        )
 
     def _gated(self, readings: Floats) -> Floats:
         self._blind_steps -= 1

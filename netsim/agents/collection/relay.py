@@ -1,284 +1,313 @@
 """A node in a collection tree: readings go up, packed; forecasts come down, split among the children.
 
-In each step a node passes through these states:
-
-    COLLECTING ── every child has finished, or the deadline ──▶ AWAITING_FORECASTS, if any are to come
-    AWAITING_FORECASTS ── the parent's last frame, or the deadline ──▶ LINGERING
-    LINGERING ── no repeat of a frame can come any more ──▶ ASLEEP
-
-A node passes a frame on as soon as it is full, and the rest as it leaves COLLECTING. The frame-pending bit
-tells a last frame from the others. A frame that the parent never acknowledges is tried once more by way of
-another neighbour.
+While the tree is as deployed, a node follows a plan of its own. After an alarm it follows the plan for its
+depth, which begins when the first plans have ended and a round of beacons has passed. So a node under repair
+can still visit its old windows to spread the alarm: upward in the phase of a frame, and downward in the
+frame-pending bit of its acknowledgements.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from enum import Enum, auto
 from functools import partial
 
 from netsim.agents.base import Agent, Node
-from netsim.agents.baseline import NodeBaseline, baseline_flops
-from netsim.agents.collection.router import ALARM, PATIENCE_STEPS, REPAIR, Route, Router
-from netsim.frames import MAX_PAYLOAD_BYTES, Frame, Port, payload_bytes, records_per_frame
+from netsim.agents.collection.outbox import Outbox, Packed, flattened
+from netsim.agents.collection.reporter import COLLECT, RETURN, Reporter
+from netsim.agents.collection.router import ALARM, PATIENCE_TURNS, REPAIR, Router
+from netsim.agents.collection.sink import Sink
+from netsim.agents.collection.timetable import Plan, RelayRecord, Window
+from netsim.agents.collection.turn import Turn
+from netsim.frames import Frame, TreePort
 
-COLLECT, RETURN = "collect", "return"
-
-
-@dataclass(frozen=True, slots=True)
-class Deadlines:
-    """Counted from the start of the step, one for each depth."""
-
-    collect_by_us: Sequence[int]
-    return_by_us: Sequence[int]
-
-
-@dataclass(frozen=True, slots=True)
-class Timetable:
-    """What all nodes of the tree agree on."""
-
-    whole: Deadlines
-    repairing: Deadlines
-    """A tree that repairs itself may grow deeper, and send any load over any level."""
-    linger_us: int
-    """How long to stay awake after the last frame, in case its acknowledgement was lost."""
-    value_bits: int
-    returned_values: int
-    """For each node: the forecasts and, where nodes are tracked, the present. 0 if nothing comes back."""
-    roll_call: bool
-    """Whether a node without a reading is named all the same, so that the sink knows that it lives."""
-    fallback: bool
-    """Whether a node that gets no forecasts repeats its own last anomaly."""
-
-
-@dataclass(frozen=True, slots=True)
-class RelayRecord:
-    """What a node of the tree is given: its place as deployed, its baseline and the timetable."""
-
-    route: Route
-    detour: int | None
-    """A neighbour no further from the sink, whose way there does not lead through this node."""
-    descendants: Mapping[int, int]
-    """Each with the child that leads to it."""
-    baseline: NodeBaseline
-    timetable: Timetable
-
-
-class State(Enum):
-    """Where a node is in its step."""
-
-    COLLECTING = auto()
-    AWAITING_FORECASTS = auto()
-    LINGERING = auto()
-    ASLEEP = auto()
+_ALARM_TURNS = 3
 
 
 @dataclass(slots=True)
 class Step:
-    """What a node keeps for the length of one step."""
+    """What a node keeps for the length of one turn."""
 
     number: int
-    start_us: int
-    awaited: set[int]
-    """The children that have not sent their last frame."""
-    seen: set[int] = field(default_factory=set)
-    """The nodes that have been heard of, with or without a reading."""
-    readings: dict[int, float] = field(default_factory=dict)
-    unsampled: list[int] = field(default_factory=list)
-    """With `readings`, what is still to be sent up."""
-    downward: dict[int, list[tuple[int, Sequence[float]]]] = field(default_factory=dict)
-    """The forecasts still to be sent to each child."""
-    round: int = 0
+    turn: Turn
+    up: Outbox
+    plan: Plan | None = None
+    reports: Packed = field(default_factory=dict)
+    """Of the nodes that have been heard of, with or without a reading."""
+    via: dict[int, int] = field(default_factory=dict)
+    """The neighbour that brought each."""
+    finished: set[int] = field(default_factory=set)
+    """The children that have sent their last frame."""
+    awaited: set[int] = field(default_factory=set)
+    """The other children, and the parent until its last frame."""
+    down: dict[int, Outbox] = field(default_factory=dict)
+    """By child."""
+    collected: bool = False
+    returned: bool = False
     acknowledged: bool | None = None
     """Whether the parent has answered; None if nothing was sent."""
-    published: bool = False
 
 
 class RelayAgent(Agent):
-    """Every node of the tree but the sink. With a `router`, it also finds a new way when its own breaks."""
+    """Any node of the tree. With a `router` it finds a new way when its own breaks; with a `sink` it can be
+    the root."""
 
-    def __init__(self, node: Node, port: Port, record: RelayRecord, router: Router | None) -> None:
+    port: TreePort
+
+    def __init__(
+        self,
+        node: Node,
+        port: TreePort,
+        record: RelayRecord,
+        reporter: Reporter,
+        router: Router | None,
+        sink: Sink | None,
+    ) -> None:
         super().__init__(node, port)
-        self._baseline, self._timetable, self._router = record.baseline, record.timetable, router
-        self._route, self._detour = record.route, record.detour
-        self._repairing, self._deadlines = False, record.timetable.whole
-        self._last_anomaly = 0.0
+        self._record, self._timetable, self._route = record, record.timetable, record.route
+        self._reporter, self._router, self._sink = reporter, router, sink
         self._via = dict(record.descendants)
         self._children = set(self._via.values())
-        self._unheard_steps: dict[int, int] = {}
-        self._state, self._step = State.ASLEEP, Step(-1, 0, set())
+        self._heard_at: dict[int, int] = {}
+        self._turns = self._quiet_turns = self._repair_turns = 0
+        self._step = self._new_step(-1)
+
+    def _new_step(self, number: int) -> Step:
+        up = Outbox(self.port, COLLECT, self._timetable.value_bits, partial(self._sent_up, number))
+        return Step(number, Turn(self.port, self._timetable.listens_for_free), up)
 
     def on_step(self, step: int, reading: float | None) -> None:
-        self.port.listen(COLLECT)
-        if self._router is not None:
-            silent_steps = max((self._unheard_steps.get(child, 0) for child in self._children), default=0)
-            self._router.open_step(self.port, self._step.acknowledged, silent_steps)
-            self._route, self._repairing = self._router.route, self._router.repairing
-            self._deadlines = self._timetable.repairing if self._repairing else self._timetable.whole
-            self._forget_the_silent()
-        self._state, self._step = State.COLLECTING, Step(step, self.port.now_us(), set(self._children))
-        self.port.count_flops(COLLECT, baseline_flops(len(self._baseline.coefficients), 1))
-        anomaly = None if reading is None else reading - self._baseline.at(step)
-        self._last_anomaly = self._last_anomaly if anomaly is None else anomaly
-        if self._route.depth is None:
-            self._end_return()
+        self._step.turn.end()
+        self._reporter.sample(step, reading)
+        if (step + 1) % self._timetable.batch:
+            self._reporter.go_without()
+            if self._sink and self._route.depth == 0:
+                self._sink.go_without(step)
             return
-        self._take(self.node.address, anomaly)
-        if self._step.awaited:
-            self._set_deadline(self._deadlines.collect_by_us[self._route.depth], self._end_collection)
+        acknowledged, self._step = self._step.acknowledged, self._new_step(step)
+        if acknowledged is False:
+            self._reporter.doubt()
+        if self._router and self._review(self._router, acknowledged):
+            self._begin_repair(self._router)
+        elif self._record.plan:
+            # A standby watches over the sink, and a node that got no answer must learn whether that lasts.
+            may_rest = self._quiet_turns < self._timetable.quiet_turns and not (
+                self._sink or acknowledged is False
+            )
+            self._quiet_turns += 1
+            self._follow(self._record.plan, may_rest)
+        self._turns += 1
+
+    def _review(self, router: Router, acknowledged: bool | None) -> bool:
+        """Weigh who has been silent. Returns whether the tree is under repair."""
+        silences = {child: self._turns - self._heard_at.get(child, 0) for child in self._children}
+        if not router.alarmed:
+            router.alarmed = any(
+                silences.get(child, 0) >= turns for child, turns in self._record.patience.items()
+            )
+        router.open_turn(acknowledged, any(silences.values()))
+        if router.alarmed and self._repair_turns:
+            gone = {
+                other
+                for other in {*self._via, *self._children}
+                if self._turns - self._heard_at.get(other, 0) > PATIENCE_TURNS
+            }
+            self._children -= gone
+            self._via = {origin: child for origin, child in self._via.items() if origin not in gone}
+        return router.alarmed
+
+    def _begin_repair(self, router: Router) -> None:
+        timetable, turn, old = self._timetable, self._step.turn, self._record.plan
+        self._repair_turns += 1
+        self.port.ack_pending = True
+        if old and self._repair_turns <= _ALARM_TURNS + timetable.quiet_turns:
+            for window in old.hear_children:
+                turn.listen_in(window, ALARM, window.peers or None)
+            if self._repair_turns <= _ALARM_TURNS and self._record.route.parent is not None:
+                alarm = Outbox(self.port, ALARM, timetable.value_bits)
+                alarm.owes_frame = True
+                alarm.complete()
+                for window in old.send_up:
+                    turn.send_in(window, alarm, (self._record.route.parent,), old.paces and old.paces[0])
+        if beacon := router.beacon():
+            turn.at(timetable.beacons.from_us, partial(self.port.broadcast, REPAIR, 0, (), beacon))
+        if router.listens(self._step.number // timetable.batch):
+            turn.listen_in(timetable.beacons, REPAIR, None)
+        turn.at(timetable.beacons.until_us, partial(self._follow_route, router))
+
+    def _follow_route(self, router: Router) -> None:
+        if router.route != self._route:
+            self._reporter.doubt()
+        self._route = router.route
+        if self._route.depth is None:
+            self._reporter.go_without()
         else:
+            self._follow(self._timetable.repairing[self._route.depth], may_rest=False)
+
+    def _follow(self, plan: Plan, may_rest: bool) -> None:
+        step, timetable, parent = self._step, self._timetable, self._route.parent
+        turn, children, report = step.turn, tuple(self._children), self._reporter.report()
+        step.plan, step.awaited = plan, self._children - step.finished
+        step.up.owes_frame = step.up.says_when_done = not may_rest
+        # In a tree that changes, forecasts find their way only to the nodes that were named on the way up.
+        if report or timetable.roll_call or (self._repair_turns and timetable.returned_values):
+            self._take(self.node.address, report)
+        if timetable.listens_for_free and (
+            children or step.reports or not may_rest or timetable.returned_values
+        ):
+            turn.listen_in(
+                Window(0, max(plan.return_by_us, *(w.until_us for w in plan.send_up), 0) + plan.linger_us),
+                COLLECT,
+                None,
+            )
+        for window in plan.hear_children:
+            turn.listen_in(window, COLLECT, window.peers or children, step.awaited)
+        if parent is not None:
+            for window in plan.send_up:
+                turn.send_in(window, step.up, (parent,), plan.paces and plan.paces[0])
+        if step.awaited:
+            turn.at(plan.collect_by_us - 1, self._end_collection)
+        if timetable.returned_values:
+            self._await_forecasts(plan, children)
+        if step.awaited.isdisjoint(children):
             self._end_collection()
 
-    def _set_deadline(self, after_start_us: int, leave: Callable[[], None]) -> None:
-        """Have `leave` called at that time, if the node is then still in its present state."""
-        self.port.set_timer(
-            self._step.start_us + after_start_us, self._expire, (self._step, self._state, leave)
-        )
+    def _await_forecasts(self, plan: Plan, children: tuple[int, ...]) -> None:
+        step, parent = self._step, self._route.parent
+        if parent is not None:
+            step.awaited.add(parent)
+            for window in plan.hear_parent:
+                step.turn.listen_in(window, RETURN, (parent,), step.awaited)
+            step.turn.at(plan.return_by_us - 1, self._end_return)
+        for group in plan.groups:
+            self._outbox_for(group)
 
-    def _expire(self, deadline: tuple[Step, State, Callable[[], None]]) -> None:
-        step, state, leave = deadline
-        if step is self._step and state is self._state:
-            leave()
-
-    def _forget_the_silent(self) -> None:
-        self._unheard_steps = {
-            other: self._unheard_steps.get(other, 0) + 1 for other in {*self._via, *self._children}
-        }
-        for other, steps in self._unheard_steps.items():
-            if steps > PATIENCE_STEPS and self._repairing:
-                self._children.discard(other)
-                self._via.pop(other, None)
+    def _outbox_for(self, group: tuple[int, ...]) -> Outbox:
+        step, plan = self._step, self._step.plan
+        assert plan
+        if group[0] not in step.down:
+            outbox = Outbox(self.port, RETURN, self._timetable.value_bits)
+            step.down |= dict.fromkeys(group, outbox)
+            for window in plan.send_down:
+                if window.peers in (group, ()):
+                    step.turn.send_in(window, outbox, group, plan.paces and plan.paces[1])
+        return step.down[group[0]]
 
     def on_frame(self, frame: Frame) -> None:
-        if frame.step != self._step.number:
+        step = self._step
+        if frame.step != step.number:
             return
-        if frame.phase == ALARM and self._router is not None:
-            self._router.raise_alarm()
-        elif frame.phase == REPAIR and self._router is not None:
-            self._router.raise_alarm()
-            if self._router.hear(frame).parent == self.node.address:
-                self._adopt(frame.sender)
-            else:
-                self._children.discard(frame.sender)
-        elif frame.phase == COLLECT and self._route.depth is not None:
+        if frame.phase == RETURN:
+            self._on_forecasts(frame)
+        elif frame.phase != REPAIR:
             self._on_readings(frame)
-        elif frame.phase == RETURN and self._state in (State.COLLECTING, State.AWAITING_FORECASTS):
-            if frame.sender == self._route.parent:
-                self._step.acknowledged = True
-            width = self._timetable.returned_values
-            for place, origin in enumerate(frame.labels):
-                self._pass_down(origin, frame.payload[place * width : (place + 1) * width], frame.round + 1)
-            if not frame.pending:
-                self._end_return(frame.round + 1)
+        elif self._router and self._router.hear(frame).parent == self.node.address:
+            self._children.add(frame.sender)
+            self._heard_at[frame.sender] = self._turns
+        elif self._repair_turns:
+            self._children.discard(frame.sender)
 
-    def _adopt(self, child: int) -> None:
-        self._children.add(child)
-        self._unheard_steps[child] = 0
+    def _raise_alarm(self) -> None:
+        if self._router and not self._router.alarmed:
+            self._router.alarmed, self._step.up.phase = True, ALARM
 
     def _on_readings(self, frame: Frame) -> None:
-        step = self._step
-        step.round = max(step.round, frame.round + 1)
+        step, width = self._step, self._timetable.batch
+        if frame.phase == ALARM:
+            self._raise_alarm()
+        step.up.round = max(step.up.round, frame.round + 1)
+        self._heard_at[frame.sender] = self._turns
         for place, origin in enumerate(frame.labels):
-            if origin not in step.seen:
-                self._via[origin], self._unheard_steps[origin] = frame.sender, 0
-                self._take(origin, frame.payload[place] if place < len(frame.payload) else None)
-        if not frame.pending:
-            self._adopt(frame.sender)
-            step.awaited.discard(frame.sender)
-        if self._state is State.COLLECTING:
-            if not step.awaited:
-                self._end_collection()
-        elif step.readings or step.unsampled:
-            # Too late to be packed with the rest, but the sink may still be waiting.
-            self._send_up(pending=True)
-
-    def _take(self, origin: int, anomaly: float | None) -> None:
-        step = self._step
-        step.seen.add(origin)
-        # In a tree that changes, forecasts find their way only to the nodes that were named on the way up.
-        if anomaly is None and not (
-            self._timetable.roll_call or (self._repairing and self._timetable.returned_values)
-        ):
+            if origin not in step.reports and origin != self.node.address:
+                step.via[origin], self._heard_at[origin] = frame.sender, self._turns
+                self._take(origin, frame.payload[place * width : (place + 1) * width])
+                if self._repair_turns:
+                    self._via[origin] = frame.sender
+        if frame.pending or (frame.phase == ALARM and self._repair_turns):
             return
-        values = len(step.readings) + (anomaly is not None)
-        labels = len(step.readings) + len(step.unsampled) + 1
-        if payload_bytes(values, self._timetable.value_bits, labels) > MAX_PAYLOAD_BYTES:
-            self._send_up(pending=True)
-        if anomaly is None:
-            step.unsampled.append(origin)
-        else:
-            step.readings[origin] = anomaly
+        self._children.add(frame.sender)
+        step.finished.add(frame.sender)
+        if step.plan and frame.sender in step.awaited:
+            step.awaited.discard(frame.sender)
+            step.turn.heard_last(frame.sender, step.plan.linger_us)
+            if step.awaited <= {self._route.parent}:
+                self._end_collection()
 
-    def _send_up(self, pending: bool) -> None:
-        step, parent = self._step, self._route.parent
-        assert parent is not None
-        values, labels = tuple(step.readings.values()), (*step.readings, *step.unsampled)
-        step.readings, step.unsampled = {}, []
-        on_done = partial(self._sent_up, step, values, labels)
-        self.port.send(parent, COLLECT, step.round, values, labels, pending=pending, on_done=on_done)
+    def _take(self, origin: int, values: Sequence[float]) -> None:
+        self._step.reports[origin] = values
+        self._step.up.add(origin, values)
 
-    def _sent_up(
-        self, step: Step, values: tuple[float, ...], labels: tuple[int, ...], acknowledged: bool
-    ) -> None:
-        self._step.acknowledged = acknowledged or bool(self._step.acknowledged)
-        detour = None if self._detour == self._route.parent else self._detour
-        if not acknowledged and labels and step is self._step and detour is not None:
-            if self._state is State.AWAITING_FORECASTS:
-                self.port.listen(RETURN)
+    def _sent_up(self, number: int, records: Packed, acknowledged: bool) -> None:
+        step, detour = self._step, self._record.detour
+        step.acknowledged, self._quiet_turns = acknowledged or bool(step.acknowledged), 0
+        if acknowledged and self.port.last_ack_pending:
+            self._raise_alarm()
+        if (
+            not acknowledged
+            and records
+            and number == step.number
+            and detour not in (None, self._route.parent)
+        ):
             # Marked as pending, so that the neighbour does not take this node for a child.
-            self.port.send(detour, COLLECT, step.round, values, labels, pending=True)
+            self.port.send(detour, COLLECT, step.up.round, *flattened(records), pending=True)
 
     def _end_collection(self) -> None:
-        self._send_up(pending=False)
-        if not self._timetable.returned_values:
-            self._linger()
+        step = self._step
+        if step.collected:
             return
-        self._state, parent = State.AWAITING_FORECASTS, self._route.parent
-        # A tree that repairs itself must go on hearing beacons and strays.
-        self.port.listen(
-            RETURN, None if self._repairing or parent is None or self._step.awaited else (parent,)
-        )
-        self._set_deadline(self._deadlines.return_by_us[self._route.depth or 0], self._end_return)
+        step.collected = True
+        step.up.complete()
+        if (
+            self._route.depth == 0
+            and self._sink
+            and (records := self._sink.forecast(step.number, step.reports))
+        ):
+            via = self._via | step.via
+            # The largest branch has the furthest to go, so it is served first.
+            sizes = Counter(via.values())
+            for origin in (self.node.address, *sorted(via, key=lambda one: (-sizes[via[one]], via[one]))):
+                self._pass_down(origin, records[origin], 0)
+            self._end_return()
+
+    def _on_forecasts(self, frame: Frame) -> None:
+        step, width = self._step, self._timetable.returned_values
+        if step.plan is None or step.returned:
+            return
+        if frame.sender == self._route.parent:
+            step.acknowledged = True
+        for place, origin in enumerate(frame.labels):
+            self._pass_down(origin, frame.payload[place * width : (place + 1) * width], frame.round + 1)
+        if not frame.pending:
+            self._end_return()
 
     def _pass_down(self, origin: int, anomalies: Sequence[float], round: int) -> None:
         if origin == self.node.address:
-            self._publish(anomalies)
-        elif (child := self._via.get(origin)) is not None:
-            records = self._step.downward.setdefault(child, [])
-            if len(records) == records_per_frame(len(anomalies), self._timetable.value_bits, labels=1):
-                self._send_down(child, round, pending=True)
-            self._step.downward[child].append((origin, anomalies))
+            self._reporter.answer(anomalies)
+        elif (child := self._step.via.get(origin, self._via.get(origin))) is not None:
+            outbox = self._outbox_for((child,))
+            outbox.round = round
+            outbox.add(origin, anomalies)
 
-    def _publish(self, anomalies: Sequence[float]) -> None:
-        horizon, step, self._step.published = self.node.horizon, self._step.number, True
-        self.port.count_flops(RETURN, baseline_flops(len(self._baseline.coefficients), len(anomalies)))
-        present = anomalies[horizon] + self._baseline.at(step) if len(anomalies) > horizon else None
-        self.port.publish(self._baseline.added(step + 1, anomalies[:horizon]), present)
-
-    def _send_down(self, child: int, round: int, pending: bool) -> None:
-        records, self._step.downward[child] = self._step.downward[child], []
-        values = [value for _, anomalies in records for value in anomalies]
-        self.port.send(child, RETURN, round, values, tuple(origin for origin, _ in records), pending=pending)
-
-    def _end_return(self, round: int | None = None) -> None:
-        if self._timetable.fallback and not self._step.published:
-            self._publish([self._last_anomaly] * self.node.horizon)
-        for child in self._step.downward:
-            self._send_down(child, self._route.depth or 0 if round is None else round, pending=False)
-        self._linger()
-
-    def _linger(self) -> None:
-        self._state, elapsed_us = State.LINGERING, self.port.now_us() - self._step.start_us
-        beacons_end_us = self.node.round_us if self._repairing else 0
-        self._set_deadline(max(beacons_end_us, elapsed_us + self._timetable.linger_us), self._sleep)
-
-    def _sleep(self) -> None:
-        self._state = State.ASLEEP
-        self.port.sleep()
+    def _end_return(self) -> None:
+        step = self._step
+        if not step.returned:
+            step.returned = True
+            step.awaited.discard(self._route.parent)
+            step.turn.heard_last(self._route.parent, 0)
+            self._reporter.go_without()
+            for outbox in step.down.values():
+                outbox.complete()
 
     def state_values(self) -> dict[str, int]:
-        held = {COLLECT: len(self._baseline.coefficients) + len(self._children) + 2}
+        held = Counter(self._reporter.state_values()) + Counter(
+            self._sink.state_values() if self._sink else {}
+        )
+        held[COLLECT] += len(self._children) + 1
+        if plan := self._record.plan:
+            held[COLLECT] += 2 * (len(plan.hear_children) + len(plan.send_up))
         if self._timetable.returned_values:
-            held[RETURN] = len(self._via)
+            held[RETURN] += len(self._via) + (
+                2 * (len(plan.hear_parent) + len(plan.send_down)) if plan else 0
+            )
         if self._router is not None:
             held[REPAIR] = self._router.state_values()
         return held

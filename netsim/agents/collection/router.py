@@ -1,22 +1,23 @@
 """Keeping a way to the sink: distance-vector repair that is silent while the tree is whole.
 
-Repair costs listening, so it is off until it is needed. A node that has long heard nothing from its parent or
-from a child raises an alarm, and every node that hears it turns repair on and passes the alarm on.
+Repair costs listening, so it is off until a node has long heard nothing from its parent or from a child.
+From then on, a node that gets no acknowledgement for two turns forgets its parent and takes the cheapest
+neighbour left. Any change is announced in beacons, and a neighbour that knows a better way answers. A loop
+is broken when its depth counts past the deepest level that the schedule allows.
 
-From then on, a node that gets no acknowledgement for two steps forgets its parent and takes the cheapest
-neighbour left. Any change is announced in a beacon as the next steps begin, and a neighbour that knows a
-better way answers. A loop is broken when its depth counts past the deepest level that the schedule allows.
+A node that holds the model makes itself the root if the root stops answering it, or if it has no way left.
+That begins a new epoch, and routes of an earlier epoch are void, so a sink that returns gives way.
 """
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from netsim.frames import Frame, Port
+from netsim.frames import Frame
 
 REPAIR, ALARM = "repair", "alarm"
-PATIENCE_STEPS = 2
-BEACON_LABELS = 3
-_ALARM_STEPS = 3
+PATIENCE_TURNS = 2
+BEACON_LABELS = 4
+_UNSETTLED_TURNS = 4
 _NONE = 0xFFFF
 _COST_STEPS = 16
 
@@ -27,96 +28,116 @@ class Route(NamedTuple):
     parent: int | None
     depth: int | None
     cost: float
+    epoch: int = 0
 
 
-_LOST = Route(None, None, 0.0)
+class RouterRecord(NamedTuple):
+    """What a router knows at deployment."""
+
+    address: int
+    route: Route
+    neighbours: Mapping[int, Route]
+    link_costs: Mapping[int, float]
+    deepest: int
+    patience: int
+    """Turns without an acknowledgement that ordinary loss hardly ever causes on the link to the parent."""
+    calm_turns: int
+    """A node that has seen no change of late listens for beacons only once in this many turns."""
+    stands_by: bool
+    """Whether it holds the model, and so can become the root."""
 
 
 class Router:
     """One node's route to the sink, and what it knows of its neighbours' routes."""
 
-    def __init__(
-        self,
-        address: int,
-        route: Route,
-        neighbours: Mapping[int, Route],
-        link_costs: Mapping[int, float],
-        deepest: int,
-        rebooted: bool,
-        alarm_patience: int | None,
-    ) -> None:
-        """`alarm_patience` steps of silence raise the alarm. With None, repair is on from the start."""
-        self.route = route
-        self._address = address
-        self._known = dict(neighbours)
-        self._link_costs = link_costs
-        self._deepest = deepest
-        self._beacons_due = PATIENCE_STEPS if rebooted else 0
-        self._failed_steps = self._alarms_due = 0
-        self._alarm_patience, self.repairing = alarm_patience or 0, alarm_patience is None
-        if rebooted:
-            self.raise_alarm()
+    def __init__(self, record: RouterRecord, repairing: bool, rebooted: bool) -> None:
+        self.route, self.alarmed = record.route, repairing or rebooted
+        self._record, self._known = record, dict(record.neighbours)
+        # Long enough that calm neighbours hear one of them.
+        self._repeats = max(PATIENCE_TURNS, record.calm_turns)
+        self._beacons_due = self._repeats if rebooted else 0
+        self._failed_turns = self._lost_turns = 0
+        self._unsettled_turns = 0 if repairing else 2 * _UNSETTLED_TURNS
 
-    def raise_alarm(self) -> None:
-        if not self.repairing:
-            self.repairing, self._alarms_due = True, _ALARM_STEPS
-
-    def open_step(self, port: Port, acknowledged: bool | None, silent_steps: int) -> None:
-        """`acknowledged` tells whether the parent answered in the last step; None if nothing was sent.
-
-        `silent_steps` is for how long the quietest child has not been heard.
-        """
+    def open_turn(self, acknowledged: bool | None, misses_child: bool) -> None:
+        """`acknowledged` tells whether the parent answered in the last turn; None if nothing was sent."""
+        record, route = self._record, self.route
         if acknowledged is not None:
-            self._failed_steps = 0 if acknowledged else self._failed_steps + 1
-        if max(self._failed_steps, silent_steps) >= self._alarm_patience:
-            self.raise_alarm()
-        if not self.repairing:
+            self._failed_turns = 0 if acknowledged else self._failed_turns + 1
+        self._lost_turns = self._lost_turns + 1 if route.depth is None else 0
+        self.alarmed |= self._failed_turns >= record.patience
+        if not self.alarmed:
             return
-        if self._alarms_due:
-            self._alarms_due -= 1
-            port.broadcast(ALARM, 0, ())
-        if acknowledged is False:
-            # The parent may only have been asleep, not knowing of this child.
+        self._unsettled_turns = max(0, self._unsettled_turns - 1)
+        if acknowledged is False or misses_child:
+            # The other may only have been asleep, not knowing of this node or of its depth.
             self._beacons_due = max(self._beacons_due, 1)
-        if self._failed_steps >= PATIENCE_STEPS and self.route.parent is not None:
-            self._known.pop(self.route.parent, None)
-            self._choose()
-        if self._beacons_due or self.route.depth is None:
-            self._beacons_due = max(0, self._beacons_due - 1)
-            parent, depth, cost = self.route
-            labels = (
-                _NONE if parent is None else parent,
-                _NONE if depth is None else depth,
-                min(round(cost * _COST_STEPS), _NONE),
-            )
-            port.broadcast(REPAIR, 0, (), labels)
+        watches_root = record.stands_by and route.depth == 1
+        if record.stands_by and max(self._failed_turns * watches_root, self._lost_turns) >= record.patience:
+            self._take(Route(None, 0, 0.0, route.epoch + 1))
+        elif self._failed_turns >= PATIENCE_TURNS and route.parent is not None and not watches_root:
+            self._known.pop(route.parent, None)
+            self._choose(route.epoch)
+
+    def beacon(self) -> tuple[int, ...] | None:
+        """The labels of this turn's beacon, if one is due."""
+        parent, depth, cost, epoch = self.route
+        if not self._beacons_due and depth is not None:
+            return None
+        self._beacons_due = max(0, self._beacons_due - 1)
+        self._unsettle()
+        return (
+            _NONE if parent is None else parent,
+            _NONE if depth is None else depth,
+            min(round(cost * _COST_STEPS), _NONE),
+            min(epoch, _NONE),
+        )
+
+    def listens(self, turn: int) -> bool:
+        return bool(self._unsettled_turns) or turn % self._record.calm_turns == 0
+
+    def _unsettle(self) -> None:
+        self._unsettled_turns = max(self._unsettled_turns, _UNSETTLED_TURNS)
 
     def hear(self, beacon: Frame) -> Route:
-        parent, depth, cost = beacon.labels
+        parent, depth, cost, epoch = beacon.labels
         theirs = Route(
-            None if parent == _NONE else parent, None if depth == _NONE else depth, cost / _COST_STEPS
+            None if parent == _NONE else parent, None if depth == _NONE else depth, cost / _COST_STEPS, epoch
         )
-        if beacon.sender in self._link_costs:
+        self.alarmed = True
+        self._unsettle()
+        if (link_cost := self._record.link_costs.get(beacon.sender)) is not None:
             self._known[beacon.sender] = theirs
-            if self.route.depth != 0:
-                self._choose()
-            offer = self.route.cost + self._link_costs[beacon.sender]
-            if self.route.depth is not None and (theirs.depth is None or offer < theirs.cost - 0.5):
+            if self.route.depth != 0 or epoch > self.route.epoch:
+                self._choose(max(epoch, self.route.epoch))
+            is_better = theirs.depth is None or self.route.cost + link_cost < theirs.cost - 0.5
+            if epoch < self.route.epoch or (self.route.depth is not None and is_better):
                 self._beacons_due = max(self._beacons_due, 1)
         return theirs
 
-    def _choose(self) -> None:
+    def _choose(self, epoch: int) -> None:
+        record = self._record
         options = [
-            Route(other, theirs.depth + 1, theirs.cost + self._link_costs[other])
+            Route(other, theirs.depth + 1, theirs.cost + record.link_costs[other], epoch)
             for other, theirs in self._known.items()
-            if theirs.depth is not None and theirs.depth < self._deepest and theirs.parent != self._address
+            if theirs.depth is not None
+            and theirs.depth < record.deepest
+            and theirs.parent != record.address
+            and theirs.epoch == epoch
         ]
         # Half a transmission of hysteresis keeps equal ways from taking turns.
-        best = min(options, key=lambda way: way.cost - 0.5 * (way.parent == self.route.parent), default=_LOST)
-        if best.parent != self.route.parent:
-            self._failed_steps = 0
-        if best[:2] != self.route[:2] or abs(best.cost - self.route.cost) > 0.5:
-            self.route, self._beacons_due = best, PATIENCE_STEPS
+        best = min(
+            options,
+            key=lambda way: way.cost - 0.5 * (way.parent == self.route.parent),
+            default=Route(None, None, 0.0, epoch),
+        )
+        if best._replace(cost=self.route.cost) != self.route or abs(best.cost - self.route.cost) > 0.5:
+            self._take(best)
+
+    def _take(self, route: Route) -> None:
+        if route.parent != self.route.parent:
+            self._failed_turns = 0
+        self.route, self._beacons_due = route, self._repeats
 
     def state_values(self) -> int:
-        return 4 * len(self._known) + 3
+        return 5 * len(self._known) + 7

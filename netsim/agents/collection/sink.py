@@ -1,84 +1,116 @@
-"""The root of a collection tree: it fills in what did not arrive, forecasts, and sends the forecasts back."""
+"""The work of a collection tree's root: it fills in what did not arrive, and forecasts for every node."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from netsim.agents.base import Node
-from netsim.agents.collection.relay import RETURN, RelayAgent, RelayRecord
-from netsim.agents.collection.router import Router
+from netsim.agents.collection.reporter import COLLECT, DualPrediction
+from netsim.agents.collection.timetable import Timetable
 from netsim.frames import Port
 from predictors.arrays import Floats
 from predictors.baseline import Baseline
+from predictors.dual_prediction import Copies
 from predictors.trackers.follower import Follower
 
 
 @dataclass(frozen=True, slots=True)
 class CentralModel:
-    """The model and tracker that run on the sink node."""
+    """The model and tracker that a sink or its standby holds."""
 
-    follower: Follower
+    start: Callable[[], Follower]
+    """Makes a follower that knows no past."""
+    recalled: Follower | None
+    """One that knows the steps before the simulation, which only the first sink has, until it crashes."""
+    memory: int
     baseline: Baseline
     members: Sequence[int]
     """The nodes that it forecasts for."""
+    dual: DualPrediction | None
     oracle: Callable[[int], Floats] | None
     """Under observed history only: the true anomalies at a step. It uses those of the nodes it heard."""
 
 
-class SinkAgent(RelayAgent):
-    """A relay with no parent, which forecasts when it has collected."""
+class Sink:
+    """Runs the model at each turn in which its node is the root."""
 
-    def __init__(
-        self, node: Node, port: Port, record: RelayRecord, router: Router | None, central: CentralModel
-    ) -> None:
-        super().__init__(node, port, record, router)
-        self._central = central
-        self._arrived = np.full(central.baseline.coefficients.shape[1], np.nan)
+    def __init__(self, port: Port, horizon: int, timetable: Timetable, central: CentralModel) -> None:
+        self._port, self._horizon, self._timetable, self._central = port, horizon, timetable, central
+        self._nodes: int = central.baseline.coefficients.shape[1]
+        self._follower, self._is_cold = central.recalled or central.start(), central.recalled is None
+        self._copies = central.dual and Copies(central.dual.coefficients)
+        self._step: int | None = None
+        self._forecasts = np.empty((0, self._nodes))
 
-    def on_step(self, step: int, reading: float | None) -> None:
-        self._arrived[:] = np.nan
-        super().on_step(step, reading)
-
-    def _take(self, origin: int, anomaly: float | None) -> None:
-        self._step.seen.add(origin)
-        if anomaly is not None:
-            self._arrived[origin] = anomaly
-
-    def _end_collection(self) -> None:
-        central = self._central
-        revealed = None
-        if central.oracle is not None:
-            revealed, heard_from = np.full_like(self._arrived, np.nan), list(self._step.seen)
-            revealed[heard_from] = central.oracle(self._step.number)[heard_from]
-        spent = central.follower.flops
-        present, forecasts = central.follower.step(self._arrived.copy(), revealed)
-        for phase, flops in central.follower.flops.items():
+    def forecast(self, step: int, reports: Mapping[int, Sequence[float]]) -> list[list[float]]:
+        """From the reports of the nodes heard. Returns what each node is to get back, if anything is."""
+        central, batch = self._central, self._timetable.batch
+        if self._step not in (None, step - batch):
+            # Another node has been the root in between.
+            self._follower, self._is_cold = central.start(), True
+            self._copies = central.dual and Copies(central.dual.coefficients)
+        rows, sent = np.full((batch, self._nodes), np.nan), np.zeros(self._nodes, dtype=bool)
+        for origin, values in reports.items():
+            if values:
+                rows[:, origin], sent[origin] = values, True
+        arrived, tolerances, spent = rows[-1].copy(), None, self._follower.flops
+        if central.dual and self._copies:
+            rows[0], tolerances = self._copies.advance(sent, rows[0]), central.dual.threshold * ~sent
+            self._port.count_flops(COLLECT, self._own_share(2 * central.dual.coefficients.size))
+        # With no past, the first readings are a better guess at it than the means are.
+        for _ in range(central.memory * self._is_cold):
+            self._follower.step(rows[0].copy(), horizon=1)
+        for taken, row in enumerate(rows, step - batch + 1):
+            horizon = self._horizon + batch - 1 if taken == step else 1
+            present, self._forecasts = self._follower.step(
+                row, self._revealed(taken, reports), horizon, tolerances
+            )
+        self._step, self._is_cold = step, False
+        for phase, flops in self._follower.flops.items():
             if flops > spent[phase]:
-                self.port.count_flops(phase, self._own_share(flops - spent[phase]))
+                self._port.count_flops(phase, self._own_share(flops - spent[phase]))
         if not self._timetable.returned_values:
-            levels = central.baseline.at(self._step.number, len(forecasts) + 1)
-            values = np.vstack([self._arrived + levels[0], present + levels[0], forecasts + levels[1:]])
-            for member in central.members:
-                reading, now, *ahead = values[:, member].tolist()
-                self.port.publish(ahead, now, member, reading=reading)
-            self._linger()
-            return
-        self.port.listen(RETURN)
-        records = np.vstack([forecasts, present])[: self._timetable.returned_values].T.tolist()
-        # The largest branch has the furthest to go, so it is served first.
-        branches: dict[int, list[int]] = {}
-        for origin, child in self._via.items():
-            branches.setdefault(child, []).append(origin)
-        for branch in ([self.node.address], *sorted(branches.values(), key=len, reverse=True)):
-            for origin in branch:
-                self._pass_down(origin, records[origin], 0)
-        self._end_return(0)
+            self._publish(step, arrived, present)
+            return []
+        records: list[list[float]] = np.vstack([self._forecasts, present])[
+            : self._timetable.returned_values
+        ].T.tolist()
+        return records
+
+    def _revealed(self, step: int, reports: Mapping[int, Sequence[float]]) -> Floats | None:
+        if self._central.oracle is None:
+            return None
+        revealed = np.full(self._nodes, np.nan)
+        revealed[list(reports)] = self._central.oracle(step)[list(reports)]
+        return revealed
+
+    def go_without(self, step: int) -> None:
+        """Between batches, a sink that keeps its forecasts publishes those that it has."""
+        if (
+            self._step is not None
+            and step - self._step < self._timetable.batch
+            and not self._timetable.returned_values
+        ):
+            self._publish(step, *np.full((2, self._nodes), np.nan))
+
+    def _publish(self, step: int, readings: Floats, present: Floats) -> None:
+        assert self._step is not None
+        ahead, levels = (
+            self._forecasts[step - self._step :][: self._horizon],
+            self._central.baseline.at(step, self._horizon + 1),
+        )
+        values = np.vstack([readings + levels[0], present + levels[0], ahead + levels[1:]])
+        for member in self._central.members:
+            reading, now, *forecasts = values[:, member].tolist()
+            self._port.publish(forecasts, now, member, reading=reading)
 
     def _own_share(self, amount: int) -> int:
         """One model covers all parts of a split network, and each sink needs only its own part of it."""
-        return amount * len(self._central.members) // len(self._arrived)
+        return amount * len(self._central.members) // self._nodes
 
     def state_values(self) -> dict[str, int]:
-        held = self._central.follower.state_values
-        return super().state_values() | {phase: self._own_share(held[phase]) for phase in held if held[phase]}
+        dual = self._central.dual
+        held = self._follower.state_values | {
+            COLLECT: 2 * dual.coefficients.size + self._nodes if dual else 0
+        }
+        return {phase: self._own_share(values) for phase, values in held.items() if values}

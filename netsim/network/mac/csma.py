@@ -137,7 +137,9 @@ def plan_csma(links: Links, traffic: Traffic, guard_us: int, slack_us: int) -> S
     if links.settings.send_jitter_s is None:
         heard = np.bincount(links.targets[links.strengths > 0], minlength=links.graph.nodes)
         contenders = float(np.quantile(heard, 0.9))
-        window_us = round(_WINDOW_PER_CONTENDER * contenders * sum(sizes) * phy.BYTE_US)
+        window_us = round(
+            traffic.window_share * _WINDOW_PER_CONTENDER * contenders * sum(sizes) * phy.BYTE_US
+        )
     else:
         window_us = phy.microseconds(links.settings.send_jitter_s)
     exponents = [

@@ -137,12 +137,3 @@ def test_repair_costs_nothing_until_a_node_falls_silent(mac, returning):
     assert fresh_share(broken)[2:].min() > 0.8
     errors = [np.abs(node_errors(outcome)[-30:, 2:]).mean() for outcome in (broken, run())]
     assert errors[0] < 1.15 * errors[1]
-
-
-def test_under_tdma_a_node_that_awaits_forecasts_wakes_only_for_its_parent():
-    """The last of 7 leaves is served in the 7th slot of the sink, and lingers for 8 cycles more."""
-    outcome = simulate(
-        dataset_of(nx.complete_graph(8)), {"m": SINK}, network={"mac": "tdma"}, sink={"nodes": ["n0"]}
-    )
-    waits = outcome.runs["m"].ledger.phases["return"].listen_us[1:] / outcome.summary.steps / 192
-    assert 7 + 8 <= waits.max() <= 7 + 8 + 1

@@ -23,7 +23,9 @@ methods = st.one_of(
             "tracker_neighbours": st.sampled_from([2, 16]),
         }
     ),
-    st.sampled_from([{"model": "persistence"}, {"model": "rgpvar", "lags": 2, "patience": 1, "tracker": "local"}]),
+    st.sampled_from(
+        [{"model": "persistence"}, {"model": "rgpvar", "lags": 2, "patience": 1, "tracker": "local"}]
+    ),
 )
 faults = [
     {"kind": "crash", "share": 0.3, "at": 3},

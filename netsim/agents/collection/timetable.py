@@ -1,0 +1,87 @@
+"""What the nodes of a collection tree are told at deployment: their places, and when to listen and send."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from netsim.agents.collection.router import Route
+
+
+class Window(NamedTuple):
+    """A time to hear or to reach some neighbours, counted from the start of the step."""
+
+    from_us: int
+    until_us: int
+    peers: tuple[int, ...] = ()
+    """If empty: the parent, or all the children, whoever they are by then."""
+    jitter_us: int = 0
+    """The first frame is handed over at a random moment within this time."""
+
+
+class Pace(NamedTuple):
+    """How the frames of a window are tried."""
+
+    attempt_us: int
+    """The time allowed for one try."""
+    tries: int
+    """The most for one frame in one window."""
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    """One node's step. A frame that fails in one window is tried again in the next for the same peers."""
+
+    hear_children: Sequence[Window]
+    collect_by_us: int
+    """When it stops waiting for its children."""
+    send_up: Sequence[Window]
+    hear_parent: Sequence[Window]
+    return_by_us: int
+    """When it stops waiting for its forecasts."""
+    send_down: Sequence[Window]
+    """Children that share a window share its frames, which are then not acknowledged."""
+    paces: tuple[Pace, Pace] | None
+    """Up and down. Without them, a frame goes as soon as it is full, with the MAC's own retries."""
+    linger_us: int = 0
+    """How long to listen after a child's last frame, in case its acknowledgement was lost."""
+    groups: Sequence[tuple[int, ...]] = ()
+    """The children whose forecasts are packed together."""
+
+
+@dataclass(frozen=True, slots=True)
+class Timetable:
+    """What all nodes of the tree agree on."""
+
+    beacons: Window
+    """The round in which a tree under repair announces its routes."""
+    repairing: Sequence[Plan]
+    """For each depth. A tree that repairs itself may grow deeper, and send any load over any level."""
+    listens_for_free: bool
+    """Whether the MAC charges nothing for an idle receiver, so that a node may as well hear everybody."""
+    value_bits: int
+    batch: int
+    """Readings travel at every step whose number ends a batch of this many."""
+    returned_values: int
+    """For each node: the forecasts and, where nodes are tracked, the present. 0 if nothing comes back."""
+    quiet_turns: int
+    """How often in a row a node with nothing to send may leave out its frame."""
+    roll_call: bool
+    """Whether a node without a reading is named all the same, so that the sink knows that it lives."""
+    fallback: bool
+    """Whether a node that gets no forecasts repeats its own last anomaly."""
+
+
+@dataclass(frozen=True, slots=True)
+class RelayRecord:
+    """What a node of the tree is given: its place as deployed, and the timetable."""
+
+    route: Route
+    detour: int | None
+    """A neighbour no further from the sink, whose way there does not lead through this node."""
+    descendants: Mapping[int, int]
+    """Each with the child that leads to it."""
+    patience: Mapping[int, int]
+    """For each child, the turns of silence that raise the alarm."""
+    plan: Plan | None
+    """While the tree is as deployed. None if it repairs itself from the start."""
+    timetable: Timetable

@@ -1,0 +1,103 @@
+"""What each link of the deployed tree must carry in a turn, and how many tries that takes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import ceil, log, sqrt
+
+import numpy as np
+
+from netsim.frames import payload_bytes, records_per_frame
+from netsim.network import phy
+from netsim.world.world import World
+from predictors.arrays import Floats
+
+RESIDUAL_LOSS = 1e-3
+"""Of a frame on a link: the chance that the tries planned for it are too few."""
+_DEVIATIONS = 3.1
+
+
+@dataclass(frozen=True, eq=False)
+class TreeLoad:
+    """Arrays are by node, for the link to its parent."""
+
+    world: World
+    values_up: int
+    values_down: int
+    """In one node's record; 0 if nothing comes back."""
+
+    @cached_property
+    def served(self) -> Floats:
+        return self.world.tree.subtree_sums(np.ones(self.world.nodes))
+
+    @cached_property
+    def children(self) -> list[list[int]]:
+        """Of each node, the largest branch first."""
+        children: list[list[int]] = [[] for _ in self.served]
+        for node in np.argsort(-self.served, kind="stable").tolist():
+            if (parent := self.world.tree.parents[node]) >= 0:
+                children[parent].append(node)
+        return children
+
+    @cached_property
+    def failures(self) -> Floats:
+        """The chance that a try or its acknowledgement is lost, outside bursts."""
+        tree = self.world.tree
+        costs = np.where(tree.parents >= 0, tree.costs - tree.costs[tree.parents], 1).clip(1)
+        failures: Floats = 1 - (1 - self.world.scenario.network.loss) ** 2 / costs
+        return failures
+
+    def frames(self, records: Floats, values: int) -> Floats:
+        bits = self.world.scenario.network.value_bits
+        fragments = len(phy.frame_sizes(payload_bytes(values, bits, labels=1)))
+        frames: Floats = fragments * np.ceil(records / records_per_frame(values, bits, labels=1))
+        return frames
+
+    @cached_property
+    def frames_up(self) -> Floats:
+        return self.frames(self.served, self.values_up)
+
+    @cached_property
+    def frames_down(self) -> Floats:
+        return self.frames(self.served, self.values_down)
+
+    def tries(self, child: int, most: int, frames: float = 1) -> int:
+        """Enough for all the frames to cross, with at most `most` for each."""
+        failure = float(self.failures[child])
+        if failure * frames <= RESIDUAL_LOSS:
+            return int(frames)
+        if failure >= 1:
+            return int(frames) * most
+        for_one = ceil(log(RESIDUAL_LOSS) / log(failure))
+        for_many = ceil((frames + _DEVIATIONS * sqrt(frames * failure)) / (1 - failure)) if frames > 1 else 0
+        return int(min(max(frames - 1 + for_one, for_many), frames * most))
+
+    @cached_property
+    def groups(self) -> list[list[tuple[int, ...]]]:
+        """Each node's children, those together whose forecasts cost less in one broadcast than apart."""
+        return [self._grouped(children) for children in self.children]
+
+    def _grouped(self, children: list[int]) -> list[tuple[int, ...]]:
+        groups: list[tuple[int, ...]] = []
+        for child in children:
+            joined = (*groups[-1], child) if groups else ()
+            if (
+                joined
+                and self._can_share(joined)
+                and self._radio_us(joined) < self._radio_us(groups[-1]) + self._radio_us((child,))
+            ):
+                groups[-1] = joined
+            else:
+                groups.append((child,))
+        return groups
+
+    def _can_share(self, group: tuple[int, ...]) -> bool:
+        """A broadcast is not repeated, so it is only for links that lose next to nothing."""
+        network, members = self.world.scenario.network, list(group)
+        is_sure = not network.bursts and self.failures[members].max() <= RESIDUAL_LOSS
+        return bool(is_sure and self.frames(self.served[members].sum(), self.values_down) == 1)
+
+    def _radio_us(self, group: tuple[int, ...]) -> int:
+        """The time for which all the radios involved are on."""
+        records, bits = int(self.served[list(group)].sum()), self.world.scenario.network.value_bits
+        size = phy.OVERHEAD_BYTES + payload_bytes(records * self.values_down, bits, labels=records)
+        return (1 + len(group)) * (size + phy.ACK_BYTES * (len(group) == 1)) * phy.BYTE_US

@@ -1,0 +1,76 @@
+"""Dual prediction: a node and its sink predict the node's reading alike, and it is sent only if it
+surprises."""
+
+import numpy as np
+
+from predictors.arrays import Bools, Floats
+from predictors.graphs.shifts import HEARTBEAT_STEPS
+
+LAGS = 3
+_TRIED_STEPS = 400
+_RIDGE = 1e-6
+
+
+class Copies:
+    """What both ends take some nodes' anomalies to be. Each copy is an autoregression on its own past.
+
+    A copy is void, and NaN, once its node has said that it has no reading or has missed a heartbeat.
+    """
+
+    def __init__(self, coefficients: Floats) -> None:
+        """`coefficients` is (node, lag)."""
+        self._coefficients = coefficients
+        self._past = np.full(coefficients.shape, np.nan)
+        self._ages = np.zeros(len(coefficients), dtype=np.int64)
+
+    def _predicted(self) -> Floats:
+        return np.where(
+            self._ages + 1 < HEARTBEAT_STEPS, (self._coefficients * self._past).sum(axis=1), np.nan
+        )
+
+    def due(self, anomalies: Floats, threshold: float) -> Bools:
+        """Which must be sent. A missing one is sent as NaN, once, lest the silence pass for a reading."""
+        predicted = self._predicted()
+        return np.where(
+            np.isnan(anomalies), ~np.isnan(predicted), ~(np.abs(anomalies - predicted) <= threshold)
+        )
+
+    def advance(self, sent: Bools, values: Floats) -> Floats:
+        """This step's copies, given the values that were sent."""
+        copies = np.where(sent, values, self._predicted())
+        earlier = np.where(np.isnan(self._past[:, :1]), copies[:, None], self._past[:, :-1])
+        self._past, self._ages = np.column_stack([copies, earlier]), np.where(sent, 0, self._ages + 1)
+        return copies
+
+    def void(self) -> None:
+        self._past[:] = np.nan
+
+
+def replay(coefficients: Floats, anomalies: Floats, threshold: float) -> tuple[Floats, Bools]:
+    """The copies of (time, node) anomalies on links that lose nothing, and which of them were sent."""
+    copies, held, sent = Copies(coefficients), np.empty_like(anomalies), np.empty(anomalies.shape, dtype=bool)
+    for step, row in enumerate(anomalies):
+        sent[step] = copies.due(row, threshold)
+        held[step] = copies.advance(sent[step], row)
+    return held, sent
+
+
+def fit_copies(anomalies: Floats, threshold: float) -> Floats:
+    """For each node, whichever of holding and its own autoregressions sends least of its log."""
+    nodes = anomalies.shape[1]
+    holding = np.tile(np.eye(1, LAGS), (nodes, 1))
+    orders = range(1, min(LAGS, len(anomalies) - 1) + 1)
+    candidates = np.array([holding, *(_autoregression(anomalies, order) for order in orders)])
+    sent = [replay(one, anomalies[-_TRIED_STEPS:], threshold)[1].sum(axis=0) for one in candidates]
+    best: Floats = candidates[np.argmin(sent, axis=0), np.arange(nodes)]
+    return best
+
+
+def _autoregression(anomalies: Floats, order: int) -> Floats:
+    windows = np.lib.stride_tricks.sliding_window_view(anomalies, order + 1, axis=0)[..., ::-1]
+    windows = np.where(np.isnan(windows).any(axis=2, keepdims=True), 0, windows)
+    gram = np.einsum("tni,tnj->nij", windows, windows)
+    ridge = (_RIDGE * gram[:, :1, :1] + 1e-300) * np.eye(order)
+    return np.pad(
+        np.linalg.solve(gram[:, 1:, 1:] + ridge, gram[:, 1:, :1])[..., 0], ((0, 0), (0, LAGS - order))
+    )
