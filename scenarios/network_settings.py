@@ -33,7 +33,7 @@ class PathLossSettings(Section):
     shadowing_db: float = Field(default=4.0, ge=0, le=30)
     """Standard deviation of each link's fixed, log-normal shadowing."""
     transmit_dbm: float = Field(default=0.0, ge=-100, le=100)
-    """Transmit power. It does not change the energy profile."""
+    """Transmit power. The radio's current follows it, unless `energy.transmit_w` is given."""
     noise_dbm: float = Field(default=-96.0, ge=-200, le=0)
     """Noise floor of the receiver."""
 
@@ -92,7 +92,8 @@ class ClockSettings(Section):
     drift_ppm: float = Field(default=0.0, ge=0, le=10_000)
     """Each clock runs fast or slow by up to this much; 30 is usual. At 0, no corrections are needed."""
     sync_s: float = Field(default=60.0, ge=0.1)
-    """Time between corrections, each of which costs a node one frame sent and one received."""
+    """The longest that a node goes without hearing a frame before it sends a keep-alive, to correct its
+    clock."""
     guard_s: float | None = Field(default=None, ge=0)
     """Margin before and after each transmission. By default, the most that two clocks can differ."""
 
@@ -112,6 +113,12 @@ class EnergySettings(Section):
     """Power while the radio is on and receives nothing of use."""
     sleep_w: float | None = Field(default=None, ge=0)
     """Power while the radio is off."""
+    wake_s: float | None = Field(default=None, ge=0, le=60)
+    """Time that the radio takes to wake. A node wakes it that much ahead, so no frame is delayed."""
+    wake_j: float | None = Field(default=None, ge=0)
+    """Energy of one wake. The radio stays on across a gap where that costs less."""
+    self_discharge: float | None = Field(default=None, ge=0, le=100)
+    """Share of `battery_j` that a battery loses by itself in a year."""
     sample_j: float | None = Field(default=None, ge=0)
     """Energy to take one reading."""
     flop_j: float | None = Field(default=None, ge=0)

@@ -1,14 +1,25 @@
-"""Clock drift: how far apart the nodes start a step, and what keeping them together costs."""
+"""Clock drift: how far apart the nodes start a step, and what keeping them together costs.
+
+Any frame that a node receives corrects its clock. A node that has gone `sync_s` without one sends a
+keep-alive to a neighbour, as in TSCH, and is corrected by the acknowledgement. Keep-alives are drawn and
+counted try by try, but are not put on the channel, so they meet the links' losses and no other frame.
+"""
 
 import numpy as np
+from numba import njit
 
-from netsim.keyed import Concern, generator
+from netsim.keyed import Concern, derive, generator, stream, uniform
+from netsim.network.channel.links import Links
 from netsim.network.costs.ledger import Counts
-from netsim.network.phy import OVERHEAD_BYTES, microseconds
-from predictors.arrays import Floats, Ints
+from netsim.network.costs.waking import Waking
+from netsim.network.phy import ACK_BYTES, ACK_WAIT_US, BYTE_US, OVERHEAD_BYTES, TURNAROUND_US, microseconds
+from predictors.arrays import Bools, Floats, Ints
 from scenarios.network_settings import ClockSettings
 
-_BEACON_BYTES = OVERHEAD_BYTES + 8
+SYNC = "sync"
+_KEEP_ALIVE_BYTES = OVERHEAD_BYTES + 8
+_TRIES, _ARRIVED, _ANSWERED, _TO_DEAD, _BEGUN, _AWAITED, _WINDOWS_US = range(7)
+"""What is tallied for each link."""
 
 
 def spread_us(settings: ClockSettings) -> int:
@@ -21,15 +32,118 @@ def guard_us(settings: ClockSettings) -> int:
 
 
 def lags_us(settings: ClockSettings, nodes: int, seed: int) -> Ints:
-    """How far each clock is behind the fastest possible one. Every step meets this worst moment."""
+    """How far each clock falls behind the fastest possible one in `sync_s`."""
     return generator(seed, Concern.CLOCK).integers(0, spread_us(settings), nodes, endpoint=True)
 
 
-def book_corrections(counts: Counts, settings: ClockSettings, alive_us: Floats) -> None:
-    """At each correction a node listens through its guard time, receives one beacon and sends one."""
-    corrections = np.floor(alive_us / microseconds(settings.sync_s))
-    for events in (counts.frames, counts.receptions, counts.rounds):
-        events += corrections
-    for sizes in (counts.bytes, counts.received_bytes):
-        sizes += corrections * _BEACON_BYTES
-    counts.listen_us += corrections * guard_us(settings)
+class Clocks:
+    """When each node's clock was last corrected, and the keep-alives that this has taken."""
+
+    def __init__(self, settings: ClockSettings, links: Links, start_us: int) -> None:
+        self._links, nodes = links, links.graph.nodes
+        self._sync_us, self._guard_us = microseconds(settings.sync_s), guard_us(settings)
+        self._lags_us = lags_us(settings, nodes, links.seed)
+        self._corrected_us, self._due_us = np.full(nodes, start_us - self._sync_us), np.full(nodes, start_us)
+        self._chances = links.shared_delivery * np.array(
+            [links.quality(_KEEP_ALIVE_BYTES), links.quality(ACK_BYTES)[links.reverse]]
+        )
+        # Best links first; among equals the next address up, which spreads the load.
+        ranks = (links.targets - links.sources) % nodes, -self._chances.prod(axis=0).round(2), links.sources
+        ranked = np.lexsort(ranks)
+        self._choices = ranked[(links.strengths * links.strengths[links.reverse])[ranked] > 0]
+        self._starts = np.searchsorted(links.sources[self._choices], np.arange(nodes + 1))
+        self._chosen = np.zeros(nodes, dtype=np.int64)
+        self._tallies = np.zeros((7, links.count))
+
+    def advance(
+        self, step: int, start_us: int, end_us: int, heard: Bools, down: Bools, cut: Bools | None
+    ) -> Ints:
+        """Keep time through a step in which these nodes `heard` a frame; return the lags at its end."""
+        self._corrected_us[heard], self._due_us[heard] = start_us, start_us + self._sync_us
+        # A node that reboots starts as at deployment: in step, and due for a correction.
+        self._corrected_us[down], self._due_us[down] = end_us - self._sync_us, end_us
+        _keep_alive(
+            stream(self._links.seed, Concern.CLOCK, step),
+            (self._starts, self._choices, self._chosen, self._links.targets),
+            self._chances if cut is None else self._chances * ~cut,
+            down,
+            (self._corrected_us, self._due_us),
+            (end_us, self._sync_us, self._guard_us, self._links.settings.tries),
+            self._tallies,
+        )
+        lags = self._lags_us * ((end_us - self._corrected_us) / self._sync_us)
+        # However far a clock is out, its node must still start each step within that step.
+        return np.minimum(lags, np.maximum(self._lags_us, (end_us - start_us) // 2)).astype(np.int64)
+
+    def post(self, counts: Counts, waking: Waking, amplifier_j_per_byte: Floats | None) -> None:
+        """Add the keep-alives so far to a phase's counts."""
+        links = self._links
+        asked, served = (
+            np.array([np.bincount(ends, tally, links.graph.nodes) for tally in self._tallies])
+            for ends in (links.sources, links.targets)
+        )
+        offered = served[_TRIES] - served[_TO_DEAD]
+        counts.rounds += offered
+        counts.frames += asked[_TRIES] + served[_ARRIVED]
+        counts.acks += served[_ARRIVED]
+        counts.bytes += _KEEP_ALIVE_BYTES * asked[_TRIES] + ACK_BYTES * served[_ARRIVED]
+        counts.receptions += served[_ARRIVED] + asked[_ANSWERED]
+        counts.received_bytes += _KEEP_ALIVE_BYTES * served[_ARRIVED] + ACK_BYTES * asked[_ANSWERED]
+        counts.lost += offered - served[_ARRIVED] + asked[_ARRIVED] - asked[_ANSWERED]
+        counts.dead += served[_TO_DEAD]
+        counts.listen_us += served[_WINDOWS_US] + TURNAROUND_US * (served[_ARRIVED] + asked[_ANSWERED])
+        counts.listen_us += _KEEP_ALIVE_BYTES * BYTE_US * (offered - served[_ARRIVED])
+        counts.listen_us += ACK_WAIT_US * (asked[_TRIES] - asked[_ANSWERED])
+        counts.wakes += asked[_BEGUN] + served[_AWAITED]
+        counts.waking_us += waking.wake_us * (asked[_BEGUN] + served[_AWAITED])
+        if amplifier_j_per_byte is not None:
+            for ends, tally, size in (
+                (links.sources, _TRIES, _KEEP_ALIVE_BYTES),
+                (links.targets, _ARRIVED, ACK_BYTES),
+            ):
+                joules = size * self._tallies[tally] * amplifier_j_per_byte
+                counts.amplifier_j += np.bincount(ends, joules, links.graph.nodes)
+
+
+@njit(cache=True)
+def _keep_alive(
+    key: int,
+    neighbours: tuple[Ints, Ints, Ints, Ints],
+    chances: Floats,
+    down: Bools,
+    clocks: tuple[Ints, Ints],
+    settings: tuple[int, int, int, int],
+    tallies: Floats,
+) -> None:
+    """Make the keep-alives that fall due before the step ends. An unanswered node turns to another
+    neighbour."""
+    starts, choices, chosen, targets = neighbours
+    corrected_us, due_us = clocks
+    end_us, sync_us, guard_us, tries = settings
+    for node in range(len(down)):
+        options, own_key, draws = starts[node + 1] - starts[node], derive(key, node), 0
+        while options and due_us[node] < end_us:
+            link = choices[starts[node] + chosen[node]]
+            is_dead, answered = down[targets[link]], False
+            tallies[_BEGUN, link] += 1
+            if not is_dead:
+                tallies[_AWAITED, link] += 1
+                # The neighbour widens its window with the time that the clock has had to drift.
+                tallies[_WINDOWS_US, link] += min(
+                    guard_us * ((due_us[node] - corrected_us[node]) // sync_us), sync_us
+                )
+            for _ in range(tries):
+                arrived = not is_dead and uniform(own_key, draws) < chances[0, link]
+                answered = arrived and uniform(own_key, draws + 1) < chances[1, link]
+                draws += 2
+                tallies[_TRIES, link] += 1
+                tallies[_TO_DEAD, link] += is_dead
+                tallies[_ARRIVED, link] += arrived
+                if answered:
+                    break
+            if answered:
+                tallies[_ANSWERED, link] += 1
+                corrected_us[node] = due_us[node]
+            else:
+                chosen[node] = (chosen[node] + 1) % options
+            due_us[node] += sync_us

@@ -3,6 +3,7 @@
 from math import comb
 
 import numpy as np
+from numba import njit
 
 from netsim.frames import MAX_PAYLOAD_BYTES
 from predictors.arrays import Floats
@@ -20,7 +21,11 @@ BACKOFF_US = 320
 CCA_US = 128
 MIN_BACKOFF_EXPONENT, MAX_BACKOFF_EXPONENT, MAX_BACKOFFS = 3, 5, 4
 DETECTION_SNR = 10 ** (-5 / 10)
-"""Below this a frame is neither received nor sensed, and its interference is left out."""
+"""Below this a frame is neither received nor sensed."""
+FAINT_SNR = 10 ** (-10 / 10)
+"""Below this its interference is left out too."""
+BUSY_SNR = 10 ** (10.4 / 10)
+"""Energy that makes the channel busy: 10 dB above a sensitivity that is 0.4 dB above the noise."""
 
 _PHY_HEADER_BYTES = 6
 _FRAGMENT_HEADER_BYTES = 1
@@ -49,3 +54,12 @@ def bit_error_rate(sinr: Floats) -> Floats:
     """Of O-QPSK, at a linear signal to interference and noise ratio."""
     rates: Floats = np.exp(20 * sinr[..., None] * (1 / _ORDERS - 1)) @ _TERMS
     return np.clip(rates, 0, 0.5)
+
+
+@njit(cache=True)
+def log_bit_success(sinr: float) -> float:
+    """log(1 − `bit_error_rate`) at one ratio, without the cost of arrays."""
+    rate = 0.0
+    for place in range(len(_ORDERS)):
+        rate += _TERMS[place] * np.exp(20 * sinr * (1 / _ORDERS[place] - 1))
+    return float(np.log1p(-min(max(rate, 0.0), 0.5)))

@@ -64,12 +64,14 @@ def one_off_costs(world: World, one_off: OneOff) -> Costs:
 
 
 def lifetimes_days(world: World, ledger: Ledger, mains_powered: Sequence[int]) -> Floats:
-    """When each battery ran out, or would at its mean drain; infinite where it never would."""
-    energy_j = world.profile.energy_j(ledger)
+    """When each battery ran out, or would at its mean drain and self-discharge; infinite where it never
+    would."""
+    battery_j = world.scenario.energy.battery_j
+    drained_j = (
+        world.profile.energy_j(ledger) + world.profile.self_discharge_w(battery_j) * ledger.alive_us / 1e6
+    )
     with np.errstate(divide="ignore", invalid="ignore"):
-        lives_us = np.where(
-            energy_j > 0, world.scenario.energy.battery_j * ledger.alive_us / energy_j, np.inf
-        )
+        lives_us = np.where(drained_j > 0, battery_j * ledger.alive_us / drained_j, np.inf)
     lives_us[list(mains_powered)] = np.inf
     if ledger.emptied_us is not None:
         lives_us = np.where(np.isfinite(ledger.emptied_us), ledger.emptied_us, lives_us)
@@ -99,7 +101,13 @@ def costs(world: World, ledger: Ledger, recorder: Recorder, lives_days: Floats) 
         phases["sleep"] = Costs(energy_j=sleep_j.sum() / steps)
     seconds = [
         time_us.mean() / steps / 1e6
-        for time_us in (total.transmit_us, total.receive_us, total.listen_us, ledger.sleep_us())
+        for time_us in (
+            total.transmit_us,
+            total.receive_us,
+            total.listen_us,
+            ledger.sleep_us(),
+            total.waking_us,
+        )
     ]
     fates = (total.receptions, total.lost, total.collided, total.asleep, total.dead, total.unsent)
     return {

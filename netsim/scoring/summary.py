@@ -65,6 +65,7 @@ class RadioTime(Record):
     receive_s: float = 0
     listen_s: float = 0
     sleep_s: float = 0
+    wake_s: float = 0
 
 
 class Lifetime(Record):

@@ -21,7 +21,15 @@ Reasons = Iterator[tuple[Iterable[str], str]]
 """Dotted keys or tables, and why they are idle."""
 
 _TRACKER_KEYS = sorted({key for tracker in TRACKERS.values() for key in tracker.keys})
-_RADIO_KEYS = ("network", "clock", "energy.transmit_w", "energy.receive_w", "energy.listen_w")
+_RADIO_KEYS = (
+    "network",
+    "clock",
+    "energy.transmit_w",
+    "energy.receive_w",
+    "energy.listen_w",
+    "energy.wake_s",
+    "energy.wake_j",
+)
 
 
 def idle_method_keys(

@@ -33,7 +33,7 @@ def build_world(scenario: Scenario, dataset: Dataset) -> World:
     notes = list(dataset.notes)
     layout = None if dataset.positions is None else Layout(dataset.positions, dataset.geographic)
     reach = _reach(scenario, dataset, layout, notes)
-    links = Links(_graph(scenario, dataset, layout, reach), scenario.network, scenario.seed, reach)
+    links = Links(_graph(scenario, dataset, layout, reach), scenario.network, scenario.seed, reach, layout)
     period_s = scenario.sensing.period_s or dataset.period_s
     if period_s is None:
         notes.append("The readings have no clock, so a step is taken as an hour; see sensing.period_s.")

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from netsim.network.clocks import book_corrections
 from netsim.network.costs.ledger import Ledger
 from netsim.world.faults import FaultProcess, FaultState
 from netsim.world.sensors import Sensors
@@ -25,6 +24,9 @@ class PowerSupply:
         self._sensors = Sensors(world)
         self._capacity_j = np.full(world.nodes, world.scenario.energy.battery_j)
         self._capacity_j[list(mains_powered)] = np.inf
+        leak_w = world.profile.self_discharge_w(world.scenario.energy.battery_j)
+        self._leak_j = leak_w * world.period_us / 1e6
+        """What a battery loses by itself in a step, whether or not its node is up."""
         self._emptied_us = np.full(world.nodes, np.inf)
         self._alive_steps = np.zeros(world.nodes, dtype=np.int32)
         self._next_check = world.start + 1
@@ -44,7 +46,7 @@ class PowerSupply:
 
     def _check_batteries(self, step: int) -> None:
         world, profile, steps = self._world, self._world.profile, step - self._world.start
-        spent_j = profile.energy_j(self.ledger())
+        spent_j = profile.energy_j(self.ledger()) + steps * self._leak_j
         self._empty = self._empty | (spent_j >= self._capacity_j)
         self._emptied_us[self._empty & np.isinf(self._emptied_us)] = steps * world.period_us
         # They are next looked at when one could be empty: with a radio that never sleeps, or at a drain many
@@ -63,7 +65,4 @@ class PowerSupply:
             post(ledger)
         if self._sensors.samples.any():
             ledger.phase("sense").samples += self._sensors.samples
-        # Nodes that never talk have no need to agree on the time.
-        if self._world.scenario.clock.drift_ppm and ledger.rounds:
-            book_corrections(ledger.phase("sync"), self._world.scenario.clock, ledger.alive_us)
         return ledger

@@ -106,7 +106,7 @@ class World:
 
     @cached_property
     def profile(self) -> Profile:
-        return profile_for(self.scenario.energy)
+        return profile_for(self.scenario.energy, self.scenario.network.path_loss)
 
     @cached_property
     def amplifier_j_per_byte(self) -> Floats | None:

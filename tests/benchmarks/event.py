@@ -7,6 +7,7 @@ from scipy.spatial.distance import pdist
 
 from netsim.deploy.nodes import schedule_for
 from tests.benchmarks import peers
+from tests.benchmarks.ns3 import build_ns3
 from tests.benchmarks.workload import beside, medians, own_rate, scenario, world_of
 
 NODES, STEPS, MEAN_DEGREE = 1000, 200, 10
@@ -26,7 +27,7 @@ def run():
     yield beside("Event engine", own, "plain SimPy", plain)
     yield beside("Event engine", own, "wsnsimpy", wsnsimpy)
     with tempfile.TemporaryDirectory() as folder:
-        program = peers.build_ns3(folder)
+        program = build_ns3(folder, "lr_wpan")
         own, wsnsimpy, ns3 = medians(
             lambda: own_rate(csma),
             lambda: layered.rate(2),

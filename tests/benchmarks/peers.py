@@ -1,9 +1,7 @@
 """The same broadcast rounds on other simulators. They keep the last value heard and do nothing else."""
 
 import random
-import shutil
 import subprocess
-from pathlib import Path
 
 import simpy
 from wsnsimpy import wsnsimpy
@@ -11,7 +9,6 @@ from wsnsimpy import wsnsimpy
 from tests.benchmarks.workload import HOPS, LOSS, timed_rate
 
 FRAME_BYTES, AIRTIME_S = 25, 800e-6
-NS3_LIBRARIES = ("lr-wpan", "spectrum", "propagation", "mobility", "network", "core")
 
 
 def plain_simpy_rate(graph, steps):
@@ -77,16 +74,6 @@ class Wsnsimpy:
         for node in self.simulator.nodes:
             self.simulator.env.process(node.rounds(steps * HOPS))
         return timed_rate(lambda: self.simulator.env.run() or self.receptions)
-
-
-def build_ns3(folder):
-    """The path of the ns-3 program, or None where ns-3 or a compiler is missing."""
-    program = Path(folder) / "lr_wpan"
-    command = ["g++", "-std=c++17", "-O2", Path(__file__).with_name("lr_wpan.cc"), "-o", program]
-    command += [f"-lns3-{name}" for name in NS3_LIBRARIES]
-    if not shutil.which("g++") or subprocess.run(command, capture_output=True).returncode:
-        return None
-    return program
 
 
 def ns3_rate(program, positions, radius, window_s, steps):

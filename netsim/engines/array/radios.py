@@ -9,6 +9,7 @@ import numpy as np
 from numba import njit, prange
 from numpy.typing import NDArray
 
+from netsim.engines.array.waking import SlotWakes
 from netsim.frames import payload_bytes
 from netsim.keyed import crosses
 from netsim.network import phy
@@ -34,7 +35,16 @@ class Radios:
         self._degrees = self.neighbours.sizes.astype(np.uint32)
         self._frame_bytes = phy.OVERHEAD_BYTES + payload_bytes(1, world.scenario.network.value_bits)
         self.frame_ends_us = np.full(world.nodes, float(self._frame_bytes * phy.BYTE_US))
+        self.slot_wakes: SlotWakes | None = None
+        self.step_start_us = 0
         if schedule.slots is not None:
+            self.slot_wakes = SlotWakes(
+                self.neighbours,
+                schedule.slots[order],
+                schedule,
+                self._frame_bytes * phy.BYTE_US,
+                world.profile.waking,
+            )
             self.frame_ends_us += schedule.slots[order] * schedule.slot_us + phy.TURNAROUND_US
         self._spare_us = schedule.round_us - _largest(
             self.frame_ends_us[self.neighbours.values], self.neighbours, schedule.round_us
@@ -62,6 +72,7 @@ class Radios:
         for channel in self._channels:
             channel.end_step()
         rounds, self.rounds = self.rounds, 0
+        self.step_start_us += self.world.period_us
         early_us: Floats = (self.heard_last == self._degrees) * self._spare_us
         return rounds * self.schedule.round_us - early_us if rounds else np.zeros(len(early_us))
 
@@ -72,10 +83,11 @@ class Radios:
             channel.settle()
             counts, restored = ledger.phase(channel.phase), np.empty_like(channel.counts)
             restored[:, self._order] = channel.counts
-            counts.rounds, counts.frames, offered, counts.receptions, counts.dead = restored
+            counts.rounds, counts.frames, offered, counts.receptions, counts.dead = restored[:5]
+            counts.wakes, counts.waking_us, stayed_on_us = restored[5:]
             counts.lost = offered - counts.receptions
             counts.bytes, counts.received_bytes = size * counts.frames, size * counts.receptions
-            counts.listen_us = counts.lost * (size * phy.BYTE_US)
+            counts.listen_us = counts.lost * (size * phy.BYTE_US) + stayed_on_us
             counts.listen_us += counts.rounds * world.graph.degrees * self.schedule.slot_wait_us
             if world.amplifier_j_per_byte is not None:
                 furthest = _largest(world.amplifier_j_per_byte, neighbour_lists(world.graph), 0)
@@ -93,11 +105,12 @@ class ArrayChannel:
         self._network = world.scenario.network
         self._sent = np.empty(world.nodes, np.float32 if self._network.value_bits == 32 else np.float64)
         self._arrived = np.empty(len(radios.links), dtype=bool)
-        self.counts = np.zeros((5, world.nodes))
-        """Rounds, frames, frames offered, heard, and met while dead."""
+        self.counts = np.zeros((8, world.nodes))
+        """Rounds, frames, frames offered, heard, and met while dead; wakes, time waking, and time stayed
+        on."""
         self.rounds_on_air, self.ends_us = 0, 0.0
         self._end_us = 0.0
-        self._full_rounds = 0
+        self._full_rounds = self._first_rounds = 0
 
     def rounded(self, values: Floats) -> NDArray[Any]:
         _put_on_air(
@@ -123,6 +136,12 @@ class ArrayChannel:
         else:
             self._book(1, ~silent)
             last_end_us = float(radios.frame_ends_us.max(initial=0, where=~silent))
+        if radios.slot_wakes:
+            start_us = radios.step_start_us + radios.rounds * radios.schedule.round_us
+            radios.slot_wakes.count(start_us, silent, radios.down, self.counts[5:])
+        elif not radios.rounds:
+            # The ideal MAC wakes each radio once a step.
+            self._first_rounds += 1
         if last_end_us:
             self.rounds_on_air += 1
             self._end_us = radios.rounds * radios.schedule.round_us + last_end_us
@@ -132,6 +151,11 @@ class ArrayChannel:
         self.ends_us, self._end_us = self.ends_us + self._end_us, 0.0
 
     def settle(self) -> None:
+        if self._first_rounds:
+            wakes = self._first_rounds * ~self._radios.down
+            self.counts[5] += wakes
+            self.counts[6] += wakes * self._radios.world.profile.waking.wake_us
+            self._first_rounds = 0
         if self._full_rounds:
             self._book(self._full_rounds, ~self._radios.down)
             self._full_rounds = 0

@@ -11,7 +11,7 @@ from netsim.engines.event.port import NodePort, Publications
 from netsim.frames import Port, Program
 from netsim.network.channel.medium import Medium
 from netsim.network.channel.transceiver import NEVER
-from netsim.network.clocks import lags_us
+from netsim.network.clocks import SYNC, Clocks, lags_us
 from netsim.network.costs.ledger import Ledger, bytes_per_value
 from netsim.network.mac.registry import MACS
 from netsim.network.schedule import Schedule
@@ -20,7 +20,7 @@ from netsim.network.trace import Trace
 from netsim.scoring.recorder import Published, Recorder
 from netsim.world.power import PowerSupply
 from netsim.world.world import World
-from predictors.arrays import Bools, Floats
+from predictors.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,12 @@ class Network:
         self._world, self._boot, self._trace = world, deployment.boot, trace
         self._scheduler = Scheduler(first_step * world.period_us)
         self._medium = Medium(
-            world.links, deployment.schedule, self._scheduler, world.amplifier_j_per_byte, trace
+            world.links,
+            deployment.schedule,
+            self._scheduler,
+            world.amplifier_j_per_byte,
+            trace,
+            world.profile.waking,
         )
         self._radios = MACS[scenario.network.mac].radio.equip(self._medium)
         self._publications = Publications(world.nodes, scenario.horizon)
@@ -51,13 +56,16 @@ class Network:
             NodePort(radio, self._publications, scenario.network.value_bits, world.full_scale)
             for radio in self._radios
         ]
-        for radio, lag_us in zip(
-            self._radios, lags_us(scenario.clock, world.nodes, scenario.seed).tolist(), strict=True
-        ):
-            radio.lag_us = lag_us
+        self._set_lags(lags_us(scenario.clock, world.nodes, scenario.seed))
+        self._clocks: Clocks | None = None
+        self._receptions = np.zeros(world.nodes, dtype=np.int64)
         self.agents = [self._booted(address, False) for address in range(world.nodes)]
         self._down = np.zeros(world.nodes, dtype=bool)
         self._overruns = 0
+
+    def _set_lags(self, lags: Ints) -> None:
+        for radio, lag_us in zip(self._radios, lags.tolist(), strict=True):
+            radio.lag_us = lag_us
 
     def _booted(self, address: int, again: bool) -> Program:
         agent = self._boot(address, self._ports[address], again)
@@ -97,6 +105,7 @@ class Network:
                 port.step = step
                 agent.on_step(step, reading if reading == reading else None)
         self._scheduler.run_until(start_us + self._world.period_us)
+        self._radios[0].end_step(self._radios)
         self._medium.counters.close_step(start_us)
         published = self._publications.take(start_us)
         if not self._scheduler.idle:
@@ -105,6 +114,21 @@ class Network:
             for address in np.flatnonzero(self._down).tolist():
                 self._trace.state(address, "down", "fault", start_us, self._scheduler.now)
         return published
+
+    def keep_time(self) -> None:
+        """Correct the clocks by the frames of the step just run, and by keep-alives until the next."""
+        world, medium = self._world, self._medium
+        # Nodes have no need to agree on the time until they use their radios.
+        if not world.scenario.clock.drift_ppm or not (medium.counters.frames or medium.counters.rounds):
+            return
+        self._clocks = self._clocks or Clocks(world.scenario.clock, world.links, medium.step_start_us)
+        before, self._receptions = self._receptions, medium.counters.receptions()
+        heard = self._receptions > before
+        self._set_lags(
+            self._clocks.advance(
+                medium.step, medium.step_start_us, medium.step_end_us, heard, self._down, medium.cut
+            )
+        )
 
     def _note_overrun(self, published: Published) -> None:
         waiting = np.isnan(published.latency_us).tolist()
@@ -119,6 +143,8 @@ class Network:
         for radio in self._radios:
             radio.settle()
         self._medium.counters.post(ledger)
+        if self._clocks:
+            self._clocks.post(ledger.phase(SYNC), self._medium.waking, self._world.amplifier_j_per_byte)
         ledger.overruns = self._overruns
 
     def post_state(self, ledger: Ledger) -> None:
@@ -160,6 +186,7 @@ def simulate_events(
             faults, readings = power.begin_step(step)
             network.apply_faults(power.down, faults.cut)
             recorder.record(step, network.run_step(step, readings), readings, power.down)
+            network.keep_time()
             on_step()
         ledger = power.ledger()
         network.post_state(ledger)

@@ -11,6 +11,7 @@ from netsim.keyed import Concern, crosses, derive, stream, uniform
 from netsim.network.phy import bit_error_rate
 from predictors import Graph
 from predictors.arrays import Bools, Floats, Ints
+from predictors.graphs.geometry import Layout
 from scenarios.network_settings import NetworkSettings
 
 TYPICAL_FRAME_BYTES = 37
@@ -40,11 +41,17 @@ class Links:
     """
 
     def __init__(
-        self, graph: Graph, settings: NetworkSettings, seed: int, reach: LinkStrengths | None = None
+        self,
+        graph: Graph,
+        settings: NetworkSettings,
+        seed: int,
+        reach: LinkStrengths | None = None,
+        layout: Layout | None = None,
     ) -> None:
         self.graph = graph
         self.settings = settings
         self.reach = reach
+        self.layout = layout
         self.seed = seed
         self.pattern = graph.adjacency
         if reach is not None:

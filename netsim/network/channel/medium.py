@@ -7,6 +7,7 @@ from netsim.network.channel.links import Links
 from netsim.network.channel.packet import Packet
 from netsim.network.channel.transceiver import Transceiver
 from netsim.network.costs.counters import Counters, FrameCounts
+from netsim.network.costs.waking import Waking
 from netsim.network.phy import ACK_BYTES, microseconds
 from netsim.network.schedule import Schedule
 from netsim.network.scheduler import Scheduler
@@ -15,6 +16,7 @@ from predictors.arrays import Bools, Floats, Ints
 
 RoundKey = tuple[str, int, int]
 """Phase, round and bytes on air."""
+_FREE_WAKING = Waking()
 
 
 class Medium:
@@ -27,7 +29,9 @@ class Medium:
         scheduler: Scheduler,
         amplifier_j_per_byte: Floats | None = None,
         trace: Trace | None = None,
+        waking: Waking = _FREE_WAKING,
     ) -> None:
+        self.waking = waking
         self.links, self.schedule, self.scheduler, self.trace = links, schedule, scheduler, trace
         self.counters = Counters(links.graph.nodes)
         self.radios: list[Transceiver] = []

@@ -35,4 +35,4 @@ class Packet:
     handed_on: bool = False
     """Stands for the sequence number by which a receiver knows a repeat."""
     collided_at: set[int] | None = None
-    """Nodes at which this try met another frame."""
+    """Nodes at which this try was destroyed by another frame."""

@@ -52,6 +52,7 @@ class Counters:
     def __post_init__(self) -> None:
         self.frames = _FrameCountsByKind(self.nodes)
         self.rounds, self.flops, self.unsent, self.idle_us, self.on_us = (self._by_phase() for _ in range(5))
+        self.wakes, self.waking_us = self._by_phase(), self._by_phase()
         self.rounds_on_air: set[tuple[str, int]] = set()
         self._network_rounds: dict[str, int] = defaultdict(int)
         self._ends_us: dict[str, float] = defaultdict(float)
@@ -68,6 +69,11 @@ class Counters:
             ends_us[phase] = max(ends_us[phase], frames.last_end_us - start_us)
         for phase, end_us in ends_us.items():
             self._ends_us[phase] += end_us
+
+    def receptions(self) -> Ints:
+        """How many frames each node has received so far."""
+        totals = (frames.total("receptions") for frames in self.frames.values())
+        return sum(totals, np.zeros(self.nodes, dtype=np.int64))
 
     def post(self, ledger: Ledger) -> None:
         """Add everything counted so far to a ledger."""
@@ -88,6 +94,8 @@ class Counters:
             "flops": self.flops,
             "unsent": self.unsent,
             "listen_us": self.idle_us,
+            "wakes": self.wakes,
+            "waking_us": self.waking_us,
         }
         for name, by_phase in columns.items():
             for phase, column in by_phase.items():
@@ -102,6 +110,6 @@ class Counters:
         shared among the phases by how long each kept the radio on.
         """
         on_us = np.sum(list(self.on_us.values()), axis=0)
-        listen_us = on_us - sum(counts.awake_us for counts in ledger.phases.values())
+        listen_us = on_us - sum(counts.awake_us - counts.waking_us for counts in ledger.phases.values())
         for phase, column in self.on_us.items():
             ledger.phase(phase).listen_us += listen_us * (np.array(column) / np.maximum(on_us, 1))

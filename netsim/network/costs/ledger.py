@@ -33,6 +33,9 @@ class Counts:
     dead: Floats
     listen_us: Floats
     """Radio on, neither sending nor receiving a frame that was delivered."""
+    wakes: Floats
+    """Times the radio came out of sleep."""
+    waking_us: Floats
     amplifier_j: Floats
     """The part of sending that depends on distance, in the first-order model."""
     flops: Floats
@@ -57,7 +60,7 @@ class Counts:
 
     @property
     def awake_us(self) -> Floats:
-        return self.transmit_us + self.receive_us + self.listen_us
+        return self.transmit_us + self.receive_us + self.listen_us + self.waking_us
 
 
 @dataclass(eq=False)

@@ -26,7 +26,6 @@ class CsmaRadio(SharedRadio):
         super().__init__(address, medium)
         self._contending = self._acknowledging = False
         self._on_since_us = NEVER
-        self._off_since_us = 0
         self._phase = ""
         self._quiet_until_us = 0
         self._busy_channels = 0
@@ -38,7 +37,8 @@ class CsmaRadio(SharedRadio):
             self._phase = phase
         if self.awake_since == NEVER:
             self.awake_since = self.scheduler.now
-        self._turn_on(phase)
+        if self._on_since_us == NEVER:
+            self._turn_on(phase, self.scheduler.now)
 
     def sleep(self) -> None:
         self.awake_since = NEVER
@@ -52,15 +52,15 @@ class CsmaRadio(SharedRadio):
                 self.medium.trace.state(self.address, "on", self._phase, self._on_since_us, now_us)
             self._on_since_us = now_us
 
-    def _turn_on(self, phase: str) -> None:
-        if self._on_since_us == NEVER:
-            self._on_since_us, self._phase = self.scheduler.now, phase
+    def _turn_on(self, phase: str, time_us: int) -> None:
+        self._phase = phase
+        self._on_since_us = time_us - self.meter.cross(phase, time_us - self.meter.off_since_us)
 
     def _turn_off_if_idle(self) -> None:
         needed = self.awake_since != NEVER or self._contending or self._acknowledging
         if not needed and self._on_since_us != NEVER:
             self.settle()
-            self._on_since_us, self._off_since_us = NEVER, self.scheduler.now
+            self._on_since_us, self.meter.off_since_us = NEVER, self.scheduler.now
 
     def _draw(self) -> float:
         self.draws += 1
@@ -89,8 +89,7 @@ class CsmaRadio(SharedRadio):
         """The clear channel assessment has ended."""
         now_us = self.scheduler.now
         if self._on_since_us == NEVER:
-            self._on_since_us = max(now_us - phy.CCA_US, self._off_since_us)
-            self._phase = packet.frame.phase
+            self._turn_on(packet.frame.phase, max(now_us - phy.CCA_US, self.meter.off_since_us))
         self._contending = True
         if not self._acknowledging and not self.interference.busy(self.address, now_us):
             packet.start_us = now_us + phy.TURNAROUND_US

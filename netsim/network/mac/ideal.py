@@ -1,7 +1,8 @@
 """The ideal MAC: frames take their airtime and may be lost, but never wait for or disturb each other.
 
-A radio pays for each frame that it sends or that is meant for it, and for nothing else, so this is the
-floor under any real MAC.
+A radio pays for each frame that it sends or that is meant for it, for one wake in each step in which it is
+used, and for nothing else. Each link carries one frame at a time, and a node uses any number of its links
+at once, in both directions. So this is the floor under any real MAC, for a sink as for the network.
 """
 
 from collections.abc import Collection
@@ -26,6 +27,8 @@ class IdealRadio(Radio):
         self._rounds, self._guard_us = medium.counters.rounds, medium.schedule.guard_us
         self._batch: BroadcastBatch | None = None
         self._sending_until_us = 0
+        self._woke_in_step = -1
+        self._under_way: set[Packet] = set()
 
     @classmethod
     def equip(cls, medium: Medium) -> list[Radio]:
@@ -36,9 +39,16 @@ class IdealRadio(Radio):
                 cast(IdealRadio, radio)._batch = batch
         return radios
 
+    def _wake(self, phase: str) -> None:
+        if self._woke_in_step != self.medium.step:
+            self._woke_in_step = self.medium.step
+            self.meter.cross(phase, NEVER)
+
     def listen(self, phase: str, senders: Collection[int] | None = None) -> None:
         self._rounds[phase][self.address] += 1
         self.only = senders
+        if self._woke_in_step != self.medium.step:
+            self._wake(phase)
         if self.awake_since == NEVER:
             self.awake_since = self.scheduler.now
         if self._guard_us:
@@ -56,13 +66,48 @@ class IdealRadio(Radio):
         if batch is None or self.queue or self._sending_until_us > now_us:
             super().say(step, phase, round, value, size)
             return
+        if self._woke_in_step != self.medium.step:
+            self._wake(phase)
         key = now_us, step, phase, round, size
         if key != batch.key:
             batch.begin(key)
         batch.broadcasts.append((self.address, value))
         self._sending_until_us = now_us + size * BYTE_US
 
+    def submit(self, packet: Packet) -> None:
+        self.queue.append(packet)
+        self._start_unblocked(True)
+
+    def _advance(self, finished: Packet) -> None:
+        self.queue.remove(finished)
+        self._under_way.remove(finished)
+        self._start_unblocked(False)
+
+    def _start_unblocked(self, rested: bool) -> None:
+        """Start each packet that has no earlier one before it for any of its receivers."""
+        taken: set[int] = set()
+        for packet in self.queue:
+            receivers = (self.medium.targets[packet.link],) if packet.link >= 0 else packet.targets
+            is_free = not taken if receivers is None else taken.isdisjoint(receivers)
+            if is_free and packet not in self._under_way:
+                self._under_way.add(packet)
+                self._access(packet, rested)
+            if receivers is None:
+                return
+            taken.update(receivers)
+
+    def drop_backlog(self, keep: int = 1) -> None:
+        if not keep:
+            self._under_way.clear()
+        for packet in [packet for packet in self.queue if packet not in self._under_way]:
+            self.queue.remove(packet)
+            self.counters.unsent[packet.frame.phase][self.address] += 1
+
+    def _begin_ack(self, ack: Packet) -> None:
+        self._wake(ack.frame.phase)
+
     def _access(self, packet: Packet, rested: bool) -> None:
+        self._wake(packet.frame.phase)
         packet.start_us = max(self.scheduler.now + rested * self._guard_us, self._sending_until_us)
         self.scheduler.at(packet.start_us + packet.size * BYTE_US, self._ended, packet, self.address)
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from netsim.frames import Frame
 from netsim.network import phy
-from netsim.network.channel.interference import Interference, interference_for
+from netsim.network.channel.interference import Interference
 from netsim.network.channel.medium import Medium
 from netsim.network.channel.packet import Packet
 from netsim.network.channel.transceiver import Transceiver
+from netsim.network.costs.waking import LONG_AGO, WakeMeter
 from netsim.network.scheduler import NOBODY
 
 # Skips the keyword handling of a named tuple's own constructor, which takes longer than all the rest.
@@ -25,6 +26,7 @@ class Radio(Transceiver, ABC):
         super().__init__(address)
         self.medium, self.scheduler, self.schedule = medium, medium.scheduler, medium.schedule
         self.counters = medium.counters
+        self.meter = WakeMeter(address, medium.counters, medium.waking)
         self.lag_us = 0
         self.peers: list[Radio] = []
         """Every node's radio, by address."""
@@ -55,6 +57,10 @@ class Radio(Transceiver, ABC):
 
     def settle(self) -> None:
         """Book the radio's time up to now."""
+
+    @classmethod
+    def end_step(cls, radios: list["Radio"]) -> None:
+        """A step has ended, and the next may begin with other clocks."""
 
     @abstractmethod
     def _access(self, packet: Packet, rested: bool) -> None:
@@ -103,7 +109,7 @@ class Radio(Transceiver, ABC):
         if receiver._life == life:
             receiver._end_ack(ack)
             answered = self.medium.carry(receiver, ack)
-        if not self.queue or self.queue[0] is not packet:
+        if packet not in self.queue:
             return
         if answered:
             self.last_ack_pending = receiver.ack_pending
@@ -120,16 +126,20 @@ class Radio(Transceiver, ABC):
             self._access(packet, packet.failures % (1 + settings.retries) == 0)
 
     def _finish(self, packet: Packet, success: bool) -> None:
-        self.queue.popleft()
-        if self.queue:
-            self._access(self.queue[0], False)
+        self._advance(packet)
         if packet.on_done is not None:
             if message := packet.message:
                 message.acknowledged += success
-                if self.queue and self.queue[0].message is message:
+                if any(waiting.message is message for waiting in self.queue):
                     return
                 success = message.acknowledged == message.fragments
             packet.on_done(success)
+
+    def _advance(self, finished: Packet) -> None:
+        """Take a packet off the queue, and start what waited for it."""
+        self.queue.popleft()
+        if self.queue:
+            self._access(self.queue[0], False)
 
     def drop_backlog(self, keep: int = 1) -> None:
         """Give up the frames that still wait when a step ends; the one under way is finished."""
@@ -141,6 +151,7 @@ class Radio(Transceiver, ABC):
         self.drop_backlog(keep=0)
         self.medium.powered[self.address] = False
         self.ack_pending = False
+        self.meter.off_since_us = LONG_AGO
         self._life += 1
 
 
@@ -151,7 +162,7 @@ class SharedRadio(Radio):
 
     @classmethod
     def equip(cls, medium: Medium) -> list[Radio]:
-        radios, interference = super().equip(medium), interference_for(medium)
+        radios, interference = super().equip(medium), Interference(medium)
         for radio in radios:
             cast(SharedRadio, radio).interference = interference
         return radios

@@ -7,7 +7,8 @@ A protocol that knows its traffic can plan cells for it, which come before the c
 
 from bisect import bisect_left
 from collections.abc import Collection
-from typing import NamedTuple
+from itertools import pairwise
+from typing import NamedTuple, cast
 
 import numpy as np
 from numba import njit
@@ -17,7 +18,7 @@ from netsim.network.channel.links import Links
 from netsim.network.channel.medium import Medium
 from netsim.network.channel.packet import Packet
 from netsim.network.channel.transceiver import NEVER
-from netsim.network.mac.radio import SharedRadio
+from netsim.network.mac.radio import Radio, SharedRadio
 from netsim.network.schedule import Schedule, Traffic
 from predictors.arrays import Ints
 
@@ -37,7 +38,7 @@ class TdmaRadio(SharedRadio):
     def __init__(self, address: int, medium: Medium) -> None:
         super().__init__(address, medium)
         self._phase = ""
-        self._settled_us = 0
+        self._settled_us = self._watched_until_us = 0
         self._watched = _Watched([], [])
         self._watch_lists: dict[tuple[int, ...] | None, _Watched] = {}
 
@@ -63,20 +64,56 @@ class TdmaRadio(SharedRadio):
     def _in_step_us(self, time_us: int) -> int:
         return time_us - self.medium.step_start_us - self.lag_us
 
-    def _slots_before(self, time_us: int) -> int:
-        in_step_us, (cells_us, slots_us) = self._in_step_us(time_us), self._watched
-        if 0 <= in_step_us < self.schedule.cycles_from_us:
-            return bisect_left(cells_us, in_step_us) - len(cells_us)
-        cycles, rest_us = divmod(
-            in_step_us - self.schedule.cycles_from_us * (in_step_us > 0), self.schedule.cycle_us
+    def _watch(self, until_us: int) -> None:
+        """Book the wait, and the gap before it, in each watched slot that starts before this time."""
+        if self.awake_since == NEVER or until_us <= self._watched_until_us:
+            return
+        schedule, meter, phase = self.schedule, self.meter, self._phase
+        from_us, self._watched_until_us = self._watched_until_us, until_us
+        wait_us, cycle_us, (offsets_us, slots_us) = schedule.slot_wait_us, schedule.cycle_us, self._watched
+        base_us = self.medium.step_start_us + self.lag_us
+        cycles_from_us = base_us + schedule.cycles_from_us
+        next_us = cycles_from_us + max(from_us - cycles_from_us, 0) // cycle_us * cycle_us
+        if from_us >= cycles_from_us:
+            base_us, offsets_us, next_us = next_us, slots_us, next_us + cycle_us
+        idle_us = 0
+        # The planned cells first, then cycle after cycle.
+        while True:
+            first, last = (
+                bisect_left(offsets_us, from_us - base_us),
+                bisect_left(offsets_us, until_us - base_us),
+            )
+            for offset_us in offsets_us[first:last]:
+                meter.use(phase, base_us + offset_us, base_us + offset_us + wait_us)
+            idle_us += (last - first) * wait_us
+            if next_us >= until_us or not slots_us:
+                break
+            if offsets_us is slots_us and base_us >= from_us:
+                cycles = (until_us - next_us) // cycle_us
+                idle_us += self._watch_empty_cycles(cycles)
+                next_us += cycles * cycle_us
+            base_us, offsets_us, next_us = next_us, slots_us, next_us + cycle_us
+        self.counters.idle_us[phase][self.address] += idle_us
+
+    def _watch_empty_cycles(self, cycles: int) -> int:
+        """They all cost the same, and an hour holds too many to go through. Returns the time listened."""
+        slots_us, wait_us = self._watched.slots_us, self.schedule.slot_wait_us
+        self.meter.off_since_us += cycles * self.schedule.cycle_us
+        return sum(
+            cycles * wait_us + self.meter.cross(self._phase, later_us - earlier_us - wait_us, cycles)
+            for earlier_us, later_us in pairwise([slots_us[-1] - self.schedule.cycle_us, *slots_us])
         )
-        return cycles * len(slots_us) + bisect_left(slots_us, rest_us)
+
+    def _work(self, packet: Packet, start_us: int, size: int) -> None:
+        """The radio is needed for a frame of its own, or for an acknowledgement."""
+        self._watch(self.scheduler.now)
+        self.meter.use(packet.frame.phase, start_us, start_us + size * phy.BYTE_US)
 
     def listen(self, phase: str, senders: Collection[int] | None = None) -> None:
         self.settle()
         self.counters.rounds[phase][self.address] += 1
         self._phase, self._settled_us, self.only = phase, self.scheduler.now, senders
-        self._watched = self._watch_list(senders)
+        self._watched, self._watched_until_us = self._watch_list(senders), self.scheduler.now
         self.awake_since = min(self.awake_since, self.scheduler.now)
 
     def sleep(self) -> None:
@@ -86,11 +123,15 @@ class TdmaRadio(SharedRadio):
     def settle(self) -> None:
         now_us = self.scheduler.now
         if self.awake_since != NEVER and self._settled_us < now_us:
-            slots = self._slots_before(now_us) - self._slots_before(self._settled_us)
-            self.counters.idle_us[self._phase][self.address] += slots * self.schedule.slot_wait_us
+            self._watch(now_us)
             if self.medium.trace:
                 self.medium.trace.state(self.address, "watching slots", self._phase, self._settled_us, now_us)
             self._settled_us = now_us
+
+    @classmethod
+    def end_step(cls, radios: list[Radio]) -> None:
+        for radio in radios:
+            radio.settle()
 
     def _access(self, packet: Packet, rested: bool) -> None:
         schedule, now_us = self.schedule, self.scheduler.now
@@ -115,13 +156,27 @@ class TdmaRadio(SharedRadio):
             self.scheduler.at(self.medium.step_end_us, self._transmit, booked, self.address)
             return
         packet.start_us = self.scheduler.now + phy.TURNAROUND_US
+        self._work(packet, packet.start_us, packet.size)
         self.interference.announce(self.address, packet)
         self.scheduler.at(packet.start_us + packet.size * phy.BYTE_US, self._ended, packet, self.address)
+
+    def _ended(self, packet: Packet) -> None:
+        now_us, targets = self.scheduler.now, packet.targets
+        receivers = self.audience if packet.link < 0 else [self.peers[self.medium.targets[packet.link]]]
+        for radio in cast("list[TdmaRadio]", receivers):
+            if radio.hears(packet) and (targets is None or radio.address in targets):
+                # It woke for this slot, and the frame has kept it on.
+                radio._watch(now_us)
+                radio.meter.off_since_us = max(radio.meter.off_since_us, now_us)
+        if packet.link >= 0:
+            self._work(packet, self._ack_start_us(packet), phy.ACK_BYTES)
+        super()._ended(packet)
 
     def _ack_start_us(self, packet: Packet) -> int:
         return packet.start_us + self.schedule.ack_after_us
 
     def _begin_ack(self, ack: Packet) -> None:
+        self._work(ack, ack.start_us, ack.size)
         self.scheduler.at(ack.start_us - phy.TURNAROUND_US, self._announce_ack, ack, self.address)
 
     def _announce_ack(self, ack: Packet) -> None:

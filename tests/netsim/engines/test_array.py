@@ -45,7 +45,9 @@ scenarios = st.fixed_dictionaries(
             [{}, {"fraction": 0.5}, {"noise_std": 0.3}, {"fraction": 0.3, "history": "observed"}]
         ),
         "faults": st.sampled_from([{}, *({"f": fault} for fault in faults)]),
-        "energy": st.sampled_from([{}, {"profile": "first-order"}, {"battery_j": 0.01, "sleep_w": 0}]),
+        "energy": st.sampled_from(
+            [{}, {"profile": "first-order"}, {"wake_j": 1e-4}, {"battery_j": 0.01, "sleep_w": 0}]
+        ),
     }
 )
 

@@ -17,16 +17,16 @@ from netsim.network.schedule import Traffic
 from netsim.network.scheduler import Scheduler
 from tests.netsim.support import dataset_of, run_agents, world_of
 
-# Senders, window (ms), received, channel access failed, delay (ms), sent with no overlap.
+# Senders, window (ms), received, channel access failed, delay (ms).
 NS3 = [
-    (2, 1, 0.935, 0, 3.62, 0.876),
-    (2, 10, 0.985, 0, 2.96, 0.971),
-    (5, 1, 0.834, 0.0009, 5.68, 0.720),
-    (5, 10, 0.920, 0.0003, 4.23, 0.855),
-    (10, 1, 0.714, 0.0140, 7.87, 0.577),
-    (10, 100, 0.983, 0, 3.01, 0.967),
-    (20, 1, 0.532, 0.0902, 9.98, 0.397),
-    (20, 10, 0.623, 0.0639, 8.54, 0.473),
+    (2, 1, 0.935, 0, 3.62),
+    (2, 10, 0.985, 0, 2.96),
+    (5, 1, 0.834, 0.0009, 5.68),
+    (5, 10, 0.920, 0.0003, 4.23),
+    (10, 1, 0.714, 0.0140, 7.87),
+    (10, 100, 0.983, 0, 3.01),
+    (20, 1, 0.532, 0.0902, 9.98),
+    (20, 10, 0.623, 0.0639, 8.54),
 ]
 
 
@@ -64,12 +64,12 @@ def contend(senders, window_ms, physical, frames=3000):
     )
 
 
-@pytest.mark.parametrize("physical", [False, True], ids=["any overlap destroys", "by SINR"])
+@pytest.mark.parametrize("physical", [False, True], ids=["on the graph", "with path loss"])
 @pytest.mark.parametrize("row", NS3, ids=lambda row: f"{row[0]} in {row[1]} ms")
 def test_against_ns3(row, physical):
-    senders, window_ms, received, failed, delay_ms, without_overlap = row
+    senders, window_ms, received, failed, delay_ms = row
     own_received, own_failed, own_delay_ms = contend(senders, window_ms, physical)
-    assert own_received == pytest.approx(received if physical else without_overlap, abs=0.03)
+    assert own_received == pytest.approx(received, abs=0.03)
     assert own_failed == pytest.approx(failed, abs=0.02)
     assert own_delay_ms == pytest.approx(delay_ms, rel=0.1)
 
@@ -93,10 +93,11 @@ def test_carrier_sense_does_not_help_hidden_terminals():
         run_agents(dataset_of(graph), Shouter, 200, traffic, network=network)[1].total()
         for graph in (nx.path_graph(3), nx.complete_graph(3))
     )
-    assert hidden.collided[1] == 400
+    # The frames always overlap, and the middle node can capture at most the first.
+    assert 200 < hidden.collided[1] < 400
     # Only when both pick the same of 8 backoffs; each is then deaf to the other too.
-    assert in_range.collided[1] / 400 == pytest.approx(1 / 8, abs=0.05)
-    assert in_range.collided[0] == in_range.collided[2] == in_range.collided[1] / 2
+    assert in_range.collided[0] == in_range.collided[2] == pytest.approx(200 / 8, abs=10)
+    assert in_range.collided[0] <= in_range.collided[1] <= 2 * in_range.collided[0]
 
 
 if __name__ == "__main__":

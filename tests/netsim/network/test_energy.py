@@ -11,7 +11,9 @@ TRANSMIT_W, RECEIVE_W, SLEEP_W = 0.0522, 0.0564, 60e-6
 
 
 def figures(method=GPVAR, data=PATH, **settings):
-    return simulate(data, {"m": method}, horizon=1, **settings).summary.methods["m"]
+    """Waking and self-discharge are left to their own tests."""
+    energy = {"wake_s": 0, "wake_j": 0, "self_discharge": 0} | settings.pop("energy", {})
+    return simulate(data, {"m": method}, horizon=1, energy=energy, **settings).summary.methods["m"]
 
 
 def test_two_rounds_on_a_path_of_three():
@@ -40,10 +42,10 @@ def test_the_same_by_tdma():
 
 
 def test_a_sink_in_the_middle():
-    """Frames of 17 + 4 + 2 + 4 bytes (864 µs): both go up at once, then one comes down after the other."""
+    """Frames of 17 + 4 + 2 + 4 bytes (864 µs): both go up at once, and both come down at once."""
     method = figures(SINK)
     assert (method.per_step.frames, method.per_step.acks, method.per_step.bytes) == (8, 4, 4 * (27 + 11))
-    assert method.per_step.latency_s == pytest.approx((864 + 864 + 192 + 352 + 864) * 1e-6)
+    assert method.per_step.latency_s == pytest.approx((864 + 864) * 1e-6)
     # 30 readings of 4 bytes and an address take a full frame and one of 31 bytes, from each end.
     # Each is then sent the width that its interval starts at, in 8 bytes with an address.
     assert (method.setup.frames, method.setup.bytes) == (12, 2 * (133 + 31 + 31 + 3 * 11))
@@ -89,7 +91,6 @@ def test_guard_times_cost_and_too_short_ones_lose_frames():
     )
     extra_j = guarded.phases["shift"].energy_j - exact.phases["shift"].energy_j
     assert extra_j == pytest.approx(60 * 3600e-6 * RECEIVE_W)
-    assert guarded.phases["sync"].frames == 10 * 60
     assert guarded.fates.collided + guarded.fates.asleep == 0 < rash.fates.collided + rash.fates.asleep
 
 

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import networkx as nx
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -59,7 +60,9 @@ def traced(graph, method, scenario):
             dataset_of(graph, wavy(len(graph), 40)), {"m": method}, trace, horizon=1, **scenario
         )
     events = [event for event in json.loads(file.getvalue())["traceEvents"] if event["ph"] != "M"]
-    return outcome, [[event for event in events if (event["tid"] - 1) // 2 == node] for node in graph]
+    return outcome, [
+        [event for event in events if (event["tid"] - 1) // 2 % len(graph) == node] for node in graph
+    ]
 
 
 def spans(events, *names):
@@ -93,17 +96,36 @@ def test_every_frame_and_every_microsecond_is_accounted_for(graph, method, scena
             counts.awake_us[node] + ledger.sleep_us()[node], life_us, atol=1e-3, rtol=0
         )
         if mac == "csma":
-            np.testing.assert_allclose(counts.awake_us[node], length(events[node], "on"), atol=1e-3)
+            on_us = counts.awake_us[node] - counts.waking_us[node]
+            np.testing.assert_allclose(on_us, length(events[node], "on"), atol=1e-3)
+            spells = spans(events[node], "on")
+            assert counts.wakes[node] == bool(spells) + sum(a[1] < b[0] for a, b in pairwise(spells))
         else:
             in_vain_us = 32 * sum(event["args"]["bytes"] for event in events[node] if event["name"] == "lost")
             idle_us = counts.listen_us[node] - in_vain_us
-            assert idle_us == 0 if mac == "ideal" else idle_us >= 0 and idle_us % 192 == 0
+            assert idle_us == 0 if mac == "ideal" else idle_us >= 0 and idle_us % 32 == 0
         if mac != "ideal":
             assert all(a[1] <= b[0] for a, b in pairwise(spans(events[node], "transmit", "receive", "down")))
     if mac != "csma":
         assert not counts.collided.any()
     assert np.isfinite(forecasts_of(outcome)).all()
     assert np.isfinite(outcome.runs["m"].recorder.excerpt.present).all()
+
+
+@pytest.mark.parametrize("mac", ["ideal", "csma", "tdma"])
+@pytest.mark.parametrize("method", [GPVAR, SINK], ids=["network", "sink"])
+def test_no_two_spans_overlap_on_a_track(mac, method):
+    scenario = {
+        "network": {"mac": mac, "loss": 0.2},
+        "clock": {"drift_ppm": 5},
+        "faults": {"f": {"kind": "crash", "rate": 0.05, "duration": 2}},
+    }
+    for events in traced(nx.petersen_graph(), method, scenario)[1]:
+        for track in {event["tid"] for event in events}:
+            on_track = sorted(
+                (e["ts"], e["ts"] + e["dur"]) for e in events if e["tid"] == track and "dur" in e
+            )
+            assert all(a[1] <= b[0] for a, b in pairwise(on_track))
 
 
 @given(random_graphs(9), st.sampled_from(METHODS), scenarios)

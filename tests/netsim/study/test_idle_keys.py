@@ -35,6 +35,7 @@ OTHER_VALUES = {
     "clock.drift_ppm": 40, "clock.sync_s": 10, "clock.guard_s": 0.001,
     "energy.profile": "nrf52840", "energy.battery_j": 900, "energy.transmit_w": 1, "energy.receive_w": 1,
     "energy.listen_w": 1, "energy.sleep_w": 1e-3, "energy.sample_j": 1, "energy.flop_j": 1e-3,
+    "energy.wake_s": 0.01, "energy.wake_j": 1e-3, "energy.self_discharge": 0.5,
     "sink.nodes": ["n5"], "sink.mains_powered": True, "sink.repair": False,
     "faults.NAME.kind": "stuck", "faults.NAME.nodes": ["n2"], "faults.NAME.links": [["n0", "n1"]],
     "faults.NAME.share": 0.8, "faults.NAME.rate": 0.1, "faults.NAME.at": 9, "faults.NAME.duration": 3,
