@@ -60,8 +60,10 @@ class Clocks:
     ) -> Ints:
         """Keep time through a step in which these nodes `heard` a frame; return the lags at its end."""
         self._corrected_us[heard], self._due_us[heard] = start_us, start_us + self._sync_us
-        # A node that reboots starts as at deployment: in step, and due for a correction.
-        self._corrected_us[down], self._due_us[down] = end_us - self._sync_us, end_us
+        # A node that reboots starts as at deployment: in step, and due for a correction. One that has no
+        # link both ways has nobody to ask, and is left so too.
+        fresh = down | (np.diff(self._starts) == 0)
+        self._corrected_us[fresh], self._due_us[fresh] = end_us - self._sync_us, end_us
         _keep_alive(
             stream(self._links.seed, Concern.CLOCK, step),
             (self._starts, self._choices, self._chosen, self._links.targets),
@@ -115,23 +117,28 @@ def _keep_alive(
     settings: tuple[int, int, int, int],
     tallies: Floats,
 ) -> None:
-    """Make the keep-alives that fall due before the step ends. An unanswered node turns to another
-    neighbour."""
+    """Make the keep-alives that fall due before the step ends.
+
+    A node that is still in step asks one neighbour after another. Once all have failed it, it spares its
+    battery and asks only one every `sync_s`.
+    """
     starts, choices, chosen, targets = neighbours
     corrected_us, due_us = clocks
     end_us, sync_us, guard_us, tries = settings
     for node in range(len(down)):
-        options, own_key, draws = starts[node + 1] - starts[node], derive(key, node), 0
-        while options and due_us[node] < end_us:
-            link = choices[starts[node] + chosen[node]]
+        options, own_key = starts[node + 1] - starts[node], derive(key, node)
+        draws = asked = 0
+        while due_us[node] < end_us:
+            link, periods = (
+                choices[starts[node] + chosen[node]],
+                (due_us[node] - corrected_us[node]) // sync_us,
+            )
             is_dead, answered = down[targets[link]], False
-            tallies[_BEGUN, link] += 1
+            tallies[_BEGUN, link] += not asked
             if not is_dead:
                 tallies[_AWAITED, link] += 1
                 # The neighbour widens its window with the time that the clock has had to drift.
-                tallies[_WINDOWS_US, link] += min(
-                    guard_us * ((due_us[node] - corrected_us[node]) // sync_us), sync_us
-                )
+                tallies[_WINDOWS_US, link] += min(guard_us * periods, sync_us)
             for _ in range(tries):
                 arrived = not is_dead and uniform(own_key, draws) < chances[0, link]
                 answered = arrived and uniform(own_key, draws + 1) < chances[1, link]
@@ -141,9 +148,11 @@ def _keep_alive(
                 tallies[_ARRIVED, link] += arrived
                 if answered:
                     break
+            asked += 1
             if answered:
                 tallies[_ANSWERED, link] += 1
                 corrected_us[node] = due_us[node]
             else:
                 chosen[node] = (chosen[node] + 1) % options
-            due_us[node] += sync_us
+            if answered or periods > 1 or asked == options:
+                due_us[node], asked = due_us[node] + sync_us, 0

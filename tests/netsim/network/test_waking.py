@@ -1,11 +1,15 @@
 """Waking, transmit power and self-discharge, worked by hand or found by brute force."""
 
+from dataclasses import replace
+
 import networkx as nx
 import numpy as np
 import pytest
 
 from netsim.agents.base import Agent
-from netsim.deploy.nodes import schedule_for
+from netsim.deploy.nodes import describe_node, schedule_for
+from netsim.engines.event.engine import Deployment, Network
+from netsim.network.costs.ledger import Ledger
 from tests.netsim.support import GPVAR, SINK, dataset_of, forecasts_of, run_agents, simulate, world_of
 
 PATH = dataset_of(nx.path_graph(3), positions=[[0, 0], [10, 0], [20, 0]])
@@ -45,6 +49,21 @@ def test_a_long_tdma_watch_costs_what_its_slots_do_one_by_one(wake_j):
         assert counts.wakes[node] == 1 + (~stays_on).sum()
         assert counts.waking_us[node] == 1200 + np.minimum(gaps_us, 1200)[~stays_on].sum()
         assert counts.listen_us[node] == 192 * len(starts_us) + gaps_us[stays_on].sum()
+
+
+@pytest.mark.parametrize(
+    ("spell_us", "slots"), [((0, 10_000), 2), ((2000, 9000), 1), ((0, 10_000 + 3 * 3552), 5)]
+)
+def test_a_tdma_radio_wakes_for_its_neighbours_planned_cells(spell_us, slots):
+    """The end of the path watches two cells of the middle node, and then one slot in each cycle of 3,552
+    µs."""
+    world = world_of(PATH, network={"mac": "tdma"})
+    schedule = replace(schedule_for(world), cells=[[2000], [0, 4000], [6000]], cycles_from_us=10_000)
+    boot = lambda address, port, _: listener(spell_us)(describe_node(world, schedule, address), port)  # noqa: E731
+    network, ledger = Network(world, Deployment(schedule, boot), first_step=0), Ledger(np.zeros(3))
+    network.run_step(0, np.zeros(3))
+    network.post(ledger)
+    assert (ledger.total().wakes[0], ledger.total().listen_us[0]) == (slots, slots * 192)
 
 
 @pytest.mark.parametrize("method", [GPVAR, SINK], ids=["network", "sink"])
