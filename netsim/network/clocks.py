@@ -75,7 +75,8 @@ class Clocks:
         )
         lags = self._lags_us * ((end_us - self._corrected_us) / self._sync_us)
         # However far a clock is out, its node must still start each step within that step.
-        return np.minimum(lags, np.maximum(self._lags_us, (end_us - start_us) // 2)).astype(np.int64)
+        most_us = np.maximum(self._lags_us, (end_us - start_us) // 2)
+        return np.asarray(np.minimum(lags, most_us), dtype=np.int64)
 
     def post(self, counts: Counts, waking: Waking, amplifier_j_per_byte: Floats | None) -> None:
         """Add the keep-alives so far to a phase's counts."""

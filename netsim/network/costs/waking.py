@@ -3,6 +3,8 @@
 A node knows when it will next need its radio, and wakes ahead of that, so waking delays nothing.
 """
 
+from collections import deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from netsim.network.costs.counters import Counters
@@ -45,3 +47,32 @@ class WakeMeter:
             self._counters.idle_us[phase][self._address] += stayed_us
         if end_us > self.off_since_us:
             self.off_since_us = end_us
+
+    def watch(
+        self, phase: str, base_us: int, offsets_us: Sequence[int], wait_us: int, frame_ends_us: deque[int]
+    ) -> int:
+        """`use` for a run of slots, in each of which the radio waits, and stays on to the end of any frame.
+
+        It takes the frames that it passes off `frame_ends_us`, and returns the time listened. The rule of
+        `cross` is written out, because TDMA spends much of its time here.
+        """
+        off_us, stay_on_us, wake_us = self.off_since_us, self._stay_on_us, self._wake_us
+        wakes, waking_us, listened_us = 0, 0, wait_us * len(offsets_us)
+        for offset_us in offsets_us:
+            start_us = base_us + offset_us
+            while frame_ends_us and frame_ends_us[0] <= start_us:
+                if (end_us := frame_ends_us.popleft()) > off_us:
+                    off_us = end_us
+            gap_us = start_us - off_us
+            if gap_us > stay_on_us:
+                wakes += 1
+                waking_us += gap_us if gap_us < wake_us else wake_us
+            elif gap_us > 0:
+                listened_us += gap_us
+            if gap_us > -wait_us:
+                off_us = start_us + wait_us
+        self.off_since_us = off_us
+        if wakes:
+            self._counters.wakes[phase][self._address] += wakes
+            self._counters.waking_us[phase][self._address] += waking_us
+        return listened_us

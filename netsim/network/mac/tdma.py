@@ -6,6 +6,7 @@ A protocol that knows its traffic can plan cells for it, which come before the c
 """
 
 from bisect import bisect_left
+from collections import deque
 from collections.abc import Collection
 from itertools import pairwise
 from typing import NamedTuple, cast
@@ -39,6 +40,8 @@ class TdmaRadio(SharedRadio):
         super().__init__(address, medium)
         self._phase = ""
         self._settled_us = self._watched_until_us = 0
+        self._frame_ends_us: deque[int] = deque()
+        """Of the frames for this node since `_watched_until_us`."""
         self._watched = _Watched([], [])
         self._watch_lists: dict[tuple[int, ...] | None, _Watched] = {}
 
@@ -66,9 +69,14 @@ class TdmaRadio(SharedRadio):
 
     def _watch(self, until_us: int) -> None:
         """Book the wait, and the gap before it, in each watched slot that starts before this time."""
-        if self.awake_since == NEVER or until_us <= self._watched_until_us:
-            return
-        schedule, meter, phase = self.schedule, self.meter, self._phase
+        if self.awake_since != NEVER and until_us > self._watched_until_us:
+            self._watch_slots(until_us)
+        if self._frame_ends_us:
+            self.meter.off_since_us = max(self.meter.off_since_us, self._frame_ends_us[-1])
+            self._frame_ends_us.clear()
+
+    def _watch_slots(self, until_us: int) -> None:
+        schedule, phase, ends_us = self.schedule, self._phase, self._frame_ends_us
         from_us, self._watched_until_us = self._watched_until_us, until_us
         wait_us, cycle_us, (offsets_us, slots_us) = schedule.slot_wait_us, schedule.cycle_us, self._watched
         base_us = self.medium.step_start_us + self.lag_us
@@ -83,13 +91,12 @@ class TdmaRadio(SharedRadio):
                 bisect_left(offsets_us, from_us - base_us),
                 bisect_left(offsets_us, until_us - base_us),
             )
-            for offset_us in offsets_us[first:last]:
-                meter.use(phase, base_us + offset_us, base_us + offset_us + wait_us)
-            idle_us += (last - first) * wait_us
+            if first < last:
+                idle_us += self.meter.watch(phase, base_us, offsets_us[first:last], wait_us, ends_us)
             if next_us >= until_us or not slots_us:
                 break
-            if offsets_us is slots_us and base_us >= from_us:
-                cycles = (until_us - next_us) // cycle_us
+            cycles = ((ends_us[0] - cycle_us if ends_us else until_us) - next_us) // cycle_us
+            if cycles > 0 and offsets_us is slots_us and base_us >= from_us:
                 idle_us += self._watch_empty_cycles(cycles)
                 next_us += cycles * cycle_us
             base_us, offsets_us, next_us = next_us, slots_us, next_us + cycle_us
@@ -122,8 +129,8 @@ class TdmaRadio(SharedRadio):
 
     def settle(self) -> None:
         now_us = self.scheduler.now
+        self._watch(now_us)
         if self.awake_since != NEVER and self._settled_us < now_us:
-            self._watch(now_us)
             if self.medium.trace:
                 self.medium.trace.state(self.address, "watching slots", self._phase, self._settled_us, now_us)
             self._settled_us = now_us
@@ -165,9 +172,7 @@ class TdmaRadio(SharedRadio):
         receivers = self.audience if packet.link < 0 else [self.peers[self.medium.targets[packet.link]]]
         for radio in cast("list[TdmaRadio]", receivers):
             if radio.hears(packet) and (targets is None or radio.address in targets):
-                # It woke for this slot, and the frame has kept it on.
-                radio._watch(now_us)
-                radio.meter.off_since_us = max(radio.meter.off_since_us, now_us)
+                radio._frame_ends_us.append(now_us)
         if packet.link >= 0:
             self._work(packet, self._ack_start_us(packet), phy.ACK_BYTES)
         super()._ended(packet)
