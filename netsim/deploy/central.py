@@ -18,6 +18,7 @@ from netsim.deploy.nodes import baseline_of, describe_node, schedule_for
 from netsim.deploy.sensing import imperfect_sensing, reveals_history
 from netsim.deploy.tree_load import TreeLoad
 from netsim.deploy.tree_plans import cells_of, plan_tree
+from netsim.deploy.window import with_window
 from netsim.engines.event.engine import Deployment
 from netsim.frames import Port, Program, TreePort, payload_bytes
 from netsim.network.phy import microseconds
@@ -33,6 +34,8 @@ _FALSE_ALARMS = 1e-6
 _CONTENTION_FAILURES = 0.02
 """Of all the tries of one pass."""
 _CALM_TURNS = 4
+_BEACON_WINDOW_SHARE = 0.35
+"""Beacons are few and repeated, so under CSMA they need less time than a round in which all speak."""
 
 
 class _Timing(NamedTuple):
@@ -103,7 +106,8 @@ def _listens_for_free(schedule: Schedule) -> bool:
 
 def _timing(load: TreeLoad) -> _Timing:
     world, network = load.world, load.world.scenario.network
-    schedule = schedule_for(world, Traffic(payload_bytes(0, 64, BEACON_LABELS), unicast=True, beacons=True))
+    traffic = Traffic(payload_bytes(0, 64, BEACON_LABELS), unicast=True, beacons=True)
+    schedule = schedule_for(with_window(world, _BEACON_WINDOW_SHARE), traffic)
     slack_us, repair = (
         microseconds(network.delay_s) + microseconds(network.jitter_s),
         world.scenario.sink.repair,

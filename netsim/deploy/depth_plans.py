@@ -5,7 +5,7 @@ import numpy as np
 from netsim.agents.collection.timetable import Pace, Plan, Window
 from netsim.deploy.deadlines import tree_deadlines
 from netsim.deploy.tree_load import RESIDUAL_LOSS, TreeLoad
-from netsim.deploy.tree_plans import attempt_us
+from netsim.deploy.tree_plans import attempt_us, jitter_for
 from netsim.network.schedule import Schedule
 
 _SPARE_TRIES = 4
@@ -45,7 +45,8 @@ def level_plans(
     load: TreeLoad, schedule: Schedule, start_us: int, deepest: int, slack_us: int
 ) -> list[Plan] | None:
     """For CSMA: each level has a window on the way up and one on the way down. None if they do not fit."""
-    world, slot_us, jitter_us = load.world, attempt_us(schedule), schedule.window_us // 2
+    world, slot_us = load.world, attempt_us(schedule)
+    jitter_us = jitter_for(world, int(np.diff(world.links.pattern.indptr).max()))
     tries = np.minimum(1 / np.maximum(1 - load.failures, 1e-9), world.scenario.network.tries)
     up_us, down_us = (
         2 * jitter_us

@@ -14,10 +14,12 @@ from netsim.deploy.blocks import Blocks
 from netsim.deploy.tree_load import TreeLoad
 from netsim.network import phy
 from netsim.network.schedule import Schedule
+from netsim.world.world import World
 
 _BURSTS_BETWEEN_PASSES = 2
 _LINGERING_TRIES = 3
-_JITTER_PER_CONTENDER_US = 6000
+_JITTER_PER_CONTENDER_US = 4500
+"""Of 1.5 to 9 ms, this cost least on Molene: less wastes retries, and more wastes listening."""
 _LATER_PASS_DIVISOR = 2
 
 
@@ -45,6 +47,16 @@ def attempt_us(schedule: Schedule) -> int:
     if not schedule.contended:
         return schedule.slot_us
     return schedule.attempt_us + phy.gap_us(phy.FULL_FRAME_BYTES) + 2 * schedule.guard_us
+
+
+def jitter_for(world: World, contenders: int) -> int:
+    """The time over which so many nodes, all heard by one parent, spread their frames under CSMA."""
+    given_s = world.scenario.network.send_jitter_s
+    return (
+        _JITTER_PER_CONTENDER_US * max(contenders - 1, 0)
+        if given_s is None
+        else phy.microseconds(given_s / 2)
+    )
 
 
 def plan_tree(load: TreeLoad, schedule: Schedule, slack_us: int, room_us: int) -> TreePlans | None:
@@ -111,7 +123,7 @@ def _in_a_row(passes: list[_Pass], start_us: int, spacing_us: int) -> _Pass:
 def _contended_up(load: TreeLoad, slot_us: int, slack_us: int, tries: int, divisor: int) -> _Pass:
     """Level after level. The children of a node spread their frames over a time that grows with its crowd."""
     world, start_us = load.world, 0
-    tree, pattern, given_s = world.tree, world.links.pattern, world.scenario.network.send_jitter_s
+    tree, pattern = world.tree, world.links.pattern
     hear: list[list[Window]] = [[] for _ in tree.parents]
     send: list[list[Window]] = [[] for _ in tree.parents]
     for depth in range(tree.height - 1, -1, -1):
@@ -121,12 +133,7 @@ def _contended_up(load: TreeLoad, slot_us: int, slack_us: int, tries: int, divis
                 continue
             near = pattern.indices[pattern.indptr[parent] : pattern.indptr[parent + 1]]
             rivals = near[tree.depths[near] == depth + 1]
-            jitter_us = (
-                _JITTER_PER_CONTENDER_US * (len(rivals) - 1)
-                if given_s is None
-                else phy.microseconds(given_s / 2)
-            )
-            jitter_us //= divisor
+            jitter_us = jitter_for(world, len(rivals)) // divisor
             slots = tries + int((load.frames_up[rivals] - 1).sum() * (1 + load.failures[children].max()))
             window = Window(start_us, start_us + jitter_us + (slots + 1) * slot_us, tuple(children))
             hear[parent].append(window)

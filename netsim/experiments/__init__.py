@@ -38,7 +38,10 @@ EXPERIMENTS = {
     "stationarity": Experiment("stationarity", "how jointly stationary each data set is", PUBLIC_DATA),
     "in-network": Experiment("in_network", "one broadcast a step against the central model", PUBLIC_DATA),
     "loss": Experiment("loss", "error against frame loss", PUBLIC_DATA),
-    "radio-saving": Experiment("radio_saving", "send-on-delta and narrow values", PUBLIC_DATA),
+    "radio-saving": Experiment(
+        "radio_saving", "send-on-delta, dual prediction, batches and narrow values", PUBLIC_DATA
+    ),
+    "macs": Experiment("macs", "the network and the sink, each at its best, under each MAC", ("molene",)),
     "adaptation": Experiment("adaptation", "online against frozen coefficients"),
     "faults": Experiment("faults", "dead nodes, a partition and the loss of the sink", ("molene",)),
     "complexity": Experiment("complexity", "counted costs against nodes, edges and hops"),

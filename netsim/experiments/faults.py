@@ -17,7 +17,9 @@ _COMPARED = {
     "GP-VAR": methods.gpvar("molene"),
     "direct": methods.direct("molene"),
     "G-VARMA at a sink": methods.seasonal_gvarma("molene"),
+    "G-VARMA at a sink, with a standby": methods.seasonal_gvarma("molene"),
 }
+_STANDBY = "with a standby"
 _DEATHS = {"kind": "crash", "share": 0.2}
 _START, _END, _LAST = 48, 96, 144
 _OUTAGES: dict[str, dict[str, Any]] = {
@@ -31,7 +33,10 @@ _SAME_C = 0.001
 def run(
     runner: ExperimentRunner, sparing: int = 7, killing: int = 3, compared: Mapping[str, Method] = _COMPARED
 ) -> Findings:
-    """The deaths are those of the first seeds that spare the sink, and of the first that kill it."""
+    """The deaths are those of the first seeds that spare the sink, and of the first that kill it.
+
+    A method whose name ends in "with a standby" has one.
+    """
     seeds = [
         *islice(_seeds(runner, sink_lives=True), sparing),
         *islice(_seeds(runner, sink_lives=False), killing),
@@ -39,11 +44,12 @@ def run(
     death_rows, outage_rows, traces = [], [], []
     for name, method in compared.items():
         runner.on_task(name)
+        shared: dict[str, Any] = {"sink.standby": name.endswith(_STANDBY)}
         # On lossless links the seed decides nothing but who is struck.
         healthy = runner.trial("molene", method, keep_forecasts=True).one_step_errors()
-        death_rows += [{"method": name} | row for row in _deaths(runner, method, healthy, seeds)]
+        death_rows += [{"method": name} | row for row in _deaths(runner, method, shared, healthy, seeds)]
         for outage, fault in _OUTAGES.items():
-            settings = {"faults.outage": {**fault, "at": _START, "duration": _END - _START}}
+            settings = shared | {"faults.outage": {**fault, "at": _START, "duration": _END - _START}}
             trial = runner.trial("molene", method, settings, test_steps=_LAST, keep_forecasts=True)
             alive = _survivors(trial.world)
             struck, usual = trial.one_step_errors()[:, alive], healthy[:_LAST, alive]
@@ -78,7 +84,8 @@ def run(
         ).set_index(["fault", "method"]),
     }
     notes = [
-        "The tree repairs itself around dead nodes, but no node takes over from a dead sink. A node that "
+        "The tree repairs itself around dead nodes, but only a standby takes over "
+        "from a dead sink. A node that "
         "hears no forecast is scored on the last that it had, and then on its mean."
     ]
     return Findings(
@@ -94,10 +101,12 @@ def _seeds(runner: ExperimentRunner, sink_lives: bool) -> Iterator[int]:
 
 
 def _deaths(
-    runner: ExperimentRunner, method: Method, healthy: Floats, seeds: Sequence[int]
+    runner: ExperimentRunner, method: Method, shared: dict[str, Any], healthy: Floats, seeds: Sequence[int]
 ) -> Iterator[dict[str, Any]]:
     for seed in seeds:
-        trial = runner.trial("molene", method, {"seed": seed, "faults.deaths": _DEATHS}, keep_forecasts=True)
+        trial = runner.trial(
+            "molene", method, shared | {"seed": seed, "faults.deaths": _DEATHS}, keep_forecasts=True
+        )
         alive = _survivors(trial.world)
         struck, usual = _rms(trial.one_step_errors()[:, alive]), _rms(healthy[:, alive])
         yield {

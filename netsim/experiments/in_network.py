@@ -25,6 +25,7 @@ def _compared(dataset: str) -> dict[str, Method]:
         "direct": methods.direct(dataset),
         "G-VARMA": methods.gvarma(dataset),
         **seasonal,
+        "direct at a sink, all sources": methods.central(dataset),
         methods.NO_RADIO: methods.direct(dataset, hops=0),
         methods.PERSISTENCE: {"model": "persistence"},
     }

@@ -31,3 +31,8 @@ def seasonal_gvarma(dataset: str) -> Method:
 def direct(dataset: str, hops: int = 1) -> Method:
     """One broadcast a step, or none with no hops. The shrinkage is chosen on the validation steps."""
     return {"lags": 3, "hops": hops, "multistep": "direct", "per_node": True, **season(dataset)}
+
+
+def central(dataset: str) -> Method:
+    """Direct at a sink, where every node has coefficients on every other."""
+    return {**direct(dataset), "placement": "sink", "sources": "all"}

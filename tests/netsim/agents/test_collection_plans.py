@@ -26,7 +26,7 @@ def test_keeping_forecasts_never_costs_more_than_returning_them(mac, graph, loss
     methods = simulate(
         dataset_of(graph), {"keep": KEEPING, "return": RETURNING}, **conditions
     ).summary.methods
-    assert methods["keep"].per_step.active_energy_j <= 1.001 * methods["return"].per_step.active_energy_j
+    assert methods["keep"].per_step.active_energy_j <= methods["return"].per_step.active_energy_j
 
 
 @settings(max_examples=10)

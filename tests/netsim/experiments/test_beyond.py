@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from netsim.experiments import adaptation, faults, in_network, loss, methods, radio_saving
+from netsim.experiments import adaptation, faults, in_network, loss, macs, methods, radio_saving
 from netsim.experiments.runner import ExperimentRunner
 
 
@@ -19,7 +19,8 @@ def test_one_broadcast_beats_the_papers_central_model(compared):
     assert errors["G-VARMA, season"].tolist() == pytest.approx(
         [0.1896, 0.2749, 0.3538, 0.4259, 0.4882], abs=5e-4
     )
-    assert costs.frames[["GP-VAR", "direct", "G-VARMA", "no radio"]].tolist() == [32 * 20, 32, 31 * 4, 0]
+    assert costs.frames[["GP-VAR", "direct", "G-VARMA", "no radio"]].tolist() == [32 * 20, 32, 97, 0]
+    assert errors["direct at a sink, all sources"].mean() <= 0.342
 
 
 def test_the_shortcut_for_a_sink_changes_nothing(runner, compared):
@@ -49,13 +50,27 @@ def test_loss_hurts_plain_powers_most(runner, shown):
 
 
 def test_saving_radio_costs_accuracy(runner, shown):
-    tables = shown(radio_saving.run(runner, ("dog",), (0, 2), (32, 8))).tables
+    tables = shown(radio_saving.run(runner, ("dog",), (0, 2), (32, 8), (2,))).tables
+    plain, predicted, batched = tables["to-a-sink"].itertuples()
+    assert plain.rnmse < min(predicted.rnmse, batched.rnmse)
+    assert plain.frames_per_node > max(predicted.frames_per_node, batched.frames_per_node)
     always, seldom, never = tables["send-on-delta"].itertuples()
     assert always.frames_per_node == 1 > seldom.frames_per_node > never.frames_per_node == 0
     assert always.rnmse < seldom.rnmse
     bits = tables["bits"].set_index(["bits", "method"])
     assert (bits.rnmse[8] > bits.rnmse[32]).all()
     assert bits.bytes[32, "direct"] - bits.bytes[8, "direct"] == 3 * 251
+
+
+def test_a_sink_sleeps_under_every_mac(runner, shown):
+    table = (
+        shown(macs.run(runner, ("tdma", "csma"), test_steps=40)).tables["macs"].set_index(["mac", "method"])
+    )
+    assert table.availability.min() >= 0.99
+    assert table.active_energy_j["tdma", "sink, keeping"] <= 0.008
+    assert table.latency_s["tdma", "sink, returning"] <= 0.4
+    assert table.active_energy_j["csma", "sink, returning"] <= 0.06
+    assert table.active_energy_j["csma", "direct"] <= 0.2
 
 
 def test_adapting_pays_after_the_change(shown):
