@@ -58,7 +58,7 @@ class NetworkSettings(Section):
     round_s: float | None = Field(default=None, ge=1e-6)
     """Deadline of a round. By default it follows from the MAC, the density and the delays."""
     send_jitter_s: float | None = Field(default=None, ge=0)
-    """Window in which a CSMA node hands over a broadcast. By default it follows from the density."""
+    """Window in which a CSMA node hands over a broadcast. By default it is chosen on the validation data."""
     links: Text | None = None
     """File of measured delivery ratios: source, target, ratio. A pair that is not listed has no link."""
     bursts: BurstSettings | None = None

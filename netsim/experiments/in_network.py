@@ -71,7 +71,7 @@ def _trials(runner: ExperimentRunner, dataset: str, method: Method) -> tuple[Tri
 
     On lossless links a sink forecasts as it would offline and every step costs the same, so a few will do.
     """
-    if method.get("model") != "gvarma":
+    if method.get("model") != "gvarma" and method.get("placement") != "sink":
         trial = runner.trial(dataset, method, test_steps=None)
         return trial, trial
     offline = runner.trial(dataset, {**method, "placement": "offline"}, test_steps=None)

@@ -26,7 +26,7 @@ def run(
             runner.on_task(f"{mac}, {name}")
             trial = runner.trial("molene", method, {"network.mac": mac}, test_steps=test_steps)
             scores = {
-                "rnmse": np.mean(trial.summary.rnmse or np.nan),
+                "rnmse": np.mean([row["rnmse"] for row in trial.by_horizon()]),
                 "availability": trial.summary.availability,
             }
             rows.append({"mac": mac, "method": name, **scores, **trial.costs()})
