@@ -163,3 +163,8 @@ def check_contains(now, released, place="firmware"):
 def test_firmware_keeps_every_field_of_format_1():
     exported = json.loads(json.dumps(netsim.load_model(FORMATS / "model-1.zip").firmware()))
     check_contains(exported, json.loads((FORMATS / "firmware-1.json").read_text("utf-8")))
+
+
+def test_the_firmware_of_format_2_keeps_its_fields():
+    exported = json.loads(json.dumps(netsim.load_model(FORMATS / "model-2-sources.zip").firmware()))
+    check_contains(exported, json.loads((FORMATS / "firmware-2.json").read_text("utf-8")))

@@ -154,11 +154,8 @@ class RelayAgent(Agent):
         if timetable.listens_for_free and (
             children or step.reports or not may_rest or timetable.returned_values
         ):
-            turn.listen_in(
-                Window(0, max(plan.return_by_us, *(w.until_us for w in plan.send_up), 0) + plan.linger_us),
-                COLLECT,
-                None,
-            )
+            # Then late frames and detours are heard too.
+            turn.listen_in(Window(0, plan.send_up[-1].until_us), COLLECT, None)
         for window in plan.hear_children:
             turn.listen_in(window, COLLECT, window.peers or children, step.awaited)
         if parent is not None:

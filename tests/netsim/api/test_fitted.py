@@ -147,6 +147,15 @@ def test_a_format_1_model_still_gives_its_forecasts():
     np.testing.assert_allclose(forecasts[columns], expected[columns], rtol=1e-9)
 
 
+@pytest.mark.parametrize("name", ["filter", "sources"])
+def test_a_model_file_of_format_2_forecasts_as_it_did(name):
+    expected = pd.read_csv(ROOT / "tests/formats/model-2-forecasts.csv").query("model == @name")
+    recent = pd.read_csv(ROOT / "tests/formats/model-2-readings.csv", index_col=0)
+    forecasts = netsim.load_model(ROOT / f"tests/formats/model-2-{name}.zip").forecast(recent)
+    columns = ["forecast", "lower", "upper"]
+    np.testing.assert_allclose(forecasts[columns], expected[columns], rtol=1e-9)
+
+
 @pytest.mark.parametrize(
     "lost", ["extras/half_widths.npy", "extras/local/covariance/starts.npy", "learned/weights.npy"]
 )
