@@ -18,7 +18,6 @@ from netsim.deploy.nodes import baseline_of, describe_node, schedule_for
 from netsim.deploy.sensing import imperfect_sensing, reveals_history
 from netsim.deploy.tree_load import TreeLoad
 from netsim.deploy.tree_plans import cells_of, plan_tree
-from netsim.deploy.window import with_window
 from netsim.engines.event.engine import Deployment
 from netsim.frames import Port, Program, TreePort, payload_bytes
 from netsim.network.phy import microseconds
@@ -107,7 +106,7 @@ def _listens_for_free(schedule: Schedule) -> bool:
 def _timing(load: TreeLoad) -> _Timing:
     world, network = load.world, load.world.scenario.network
     traffic = Traffic(payload_bytes(0, 64, BEACON_LABELS), unicast=True, beacons=True)
-    schedule = schedule_for(with_window(world, _BEACON_WINDOW_SHARE), traffic)
+    schedule = schedule_for(replace(world, window_share=_BEACON_WINDOW_SHARE), traffic)
     slack_us, repair = (
         microseconds(network.delay_s) + microseconds(network.jitter_s),
         world.scenario.sink.repair,
@@ -198,6 +197,8 @@ def _router(world: World, address: int, timing: _Timing, stands_by: bool, reboot
     if repair is False:
         return None
     link_costs = row_of(tree.link_costs, address)
+    # A node that slept through the end of such a step would hide that it was cut short.
+    overruns = timing.beacons.until_us >= world.period_us
     record = RouterRecord(
         address,
         _route(tree, address),
@@ -205,7 +206,7 @@ def _router(world: World, address: int, timing: _Timing, stands_by: bool, reboot
         link_costs,
         len(timing.repairing) - 1,
         timing.patience[address],
-        1 if _listens_for_free(timing.schedule) else _CALM_TURNS,
+        1 if _listens_for_free(timing.schedule) or overruns else _CALM_TURNS,
         stands_by,
     )
     return Router(record, bool(repair), rebooted)

@@ -15,6 +15,7 @@ from netsim.keyed import Concern, stream, uniforms
 from netsim.network.costs.ledger import Ledger
 from netsim.network.mac.registry import MACS
 from netsim.network.phy import OVERHEAD_BYTES
+from netsim.network.schedule import Traffic
 from netsim.world.world import World
 from predictors.arrays import Bools, Floats, Ints
 from predictors.rounding import round_values
@@ -84,7 +85,9 @@ def _contention_losses(world: World) -> Floats:
     """The share of good frames that each node loses to collisions and clocks, measured in a trial run."""
     if not _can_collide(world):
         return np.zeros(world.nodes)
-    schedule = schedule_for(world)
+    schedule = schedule_for(
+        world, Traffic(payload_bytes(1, world.scenario.network.value_bits), in_rounds=True)
+    )
     trial = replace(world, period_us=2 * _PILOT_ROUNDS * schedule.round_us)
     deployment = Deployment(
         schedule, lambda address, port, _: _Pilot(describe_node(world, schedule, address), port)

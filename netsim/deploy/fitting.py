@@ -12,7 +12,6 @@ from netsim.deploy.registry import program_of
 from netsim.deploy.selection import Selection, depends_on_conditions, needs_tracker, select_method
 from netsim.deploy.sensing import imperfect_sensing
 from netsim.deploy.validation import Trial, tracker_inputs
-from netsim.deploy.window import window_is_open, with_window
 from netsim.scoring.intervals import starting_widths
 from netsim.world.world import World
 from predictors import FitError, InputError, Model, Persistence, StabilityWarning
@@ -48,6 +47,8 @@ class Fit:
     """What each node holds of the tracker, if the nodes spend rounds on estimating the present."""
     in_network: NetworkFit | None = None
     selection: Selection | None = None
+    window_share: float = 1.0
+    """Of the CSMA window that follows from the density."""
 
 
 def tracks_in_network(world: World, settings: MethodSettings) -> bool:
@@ -86,10 +87,7 @@ def fit_key(world: World, settings: MethodSettings) -> str:
     for array in (world.log, adjacency.indptr, adjacency.indices, adjacency.data):
         digest.update(np.ascontiguousarray(array).data)
     if not settings.agent and (
-        settings.loss_aware
-        or settings.fit == "network"
-        or depends_on_conditions(world, settings)
-        or window_is_open(world, settings)
+        settings.loss_aware or settings.fit == "network" or depends_on_conditions(world, settings)
     ):
         digest.update(
             scenario.model_dump_json(
@@ -149,8 +147,7 @@ def _fit_in_network(world: World, settings: MethodSettings, selection: Selection
 def rms_errors_on_nodes(world: World, fit: Fit) -> Floats:
     """`fit.rms_errors`, raised to what the validation steps show under the scenario's sampling and loss."""
     assert fit.selection
-    _, choice, tracker, subgraph, window_share = fit.selection
-    trial = Trial(with_window(world, window_share))
+    trial, (_, choice, tracker, subgraph) = Trial(world), fit.selection
     try:
         measured = trial.rms_errors(
             fit.settings, choice, tracker if fit.tracker or tracker == "none" else "hold", subgraph

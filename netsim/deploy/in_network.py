@@ -114,7 +114,7 @@ def traffic_of(model: str, records: Records[NodeRecord]) -> Traffic:
     larger = dict(program_of(model).larger_frames(records.columns["model"], bits))
     if tracker:
         larger |= TRACKER_PROGRAMS[tracker_name(tracker)].larger_frames(tracker, bits)
-    return Traffic(payload_bytes(1, bits), larger_bytes=larger)
+    return Traffic(payload_bytes(1, bits), larger_bytes=larger, in_rounds=True)
 
 
 def deploy_agents(world: World, model: str, records: Records[NodeRecord], schedule: Schedule) -> Deployment:

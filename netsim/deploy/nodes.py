@@ -18,7 +18,8 @@ def schedule_for(world: World, traffic: Traffic | None = None, user_deadline: bo
     """By default, for broadcasts of one value, and with `network.round_s` in force."""
     network = world.scenario.network
     traffic = replace(
-        traffic or Traffic(payload_bytes(1, network.value_bits)), window_share=world.window_share
+        traffic or Traffic(payload_bytes(1, network.value_bits)),
+        window_share=world.window_share,
     )
     schedule = MACS[network.mac].plan(world.links, traffic, guard_us(world.scenario.clock))
     if network.round_s and user_deadline:

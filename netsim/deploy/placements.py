@@ -1,7 +1,7 @@
 """Readying a fitted method for simulation, wherever it is placed."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -19,7 +19,6 @@ from netsim.deploy.in_network import (
 from netsim.deploy.nodes import schedule_for
 from netsim.deploy.own_agents import deploy_own_agent
 from netsim.deploy.sensing import estimate_limit, reveals_history
-from netsim.deploy.window import with_window
 from netsim.engines.array.engine import simulate_arrays
 from netsim.engines.event.engine import simulate_events
 from netsim.engines.offline import simulate_offline
@@ -59,9 +58,8 @@ def _in_network(world: World, fit: Fit, first_step: int, trace: Trace | None) ->
         value_bits=world.scenario.network.value_bits,
         full_scale=world.full_scale,
     )
-    assert fit.selection
     schedule = schedule_for(
-        with_window(world, fit.selection.window_share), traffic_of(fit.settings.model, records)
+        replace(world, window_share=fit.window_share), traffic_of(fit.settings.model, records)
     )
     busy_us = rounds_per_step(records) * schedule.round_us
     busy_us += sum(own.round_us - schedule.round_us for own in schedule.by_phase.values())

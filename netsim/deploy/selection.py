@@ -12,7 +12,6 @@ from netsim.deploy.channel import LinkChannel, loses_frames
 from netsim.deploy.registry import TRACKER_PROGRAMS
 from netsim.deploy.sensing import imperfect_sensing, reveals_history
 from netsim.deploy.validation import WHOLE_NODES, Trial, build_model
-from netsim.deploy.window import choose_window, window_is_open, with_window
 from netsim.world.world import World
 from predictors import FitError, InputError, Model, SubgraphKalman
 from predictors.gaps import has_gaps
@@ -37,8 +36,6 @@ class Selection(NamedTuple):
     tracker: str
     subgraph: SubgraphKalman | None
     """The settings of the tracker, if it is the sub-graph filter."""
-    window_share: float = 1.0
-    """Of the CSMA window that follows from the density."""
 
 
 def needs_tracker(world: World, settings: MethodSettings) -> bool:
@@ -103,14 +100,8 @@ def select_method(world: World, settings: MethodSettings, storable: bool = False
     ):
         return Selection(build_model(world, settings, choice, channel), choice, "subgraph", None)
     uses_filter = tracker == "subgraph" and not settings.kind.own_tracker
-    filters, share = subgraph() if uses_filter else None, 1.0
-    if window_is_open(world, settings):
-        used = tracker if tracks or tracker == "none" else "hold"
-        share = choose_window(
-            world, lambda own: Trial(own).rms_errors(settings, choice, used, filters).mean()
-        )
-        channel = channel and LinkChannel(with_window(world, share))
-    return Selection(build_model(world, settings, choice, channel), choice, tracker, filters, share)
+    filters = subgraph() if uses_filter else None
+    return Selection(build_model(world, settings, choice, channel), choice, tracker, filters)
 
 
 def runs_away(world: World, settings: MethodSettings, choice: dict[str, Any], tracker: str) -> bool:

@@ -1,48 +1,72 @@
 """Choosing the window in which the nodes hand over their broadcasts under CSMA.
 
-Every node listens through it, so it decides their energy. A short one loses more frames to collisions.
+A long one loses fewer frames to collisions, and so has fewer waits in vain. A short one saves listening where
+many neighbours stay silent, since the waits for them then overlap.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
+from netsim.deploy.fitting import Fit, fit_method, half_widths_for
 from netsim.deploy.nodes import schedule_for
+from netsim.deploy.placements import PLACEMENTS
+from netsim.deploy.validation import Trial
 from netsim.network.mac.registry import MACS
+from netsim.scoring.recorder import Recorder
 from netsim.world.world import World
 from predictors import FitError
-from scenarios.method_settings import MethodSettings
 
-_SHARES = (1, 0.7, 0.5, 0.35, 0.25, 0.18, 0.125, 0.09, 0.06)
+_SHARES = (2.0, 0.5, 0.25, 0.125, 0.06)
 """Of the window that keeps collisions to a few per cent."""
-_TOLERATED_ERROR = 0.01
+_TOLERATED_ERROR, _WORTHWHILE_SAVING = 0.01, 0.05
+_TRIED_STEPS, _TRIED_FRAMES = 12, 2000
 
 
-def window_is_open(world: World, settings: MethodSettings) -> bool:
-    network = world.scenario.network
-    is_built_in = settings.placement == "network" and not settings.agent
-    exchanges = is_built_in and (settings.kind.shifts or bool(settings.kind.own_tracker))
-    return exchanges and MACS[network.mac].contends and network.send_jitter_s is None and not network.round_s
-
-
-def with_window(world: World, share: float) -> World:
-    return world if share == 1 else replace(world, window_share=share)
-
-
-def choose_window(world: World, error: Callable[[World], float]) -> float:
-    """The least share that raises the validation error by under 1%, with every larger one doing so too."""
+def with_best_window(world: World, fit: Fit) -> Fit:
+    """The window that costs least energy, of those that raise the validation error by under 1%."""
+    network, settings = world.scenario.network, fit.settings
+    is_open = MACS[network.mac].contends and network.send_jitter_s is None and not network.round_s
+    if not is_open or settings.placement != "network" or fit.selection is None:
+        return fit
+    if not (settings.kind.shifts or settings.kind.own_tracker or fit.tracker):
+        return fit
+    most_j = (1 - _WORTHWHILE_SAVING) * _energy_j(world, fit)
+    energies_j = {share: _energy_j(world, replace(fit, window_share=share)) for share in _SHARES}
+    cheaper = sorted((share for share in _SHARES if energies_j[share] < most_j), key=energies_j.__getitem__)
     try:
-        most, chosen = (1 + _TOLERATED_ERROR) * error(world), 1.0
-        for share in _SHARES[1:]:
-            if not error(with_window(world, share)) <= most:
-                break
-            chosen = share
+        most_error = (1 + _TOLERATED_ERROR) * _error(world, fit, 1.0) if cheaper else 0
+        share = next((share for share in cheaper if _error(world, fit, share) <= most_error), None)
+        if share and settings.loss_aware and settings.fit != "network":
+            fit = fit_method(replace(world, window_share=share), settings)
     except FitError:
-        return 1.0
-    return chosen
+        return fit
+    return replace(fit, window_share=share or 1.0)
+
+
+def _energy_j(world: World, fit: Fit) -> float:
+    """Counted over the last in-sample steps; infinite if they do not fit the period."""
+    first = max(0, world.test_start - int(np.clip(_TRIED_FRAMES // world.nodes, 3, _TRIED_STEPS)))
+    battery = world.scenario.energy.model_copy(update={"battery_j": 1e18})
+    scenario = world.scenario.model_copy(update={"energy": battery})
+    before = replace(world, scenario=scenario, readings=world.in_sample, faults=())
+    recorder = Recorder(before, half_widths_for(world, fit), np.zeros(0, dtype=np.int64), 0)
+    ledger = PLACEMENTS["network"](before, fit, first, None).simulate(recorder, lambda: None)
+    return np.inf if ledger.overruns else float(world.profile.active_j(ledger.total()).sum())
+
+
+def _error(world: World, fit: Fit, share: float) -> float:
+    assert fit.selection
+    _, choice, tracker, subgraph = fit.selection
+    tracker = tracker if fit.tracker or tracker == "none" else "hold"
+    return float(
+        Trial(replace(world, window_share=share)).rms_errors(fit.settings, choice, tracker, subgraph).mean()
+    )
 
 
 def window_note(world: World, share: float) -> str:
+    window_s = schedule_for(replace(world, window_share=share)).window_us / 1e6
     return (
-        f"Its CSMA window of {schedule_for(with_window(world, share)).window_us / 1e6:.2g} s is the shortest "
-        "that raised the validation error by under 1%; network.send_jitter_s sets another."
+        f"Its CSMA window of {window_s:.2g} s was chosen for least energy within 1% of the validation error; "
+        "network.send_jitter_s sets another."
     )

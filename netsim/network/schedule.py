@@ -17,6 +17,8 @@ class Traffic:
     """Whether broadcasts are meant for every node in range, rather than for the model's neighbours."""
     larger_bytes: Mapping[str, int] = field(default_factory=dict)
     """The payloads of phases whose broadcasts are larger than `broadcast_bytes`."""
+    in_rounds: bool = False
+    """Whether each `listen` opens a round, in which a node broadcasts at once or not at all."""
     window_share: float = 1.0
     """CSMA: of the window that keeps collisions to a few per cent."""
 

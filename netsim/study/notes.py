@@ -34,8 +34,8 @@ def method_notes(
         needed_s = schedule_for(world, user_deadline=False).round_us / 1e6
         if scenario.network.round_s < needed_s:
             yield f"network.round_s is under the {needed_s:.3g} s that a round may need; frames can be late."
-    if fit.selection and fit.selection.window_share < 1:
-        yield window_note(world, fit.selection.window_share)
+    if fit.window_share != 1:
+        yield window_note(world, fit.window_share)
     if settings.batch > 1:
         yield (
             f"Its readings wait up to {settings.batch - 1} steps for their batch. "

@@ -13,6 +13,7 @@ from netsim.deploy.own_agents import load_agent
 from netsim.deploy.placements import PLACEMENTS, Placed
 from netsim.deploy.sensing import imperfect_sensing
 from netsim.deploy.setup_cost import setup_cost, shipping
+from netsim.deploy.window import with_best_window
 from netsim.network.costs.ledger import Ledger, OneOff
 from netsim.network.trace import Trace
 from netsim.scoring.figures import accuracy, costs, lifetimes_days, one_off_costs
@@ -93,7 +94,7 @@ def _compare(world: World, options: Options) -> Outcome:
         watch = Stopwatch()
         try:
             with watch.timing("fit"):
-                fit = _fitted(world, settings, options.fits)
+                fit = with_best_window(world, _fitted(world, settings, options.fits))
             settled[name] = fit.settings
             summaries[name], runs[name] = _run_method(world, name, fit, watch, kept, shipped, options)
         except FitError as error:

@@ -41,7 +41,7 @@ class World:
     samplers: Ints | None = None
     """The nodes that sample, where they are always the same."""
     window_share: float = 1.0
-    """Of the CSMA window that follows from the density. A method may be tried and run with a shorter one."""
+    """Of the CSMA window that follows from the density. A method may be tried and run with another."""
 
     def for_validation(self) -> "World":
         """The same world with the validation steps as its test steps, and nothing after them."""

@@ -70,7 +70,7 @@ class Network:
     def _booted(self, address: int, again: bool) -> Program:
         agent = self._boot(address, self._ports[address], again)
         self._medium.powered[address] = True
-        self._radios[address].on_frame = agent.on_frame
+        self._radios[address].attach(agent.on_frame)
         self._radios[address].on_broadcasts = agent.on_broadcasts
         return agent
 

@@ -15,7 +15,7 @@ from netsim.network.schedule import Schedule, Traffic
 
 # Hidden senders overlap about twice per airtime in the window, so this keeps collisions to a few per cent.
 _WINDOW_PER_CONTENDER = 16
-# A unicast is acknowledged, so it can risk a narrower window; a half cost the sink least energy and time.
+# A unicast is acknowledged, so it can risk a narrower window.
 _UNICAST_WINDOW_DIVISOR = 2
 
 
@@ -42,25 +42,27 @@ class CsmaRadio(SharedRadio):
 
     def sleep(self) -> None:
         self.awake_since = NEVER
-        self._turn_off_if_idle()
+        self._turn_off_if_idle(self.scheduler.now)
 
     def settle(self) -> None:
-        now_us = self.scheduler.now
-        if self._on_since_us < now_us:
-            self.counters.on_us[self._phase][self.address] += now_us - self._on_since_us
+        self._book(self.scheduler.now)
+
+    def _book(self, until_us: int) -> None:
+        if self._on_since_us < until_us:
+            self.counters.on_us[self._phase][self.address] += until_us - self._on_since_us
             if self.medium.trace:
-                self.medium.trace.state(self.address, "on", self._phase, self._on_since_us, now_us)
-            self._on_since_us = now_us
+                self.medium.trace.state(self.address, "on", self._phase, self._on_since_us, until_us)
+            self._on_since_us = until_us
 
     def _turn_on(self, phase: str, time_us: int) -> None:
         self._phase = phase
         self._on_since_us = time_us - self.meter.cross(phase, time_us - self.meter.off_since_us)
 
-    def _turn_off_if_idle(self) -> None:
+    def _turn_off_if_idle(self, time_us: int) -> None:
         needed = self.awake_since != NEVER or self._contending or self._acknowledging
         if not needed and self._on_since_us != NEVER:
-            self.settle()
-            self._on_since_us, self.meter.off_since_us = NEVER, self.scheduler.now
+            self._book(time_us)
+            self._on_since_us, self.meter.off_since_us = NEVER, time_us
 
     def _draw(self) -> float:
         self.draws += 1
@@ -70,15 +72,16 @@ class CsmaRadio(SharedRadio):
         self._busy_channels = 0
         ready_us = self.scheduler.now
         if rested:
-            # Neighbours start a round together, and hidden senders that collided would collide again.
-            window_us = self.schedule.by_phase.get(packet.frame.phase, self.schedule).window_us // (
-                1 if packet.link < 0 else _UNICAST_WINDOW_DIVISOR
-            )
-            window_us = packet.access.window_us if packet.access else window_us
-            ready_us += self.schedule.guard_us + int(window_us * self._draw())
+            ready_us += self.schedule.guard_us + self._jitter_us(packet)
             self._contending = False
-            self._turn_off_if_idle()
+            self._turn_off_if_idle(self.scheduler.now)
         self._back_off(packet, max(ready_us, self._quiet_until_us))
+
+    def _jitter_us(self, packet: Packet) -> int:
+        """Neighbours start a round together, and hidden senders that collided would collide again."""
+        window_us = self.schedule.by_phase.get(packet.frame.phase, self.schedule).window_us
+        window_us //= 1 if packet.link < 0 else _UNICAST_WINDOW_DIVISOR
+        return int((packet.access.window_us if packet.access else window_us) * self._draw())
 
     def _back_off(self, packet: Packet, from_us: int) -> None:
         exponent = min(phy.MIN_BACKOFF_EXPONENT + self._busy_channels, phy.MAX_BACKOFF_EXPONENT)
@@ -113,7 +116,7 @@ class CsmaRadio(SharedRadio):
         self._quiet_until_us = self.scheduler.now + phy.gap_us(packet.size)
         if len(self.queue) == 1:
             self._contending = False
-            self._turn_off_if_idle()
+            self._turn_off_if_idle(self.scheduler.now)
         SharedRadio._finish(self, packet, success)
 
     def _begin_ack(self, ack: Packet) -> None:
@@ -123,7 +126,7 @@ class CsmaRadio(SharedRadio):
     def _end_ack(self, ack: Packet) -> None:
         super()._end_ack(ack)
         self._acknowledging = False
-        self._turn_off_if_idle()
+        self._turn_off_if_idle(self.scheduler.now)
 
     def power_off(self) -> None:
         self._contending = self._acknowledging = False

@@ -46,6 +46,10 @@ class Radio(Transceiver, ABC):
             radio.audience, radio.peers = listeners[radio.share], radios
         return radios
 
+    def attach(self, on_frame: Callable[[Frame], None]) -> None:
+        """An agent has booted, and takes this radio's frames."""
+        self.on_frame = on_frame
+
     def rewire(self) -> None:
         """Links have been cut or restored. One radio is told, on behalf of all."""
 

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from netsim.network.channel.links import Links
-from netsim.network.mac.csma import CsmaRadio, plan_csma
+from netsim.network.mac.csma import plan_csma
+from netsim.network.mac.csma_rounds import RoundsRadio
 from netsim.network.mac.ideal import IdealRadio, plan_ideal
 from netsim.network.mac.radio import Radio
 from netsim.network.mac.tdma import TdmaRadio, plan_tdma
@@ -46,5 +47,5 @@ def register_mac(name: str, mac: Mac) -> None:
 
 
 register_mac("ideal", Mac(IdealRadio, plan_ideal))
-register_mac("csma", Mac(CsmaRadio, plan_csma, contends=True))
+register_mac("csma", Mac(RoundsRadio, plan_csma, contends=True))
 register_mac("tdma", Mac(TdmaRadio, plan_tdma))

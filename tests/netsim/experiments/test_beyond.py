@@ -70,7 +70,7 @@ def test_a_sink_sleeps_under_every_mac(runner, shown):
     assert table.active_energy_j["tdma", "sink, keeping"] <= 0.008
     assert table.latency_s["tdma", "sink, returning"] <= 0.4
     assert table.active_energy_j["csma", "sink, returning"] <= 0.06
-    assert table.active_energy_j["csma", "direct"] <= 0.2
+    assert table.active_energy_j["csma", "direct"] <= 0.06
 
 
 def test_adapting_pays_after_the_change(shown):

@@ -42,10 +42,10 @@ def test_the_same_by_tdma():
 
 
 def test_a_sink_in_the_middle():
-    """Frames of 17 + 4 + 2 + 4 bytes (864 µs): both go up at once, and both come down at once."""
+    """Frames of 17 + 4 + 2 + 4 bytes (864 µs): both go up at once. One frame of 33 bytes answers both."""
     method = figures(SINK)
-    assert (method.per_step.frames, method.per_step.acks, method.per_step.bytes) == (8, 4, 4 * (27 + 11))
-    assert method.per_step.latency_s == pytest.approx((864 + 864) * 1e-6)
+    assert (method.per_step.frames, method.per_step.acks, method.per_step.bytes) == (5, 2, 2 * (27 + 11) + 33)
+    assert method.per_step.latency_s == pytest.approx((864 + 33 * 32) * 1e-6)
     # 30 readings of 4 bytes and an address take a full frame and one of 31 bytes, from each end.
     # Each is then sent the width that its interval starts at, in 8 bytes with an address.
     assert (method.setup.frames, method.setup.bytes) == (12, 2 * (133 + 31 + 31 + 3 * 11))

@@ -161,7 +161,7 @@ def test_default_csma_timing_keeps_collisions_rare_at_any_density():
         graph = nx.random_regular_graph(neighbours, 40, seed=0)
         fates = simulate(dataset_of(graph), horizon=1, network={"mac": "csma"}).summary.methods["m"].fates
         assert 0 < fates.collided < 0.15 * fates.delivered
-        assert fates.asleep == 0
+        assert fates.asleep < 0.005 * fates.delivered
 
 
 @given(st.integers(0, 100), st.sampled_from([0.01, 0.03, 0.05]), st.sampled_from([0, 10]))

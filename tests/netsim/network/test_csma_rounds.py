@@ -1,0 +1,57 @@
+"""Rounds under CSMA: a node wakes for each neighbour's frame, and the window is chosen."""
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from netsim.network.mac.csma import CsmaRadio
+from netsim.network.mac.csma_rounds import RoundsRadio
+from tests.netsim.support import dataset_of, simulate, wavy
+
+ONE_ROUND = {"lags": 1, "hops": 1}
+
+
+def run(graph, method=ONE_ROUND, steps=400, period_s=None, **network):
+    data = dataset_of(graph, wavy(len(graph), steps))
+    sensing = {"period_s": period_s} if period_s else {}
+    return simulate(data, {"m": method}, horizon=1, network={"mac": "csma"} | network, sensing=sensing)
+
+
+def listening_us(outcome):
+    return outcome.runs["m"].ledger.phases["shift"].listen_us.mean() / outcome.summary.steps
+
+
+def test_a_listener_waits_only_through_the_senders_first_backoff():
+    """That is 3.5 periods of 320 µs in the mean. A node's own frame adds an assessment and a turnaround."""
+    outcome = run(nx.path_graph(2), send_jitter_s=10)
+    assert listening_us(outcome) == pytest.approx(3.5 * 320 + 128 + 192, rel=0.07)
+    assert outcome.summary.methods["m"].per_step.receptions == 2
+
+
+def test_a_frame_that_does_not_come_costs_two_backoffs_and_its_airtime():
+    outcome = run(nx.path_graph(2), send_jitter_s=10, loss=1)
+    assert listening_us(outcome) == pytest.approx((7 + 15) * 320 + 2 * 128 + 192 + 25 * 32 + 320, rel=0.01)
+
+
+@pytest.mark.parametrize("window_s", [0.01, 0.05, 0.2])
+def test_it_hears_nearly_all_that_a_radio_that_stays_on_does(window_s, monkeypatch):
+    graph = nx.circulant_graph(20, [1, 2, 3, 4, 5])
+    waking = run(graph, steps=200, send_jitter_s=window_s)
+    monkeypatch.setattr(RoundsRadio, "equip", CsmaRadio.equip)
+    staying = run(graph, steps=200, send_jitter_s=window_s)
+    heard, most = (outcome.summary.methods["m"].per_step.receptions for outcome in (waking, staying))
+    assert heard > 0.96 * most
+    assert listening_us(waking) < listening_us(staying)
+
+
+def test_the_window_is_cut_where_most_neighbours_stay_silent():
+    graph, method = nx.complete_graph(12), ONE_ROUND | {"send_threshold": 100}
+    chosen = run(graph, method, steps=120).summary.methods["m"]
+    usual = run(graph, method, steps=120, send_jitter_s=16 * 11 * 25 * 32e-6).summary.methods["m"]
+    assert "Its CSMA window of" in " ".join(chosen.notes) and not usual.notes
+    assert chosen.per_step.active_energy_j < 0.6 * usual.per_step.active_energy_j
+    assert np.mean(chosen.rnmse) < 1.02 * np.mean(usual.rnmse)
+
+
+def test_no_window_is_chosen_that_overruns_the_period():
+    assert run(nx.complete_graph(12), steps=120, period_s=0.2).runs["m"].ledger.overruns == 0
