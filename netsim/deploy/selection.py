@@ -65,7 +65,9 @@ def select_method(world: World, settings: MethodSettings, storable: bool = False
     sizes = [len(values) for values in grid.values()]
     # The orders of a model of the whole graph cannot be judged on a part of it.
     by_part = world.nodes <= WHOLE_NODES or settings.kind.in_network
-    stepwise = by_part and (depends_on_conditions(world, settings) or np.prod(sizes) > _LARGEST_FULL_SEARCH)
+    # Coefficients of single edges take a regression for each node, too slow to try in every combination.
+    is_long = np.prod(sizes) > _LARGEST_FULL_SEARCH or "edge_penalty" in grid
+    stepwise = by_part and (depends_on_conditions(world, settings) or is_long)
     if not stepwise:
         first = build_model(world, settings, {key: values[0] for key, values in grid.items()}, channel)
         choice = best_settings(first, grid, world.log, world.graph, world.train, world.scenario.horizon)

@@ -75,7 +75,9 @@ def _trials(runner: ExperimentRunner, dataset: str, method: Method) -> tuple[Tri
         trial = runner.trial(dataset, method, test_steps=None)
         return trial, trial
     offline = runner.trial(dataset, {**method, "placement": "offline"}, test_steps=None)
-    return offline, runner.trial(dataset, method, test_steps=1)
+    # Choosing again would give the same, and can take a minute.
+    chosen = offline.run.fit.settings.model_dump(exclude_defaults=True)
+    return offline, runner.trial(dataset, chosen | {"placement": "sink"}, test_steps=1)
 
 
 def _fits(runner: ExperimentRunner, dataset: str) -> Iterator[dict[str, Any]]:

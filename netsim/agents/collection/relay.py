@@ -128,9 +128,10 @@ class RelayAgent(Agent):
                 alarm.complete()
                 for window in old.send_up:
                     turn.send_in(window, alarm, (self._record.route.parent,), old.paces and old.paces[0])
-        if beacon := router.beacon():
+        number = self._step.number // timetable.batch
+        if beacon := router.beacon(number):
             turn.at(timetable.beacons.from_us, partial(self.port.broadcast, REPAIR, 0, (), beacon))
-        if router.listens(self._step.number // timetable.batch):
+        if router.listens(number):
             turn.listen_in(timetable.beacons, REPAIR, None)
         turn.at(timetable.beacons.until_us, partial(self._follow_route, router))
 

@@ -17,7 +17,7 @@ from netsim.frames import Frame
 REPAIR, ALARM = "repair", "alarm"
 PATIENCE_TURNS = 2
 BEACON_LABELS = 4
-_UNSETTLED_TURNS = 4
+_UNSETTLED_TURNS, _REMINDER_TURNS = 4, 16
 _NONE = 0xFFFF
 _COST_STEPS = 16
 
@@ -76,22 +76,30 @@ class Router:
         if record.stands_by and max(self._failed_turns * watches_root, self._lost_turns) >= record.patience:
             self._take(Route(None, 0, 0.0, route.epoch + 1))
         elif self._failed_turns >= PATIENCE_TURNS and route.parent is not None and not watches_root:
-            self._known.pop(route.parent, None)
+            self._known[route.parent] = Route(None, None, 0.0, route.epoch)
             self._choose(route.epoch)
 
-    def beacon(self) -> tuple[int, ...] | None:
+    def beacon(self, turn: int) -> tuple[int, ...] | None:
         """The labels of this turn's beacon, if one is due."""
         parent, depth, cost, epoch = self.route
-        if not self._beacons_due and depth is not None:
+        if self._beacons_due or depth is None:
+            self._beacons_due = max(0, self._beacons_due - 1)
+            self._unsettle()
+        elif not self._reminds(turn):
             return None
-        self._beacons_due = max(0, self._beacons_due - 1)
-        self._unsettle()
         return (
             _NONE if parent is None else parent,
             _NONE if depth is None else depth,
             min(round(cost * _COST_STEPS), _NONE),
             min(epoch, _NONE),
         )
+
+    def _reminds(self, turn: int) -> bool:
+        """A neighbour that was cut off may serve an earlier root, and nothing else would tell it of this
+        one."""
+        record = self._record
+        is_due = (turn + record.address * record.calm_turns) % _REMINDER_TURNS == 0
+        return is_due and any(theirs.epoch < self.route.epoch for theirs in self._known.values())
 
     def listens(self, turn: int) -> bool:
         return bool(self._unsettled_turns) or turn % self._record.calm_turns == 0
@@ -105,7 +113,8 @@ class Router:
             None if parent == _NONE else parent, None if depth == _NONE else depth, cost / _COST_STEPS, epoch
         )
         self.alarmed = True
-        self._unsettle()
+        if theirs[:2] != self._known.get(beacon.sender, theirs)[:2] or theirs.depth is None:
+            self._unsettle()
         if (link_cost := self._record.link_costs.get(beacon.sender)) is not None:
             self._known[beacon.sender] = theirs
             if self.route.depth != 0 or epoch > self.route.epoch:

@@ -62,6 +62,14 @@ def test_the_first_sink_takes_over_again_if_its_standby_dies():
     assert 31 <= stale_steps(outcome, slice(2, None))[-1] <= 38
 
 
+@pytest.mark.parametrize("mac", ["ideal", "csma", "tdma"])
+def test_both_sides_of_a_partition_forecast_and_become_one_tree_again(mac):
+    cut = {"kind": "partition", "nodes": [f"n{node}" for node in range(1, 7)], "at": 5, "duration": 25}
+    outcome = run(mac, standby=["n1"], **cut)
+    assert not set(stale_steps(outcome)) & set(range(16, 31))
+    np.testing.assert_allclose(forecasts_of(outcome)[65:], forecasts_of(run(mac))[65:], atol=1e-9)
+
+
 def test_a_standby_that_is_never_needed_costs_its_log_and_its_memory():
     ready, alone = run(standby=["n2"]), run(standby=False)
     assert ready.summary.methods["m"].per_step.energy_j == alone.summary.methods["m"].per_step.energy_j
