@@ -42,9 +42,6 @@ class Copies:
         self._past, self._ages = np.column_stack([copies, earlier]), np.where(sent, 0, self._ages + 1)
         return copies
 
-    def void(self) -> None:
-        self._past[:] = np.nan
-
 
 def replay(coefficients: Floats, anomalies: Floats, threshold: float) -> tuple[Floats, Bools]:
     """The copies of (time, node) anomalies on links that lose nothing, and which of them were sent."""

@@ -133,8 +133,8 @@ class SinkSettings(Section):
     mains_powered: bool = False
     """Whether a sink that forecasts has no battery to run out."""
     repair: bool | None = None
-    """Whether the tree repairs itself, which costs listening and longer deadlines. By default it starts to
-    when a node notices that its parent or a child has fallen silent."""
+    """Whether nodes that lose their parent find another way. By default, their neighbours listen for them
+    only after a node has noticed the silence; with `true` they always do, which costs energy."""
     standby: StrictBool | Texts = False
     """Whether a child of each sink also holds the model, and takes over if the sink stops answering it. Give
     `true` for the most central child, or ids."""

@@ -32,6 +32,7 @@ from predictors.graphs.shifts import HEARTBEAT_STEPS
 _FALSE_ALARMS = 1e-6
 _CONTENTION_FAILURES = 0.02
 """Of all the tries of one pass."""
+_NO_ROOM = "The sampling period leaves its tree no time to repair itself; raise sensing.period_s."
 _CALM_TURNS = 4
 _BEACON_WINDOW_SHARE = 0.35
 """Beacons are few and repeated, so under CSMA they need less time than a round in which all speak."""
@@ -39,10 +40,11 @@ _BEACON_WINDOW_SHARE = 0.35
 
 class _Timing(NamedTuple):
     schedule: Schedule
-    plans: list[Plan] | None
+    plans: list[Plan]
     """For each node."""
     beacons: Window
     repairing: list[Plan]
+    """Empty if the period leaves no room for repair."""
     patience: list[int]
     """For the link from each node to its parent."""
 
@@ -68,6 +70,7 @@ def deploy_at_sinks(world: World, fit: Fit, make_follower: FollowerMaker) -> Dep
         central = CentralModel(
             partial(make_follower, False),
             make_follower(True) if address == root and not rebooted else None,
+            address != root,
             fit.model.memory,
             baseline,
             [root, *descendants[root]],
@@ -83,7 +86,7 @@ def deploy_at_sinks(world: World, fit: Fit, make_follower: FollowerMaker) -> Dep
             _detour(tree, address, descendants[address]) if timetable.listens_for_free else None,
             descendants[address],
             {child: timing.patience[child] + timetable.quiet_turns for child in load.children[address]},
-            timing.plans[address] if timing.plans else None,
+            timing.plans[address],
             timetable,
         )
         own = dual and replace(dual, coefficients=dual.coefficients[[address]])
@@ -92,11 +95,14 @@ def deploy_at_sinks(world: World, fit: Fit, make_follower: FollowerMaker) -> Dep
             cast(TreePort, port),
             record,
             Reporter(port, scenario.horizon, level, timetable, own),
-            _router(world, address, timing, address in holders and world.standbys.size > 0, rebooted),
+            _router(world, address, timing),
             sink_on(address, port, rebooted) if address in holders else None,
         )
 
-    return Deployment(timing.schedule, boot, tree.sinks.tolist() if scenario.sink.mains_powered else ())
+    notes = [] if timing.repairing or scenario.sink.repair is False or not world.faults else [_NO_ROOM]
+    return Deployment(
+        timing.schedule, boot, tree.sinks.tolist() if scenario.sink.mains_powered else (), notes
+    )
 
 
 def _listens_for_free(schedule: Schedule) -> bool:
@@ -107,34 +113,29 @@ def _timing(load: TreeLoad) -> _Timing:
     world, network = load.world, load.world.scenario.network
     traffic = Traffic(payload_bytes(0, 64, BEACON_LABELS), unicast=True, beacons=True)
     schedule = schedule_for(replace(world, window_share=_BEACON_WINDOW_SHARE), traffic)
-    slack_us, repair = (
-        microseconds(network.delay_s) + microseconds(network.jitter_s),
-        world.scenario.sink.repair,
-    )
-    planned, plans, tries, passes = None, None, network.tries, 1
-    if not repair and not _listens_for_free(schedule):
-        # The other half of the period is for the plans of a tree under repair.
-        planned = plan_tree(load, schedule, slack_us, world.period_us // (2 if repair is None else 1))
-        planned = planned or plan_tree(load, schedule, slack_us, world.period_us)
+    slack_us = microseconds(network.delay_s) + microseconds(network.jitter_s)
+    planned = None if _listens_for_free(schedule) else plan_tree(load, schedule, slack_us, world.period_us)
     if planned:
-        plans, _, tries, passes = planned
+        plans, end_us, tries, passes = planned
         if schedule.slots is not None:
-            schedule = replace(
-                schedule, cells=cells_of(plans, schedule.slot_us), cycles_from_us=planned.end_us
-            )
-    elif not repair:
+            schedule = replace(schedule, cells=cells_of(plans, schedule.slot_us), cycles_from_us=end_us)
+    else:
         by_depth = eager_plans(load, schedule)
         groups = load.groups if _listens_for_free(schedule) else [[]] * world.nodes
         plans = [
             replace(by_depth[depth], groups=own) for depth, own in zip(world.tree.depths, groups, strict=True)
         ]
-    start_us = planned.end_us if planned else 0
-    beacons, spare = Window(start_us, start_us + schedule.round_us), world.tree.height + 1
+        end_us, tries, passes = by_depth[0].send_up[0].until_us, network.tries, 1
+    beacons, spare = Window(end_us, end_us + schedule.round_us), world.tree.height + 1
     levels = schedule.contended and level_plans(
         load, schedule, beacons.until_us, world.tree.height + spare, slack_us
     )
     repairing = levels or eager_plans(load, schedule, beacons.until_us, spare)
-    return _Timing(schedule, plans, beacons, repairing, _patience(load, schedule, tries, passes))
+    # What is left of the period must hold at least the least that a repair exchange can take.
+    has_room = beacons.until_us + 4 * spare * schedule.attempt_us < world.period_us
+    return _Timing(
+        schedule, plans, beacons, repairing if has_room else [], _patience(load, schedule, tries, passes)
+    )
 
 
 def _patience(load: TreeLoad, schedule: Schedule, tries: int, passes: int) -> list[int]:
@@ -158,6 +159,7 @@ def _timetable(world: World, fit: Fit, timing: _Timing, returned: int) -> Timeta
         timing.beacons,
         timing.repairing,
         _listens_for_free(timing.schedule),
+        microseconds(world.scenario.network.jitter_s),
         world.scenario.network.value_bits,
         settings.batch,
         returned,
@@ -192,13 +194,11 @@ def _detour(tree: Tree, address: int, descendants: Container[int]) -> int | None
     return min(ways)[1] if ways else None
 
 
-def _router(world: World, address: int, timing: _Timing, stands_by: bool, rebooted: bool) -> Router | None:
+def _router(world: World, address: int, timing: _Timing) -> Router | None:
     tree, repair = world.tree, world.scenario.sink.repair
-    if repair is False:
+    if repair is False or not timing.repairing:
         return None
     link_costs = row_of(tree.link_costs, address)
-    # A node that slept through the end of such a step would hide that it was cut short.
-    overruns = timing.beacons.until_us >= world.period_us
     record = RouterRecord(
         address,
         _route(tree, address),
@@ -206,7 +206,8 @@ def _router(world: World, address: int, timing: _Timing, stands_by: bool, reboot
         link_costs,
         len(timing.repairing) - 1,
         timing.patience[address],
-        1 if _listens_for_free(timing.schedule) or overruns else _CALM_TURNS,
-        stands_by,
+        _CALM_TURNS,
+        bool(repair),
+        address in world.standbys,
     )
-    return Router(record, bool(repair), rebooted)
+    return Router(record)

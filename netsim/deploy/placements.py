@@ -40,6 +40,7 @@ class Placed:
     mains_powered: Sequence[int] = ()
     busy_us: int | None = None
     """How long a step's rounds take, where that is known beforehand."""
+    notes: Sequence[str] = ()
 
 
 def _in_network(world: World, fit: Fit, first_step: int, trace: Trace | None) -> Placed:
@@ -83,7 +84,7 @@ def _in_network(world: World, fit: Fit, first_step: int, trace: Trace | None) ->
 def _at_sinks(world: World, fit: Fit, first_step: int, trace: Trace | None) -> Placed:
     deployment = deploy_at_sinks(world, fit, follower_maker(world, fit, first_step))
     simulate = partial(simulate_events, world, deployment, first_step, trace=trace)
-    return Placed(simulate, mains_powered=deployment.mains_powered)
+    return Placed(simulate, mains_powered=deployment.mains_powered, notes=deployment.notes)
 
 
 def _offline(world: World, fit: Fit, first_step: int, trace: Trace | None) -> Placed:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from netsim.agents.collection.router import ALARM
+from netsim.agents.collection.router import ALARM, REPAIR
 from netsim.deploy.fitting import Fit
 from netsim.deploy.nodes import schedule_for
 from netsim.deploy.placements import Placed
@@ -42,6 +42,7 @@ def method_notes(
             "That shows in the error, and "
             "not in the latency or the availability, which count a forecast from the last batch as fresh."
         )
+    yield from placed.notes
     yield from _runaway(fit, recorder, shifts)
     if scenario.engine == "array" and given.tracker is None and shifts and needs_tracker(world, settings):
         yield "The array engine cannot run the sub-graph filter, so it was not among the trackers tried."
@@ -52,8 +53,8 @@ def method_notes(
             "The in-sample readings have gaps, so every step begins with tracking. Where gaps are rare, "
             'tracker = "hold" saves those frames at little cost in accuracy.'
         )
-    if ALARM in ledger.rounds:
-        yield "A node or a link fell silent, so the tree began to pay for repairing itself; see sink.repair."
+    if ALARM in ledger.rounds or REPAIR in ledger.rounds:
+        yield "A node or a link fell silent, so the tree paid for repairing itself; see sink.repair."
 
 
 def _runaway(fit: Fit, recorder: Recorder, shifts: bool) -> Iterator[str]:

@@ -10,7 +10,7 @@ from netsim.agents.baseline import NodeBaseline, baseline_flops
 from netsim.agents.collection.timetable import Timetable
 from netsim.frames import Port
 from predictors.arrays import Floats
-from predictors.dual_prediction import Copies
+from predictors.dual_prediction import LAGS, Copies
 from predictors.rounding import round_values
 
 COLLECT, RETURN = "collect", "return"
@@ -42,6 +42,7 @@ class Reporter:
         self._dual, self._copy = dual, Copies(dual.coefficients) if dual else None
         self._batch, self._last = [nan] * timetable.batch, 0.0
         self._step = self._answered_step = -timetable.batch
+        self._forced_steps = LAGS
         self._forecasts: Sequence[float] = ()
 
     def sample(self, step: int, reading: float | None) -> None:
@@ -55,15 +56,15 @@ class Reporter:
         if self._dual is None or self._copy is None:
             return () if all(map(isnan, self._batch)) else self._batch
         values = round_values(np.array(self._batch), self._timetable.value_bits, self._dual.full_scale)
-        due = self._copy.due(values, self._dual.threshold)
+        due = self._copy.due(values, self._dual.threshold) | (self._forced_steps > 0)
+        self._forced_steps -= 1
         self._copy.advance(due, values)
         self._port.count_flops(COLLECT, 2 * self._dual.coefficients.size + 1)
         return self._batch if due[0] else ()
 
     def doubt(self) -> None:
-        """The sink's copy may differ from this node's, so the next reading is sent whatever it is."""
-        if self._copy:
-            self._copy.void()
+        """The sink's copy may differ from this node's, so enough readings are sent to make them agree."""
+        self._forced_steps = LAGS
 
     def answer(self, anomalies: Sequence[float]) -> None:
         """The sink's forecasts, which reach to the horizon of the batch's last step, and perhaps the

@@ -1,15 +1,15 @@
 """Keeping a way to the sink: distance-vector repair that is silent while the tree is whole.
 
-Repair costs listening, so it is off until a node has long heard nothing from its parent or from a child.
-From then on, a node that gets no acknowledgement for two turns forgets its parent and takes the cheapest
-neighbour left. Any change is announced in beacons, and a neighbour that knows a better way answers. A loop
-is broken when its depth counts past the deepest level that the schedule allows.
+A node is anchored while its deployed parent answers and is anchored itself. Otherwise it takes the cheapest
+neighbour left, announces that in beacons, and is told by any neighbour that knows a better way. A loop is
+broken when its depth counts past the deepest level that the timetable allows. A standby that loses its anchor
+makes itself a root instead. Any node is anchored again as soon as its deployed parent answers.
 
-A node that holds the model makes itself the root if the root stops answering it, or if it has no way left.
-That begins a new epoch, and routes of an earlier epoch are void, so a sink that returns gives way.
+Listening for beacons costs energy, so anchored nodes do it only for a while after an alarm.
 """
 
 from collections.abc import Mapping
+from enum import IntEnum
 from typing import NamedTuple
 
 from netsim.frames import Frame
@@ -17,18 +17,26 @@ from netsim.frames import Frame
 REPAIR, ALARM = "repair", "alarm"
 PATIENCE_TURNS = 2
 BEACON_LABELS = 4
-_UNSETTLED_TURNS, _REMINDER_TURNS = 4, 16
+_ALARM_TURNS, _UNSETTLED_TURNS, _CALLING_TURNS = 10, 4, 16
 _NONE = 0xFFFF
 _COST_STEPS = 16
 
 
+class Kind(IntEnum):
+    """Where a route leads, and how."""
+
+    DEPLOYED = 0
+    REPAIRED = 1
+    TO_STANDBY = 2
+
+
 class Route(NamedTuple):
-    """What a node advertises. A sink has depth 0 and no parent; so has a node with no way, at depth None."""
+    """What a node advertises. A root has depth 0 and no parent; so has a node with no way, at depth None."""
 
     parent: int | None
     depth: int | None
     cost: float
-    epoch: int = 0
+    kind: Kind = Kind.DEPLOYED
 
 
 class RouterRecord(NamedTuple):
@@ -43,110 +51,158 @@ class RouterRecord(NamedTuple):
     """Turns without an acknowledgement that ordinary loss hardly ever causes on the link to the parent."""
     calm_turns: int
     """A node that has seen no change of late listens for beacons only once in this many turns."""
+    always_listens: bool
+    """Whether it does so even with no alarm."""
     stands_by: bool
-    """Whether it holds the model, and so can become the root."""
 
 
 class Router:
-    """One node's route to the sink, and what it knows of its neighbours' routes."""
+    """One node's route, and what it knows of its neighbours' routes."""
 
-    def __init__(self, record: RouterRecord, repairing: bool, rebooted: bool) -> None:
-        self.route, self.alarmed = record.route, repairing or rebooted
+    def __init__(self, record: RouterRecord) -> None:
+        self.route = record.route
+        self.unanchored_turns = 0
         self._record, self._known = record, dict(record.neighbours)
-        # Long enough that calm neighbours hear one of them.
-        self._repeats = max(PATIENCE_TURNS, record.calm_turns)
-        self._beacons_due = self._repeats if rebooted else 0
-        self._failed_turns = self._lost_turns = 0
-        self._unsettled_turns = 0 if repairing else 2 * _UNSETTLED_TURNS
+        self._failed_turns = self._beacons_due = self._unsettled_turns = 0
+        self._raised_turns = self._warned_turns = 0
+
+    @property
+    def is_anchored(self) -> bool:
+        return self.route.kind is Kind.DEPLOYED
+
+    @property
+    def raises_alarm(self) -> bool:
+        """Whether it has cause to, from its own children. That alarm goes up to the sink."""
+        return self._raised_turns > 0
+
+    @property
+    def is_alarmed(self) -> bool:
+        """This is what it passes down."""
+        return self.raises_alarm or self._warned_turns > 0 or not self.is_anchored
+
+    @property
+    def takes_part(self) -> bool:
+        return self.is_alarmed or self._record.always_listens
+
+    def raise_alarm(self, is_own: bool) -> None:
+        """One that is only passed on lapses unless it is heard again."""
+        self._raised_turns = max(self._raised_turns, _ALARM_TURNS if is_own else 1)
+        self._unsettle(1)
+
+    def warn(self, turns: int) -> None:
+        """The parent is alarmed."""
+        self._warned_turns = turns
+        self._unsettle(turns)
 
     def open_turn(self, acknowledged: bool | None, misses_child: bool) -> None:
-        """`acknowledged` tells whether the parent answered in the last turn; None if nothing was sent."""
-        record, route = self._record, self.route
+        """`acknowledged` tells whether the route's parent answered in the last turn; None if nothing was
+        sent."""
+        self._raised_turns, self._warned_turns = (
+            max(0, self._raised_turns - 1),
+            max(0, self._warned_turns - 1),
+        )
+        self._unsettled_turns = max(self._raised_turns, self._unsettled_turns - 1, 0)
         if acknowledged is not None:
             self._failed_turns = 0 if acknowledged else self._failed_turns + 1
-        self._lost_turns = self._lost_turns + 1 if route.depth is None else 0
-        self.alarmed |= self._failed_turns >= record.patience
-        if not self.alarmed:
-            return
-        self._unsettled_turns = max(0, self._unsettled_turns - 1)
-        if acknowledged is False or misses_child:
+        if misses_child or (acknowledged is False and not self.is_anchored):
             # The other may only have been asleep, not knowing of this node or of its depth.
             self._beacons_due = max(self._beacons_due, 1)
-        watches_root = record.stands_by and route.depth == 1
-        if record.stands_by and max(self._failed_turns * watches_root, self._lost_turns) >= record.patience:
-            self._take(Route(None, 0, 0.0, route.epoch + 1))
-        elif self._failed_turns >= PATIENCE_TURNS and route.parent is not None and not watches_root:
-            self._known[route.parent] = Route(None, None, 0.0, route.epoch)
-            self._choose(route.epoch)
+        if self._failed_turns >= self._record.patience and self.route.parent is not None:
+            self._known[self.route.parent] = self._known[self.route.parent]._replace(depth=None)
+            self._choose()
+        self.unanchored_turns = 0 if self.is_anchored else self.unanchored_turns + 1
+
+    def deployed_parent_answered(self, is_alarmed: bool) -> None:
+        parent = self._record.route.parent
+        assert parent is not None
+        # A parent that has lost its anchor goes on answering for a while, to pass its alarm down.
+        if not self.is_anchored and not (is_alarmed and self._known[parent].kind is not Kind.DEPLOYED):
+            self._known = dict(self._record.neighbours)
+            self._take(self._record.route)
+            self.warn(_UNSETTLED_TURNS)
 
     def beacon(self, turn: int) -> tuple[int, ...] | None:
         """The labels of this turn's beacon, if one is due."""
-        parent, depth, cost, epoch = self.route
-        if self._beacons_due or depth is None:
-            self._beacons_due = max(0, self._beacons_due - 1)
-            self._unsettle()
-        elif not self._reminds(turn):
+        parent, depth, cost, kind = self.route
+        # A node that has long had no way calls only now and then.
+        is_calling = self.unanchored_turns <= _CALLING_TURNS or turn % _CALLING_TURNS == 0
+        if not (self._beacons_due or (depth is None and is_calling)):
             return None
+        self._beacons_due = max(0, self._beacons_due - 1)
+        self._unsettle(_UNSETTLED_TURNS)
         return (
             _NONE if parent is None else parent,
             _NONE if depth is None else depth,
             min(round(cost * _COST_STEPS), _NONE),
-            min(epoch, _NONE),
+            kind,
         )
 
-    def _reminds(self, turn: int) -> bool:
-        """A neighbour that was cut off may serve an earlier root, and nothing else would tell it of this
-        one."""
-        record = self._record
-        is_due = (turn + record.address * record.calm_turns) % _REMINDER_TURNS == 0
-        return is_due and any(theirs.epoch < self.route.epoch for theirs in self._known.values())
+    def is_attentive(self, turn: int) -> bool:
+        """Whether to listen for beacons in this turn and, with no anchor, to try the deployed parent."""
+        return bool(self._unsettled_turns or self._beacons_due) or turn % self._record.calm_turns == 0
 
-    def listens(self, turn: int) -> bool:
-        return bool(self._unsettled_turns) or turn % self._record.calm_turns == 0
-
-    def _unsettle(self) -> None:
-        self._unsettled_turns = max(self._unsettled_turns, _UNSETTLED_TURNS)
+    def _unsettle(self, turns: int) -> None:
+        self._unsettled_turns = max(self._unsettled_turns, turns)
 
     def hear(self, beacon: Frame) -> Route:
-        parent, depth, cost, epoch = beacon.labels
+        parent, depth, cost, kind = beacon.labels
         theirs = Route(
-            None if parent == _NONE else parent, None if depth == _NONE else depth, cost / _COST_STEPS, epoch
+            None if parent == _NONE else parent,
+            None if depth == _NONE else depth,
+            cost / _COST_STEPS,
+            Kind(kind),
         )
-        self.alarmed = True
-        if theirs[:2] != self._known.get(beacon.sender, theirs)[:2] or theirs.depth is None:
-            self._unsettle()
-        if (link_cost := self._record.link_costs.get(beacon.sender)) is not None:
-            self._known[beacon.sender] = theirs
-            if self.route.depth != 0 or epoch > self.route.epoch:
-                self._choose(max(epoch, self.route.epoch))
-            is_better = theirs.depth is None or self.route.cost + link_cost < theirs.cost - 0.5
-            if epoch < self.route.epoch or (self.route.depth is not None and is_better):
-                self._beacons_due = max(self._beacons_due, 1)
+        if (link_cost := self._record.link_costs.get(beacon.sender)) is None:
+            return theirs
+        self._unsettle(_UNSETTLED_TURNS)
+        self._known[beacon.sender], route = theirs, self.route
+        loses_anchor = beacon.sender == route.parent and theirs.kind is not Kind.DEPLOYED
+        if loses_anchor or not (self.is_anchored or route.depth == 0):
+            self._choose()
+        offer = self._offer(self._record.address, self.route, link_cost)
+        if (
+            offer
+            and theirs.kind is not Kind.DEPLOYED
+            and (theirs.depth is None or _rank(offer, 0.5) < _rank(theirs, 0))
+        ):
+            self._beacons_due = max(self._beacons_due, 1)
         return theirs
 
-    def _choose(self, epoch: int) -> None:
+    def _offer(self, neighbour: int, theirs: Route, link_cost: float) -> Route | None:
+        """The route by way of a neighbour."""
+        if theirs.depth is None or theirs.depth >= self._record.deepest:
+            return None
+        return Route(neighbour, theirs.depth + 1, theirs.cost + link_cost, max(theirs.kind, Kind.REPAIRED))
+
+    def _choose(self) -> None:
         record = self._record
-        options = [
-            Route(other, theirs.depth + 1, theirs.cost + record.link_costs[other], epoch)
+        if record.stands_by:
+            self._take(Route(None, 0, 0.0, Kind.TO_STANDBY))
+            return
+        offers = [
+            self._offer(other, theirs, record.link_costs[other])
             for other, theirs in self._known.items()
-            if theirs.depth is not None
-            and theirs.depth < record.deepest
-            and theirs.parent != record.address
-            and theirs.epoch == epoch
+            if theirs.parent != record.address
         ]
         # Half a transmission of hysteresis keeps equal ways from taking turns.
         best = min(
-            options,
-            key=lambda way: way.cost - 0.5 * (way.parent == self.route.parent),
-            default=Route(None, None, 0.0, epoch),
+            filter(None, offers),
+            key=lambda way: _rank(way, -0.5 * (way.parent == self.route.parent)),
+            default=Route(None, None, 0.0, Kind.REPAIRED),
         )
         if best._replace(cost=self.route.cost) != self.route or abs(best.cost - self.route.cost) > 0.5:
             self._take(best)
 
     def _take(self, route: Route) -> None:
-        if route.parent != self.route.parent:
+        if route.parent != self.route.parent or route.kind is Kind.DEPLOYED:
             self._failed_turns = 0
-        self.route, self._beacons_due = route, self._repeats
+        # It is repeated until calm neighbours have had a turn of listening.
+        self.route, self._beacons_due = route, max(PATIENCE_TURNS, self._record.calm_turns)
 
     def state_values(self) -> int:
-        return 5 * len(self._known) + 7
+        return 5 * len(self._known) + 10
+
+
+def _rank(route: Route, handicap: float) -> tuple[bool, float]:
+    """A standby leads only when the sink seems dead, and then other routes are likely to be stale."""
+    return route.kind is not Kind.TO_STANDBY, route.cost + handicap

@@ -1,6 +1,7 @@
 """The work of a collection tree's root: it fills in what did not arrive, and forecasts for every node."""
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,7 @@ class CentralModel:
     """Makes a follower that knows no past."""
     recalled: Follower | None
     """One that knows the steps before the simulation, which only the first sink has, until it crashes."""
+    is_standby: bool
     memory: int
     baseline: Baseline
     members: Sequence[int]
@@ -38,17 +40,32 @@ class Sink:
         self._port, self._horizon, self._timetable, self._central = port, horizon, timetable, central
         self._nodes: int = central.baseline.coefficients.shape[1]
         self._follower, self._is_cold = central.recalled or central.start(), central.recalled is None
-        self._copies = central.dual and Copies(central.dual.coefficients)
+        self._copies = Copies(central.dual.coefficients) if central.dual else None
         self._step: int | None = None
-        self._forecasts = np.empty((0, self._nodes))
+        self._forecasts, self._members, self._reports = np.empty((0, self._nodes)), central.members, 0
+        self._records: list[list[float]] = []
+        self._before: tuple[Follower, Copies | None, bool] | None = None
 
-    def forecast(self, step: int, reports: Mapping[int, Sequence[float]]) -> list[list[float]]:
-        """From the reports of the nodes heard. Returns what each node is to get back, if anything is."""
+    def forecast(
+        self, step: int, reports: Mapping[int, Sequence[float]], more_may_follow: bool
+    ) -> list[list[float]]:
+        """From the reports of the nodes heard. Returns what each node is to get back, if anything is.
+
+        If more reports do follow in the same step, the work is done again from where it began.
+        """
         central, batch = self._central, self._timetable.batch
-        if self._step not in (None, step - batch):
-            # Another node has been the root in between.
+        if self._step == step:
+            if self._before is None or len(reports) == self._reports:
+                return self._records
+            self._follower, self._copies, self._is_cold = self._before
+        elif self._step not in (None, step - batch):
+            # A standby has had no readings since it was last the root.
             self._follower, self._is_cold = central.start(), True
-            self._copies = central.dual and Copies(central.dual.coefficients)
+            self._copies = Copies(central.dual.coefficients) if central.dual else None
+        self._before = deepcopy((self._follower, self._copies, self._is_cold)) if more_may_follow else None
+        # A standby that hears few nodes has more likely been cut off than outlived the sink.
+        is_aside = central.is_standby and 2 * len(reports) <= len(central.members)
+        self._members, self._reports = list(reports) if is_aside else central.members, len(reports)
         rows, sent = np.full((batch, self._nodes), np.nan), np.zeros(self._nodes, dtype=bool)
         for origin, values in reports.items():
             if values:
@@ -69,13 +86,11 @@ class Sink:
         for phase, flops in self._follower.flops.items():
             if flops > spent[phase]:
                 self._port.count_flops(phase, self._own_share(flops - spent[phase]))
-        if not self._timetable.returned_values:
+        if returned := self._timetable.returned_values:
+            self._records = np.vstack([self._forecasts, present])[:returned].T.tolist()
+        else:
             self._publish(step, arrived, present)
-            return []
-        records: list[list[float]] = np.vstack([self._forecasts, present])[
-            : self._timetable.returned_values
-        ].T.tolist()
-        return records
+        return self._records
 
     def _revealed(self, step: int, reports: Mapping[int, Sequence[float]]) -> Floats | None:
         if self._central.oracle is None:
@@ -100,7 +115,7 @@ class Sink:
             self._central.baseline.at(step, self._horizon + 1),
         )
         values = np.vstack([readings + levels[0], present + levels[0], ahead + levels[1:]])
-        for member in self._central.members:
+        for member in self._members:
             reading, now, *forecasts = values[:, member].tolist()
             self._port.publish(forecasts, now, member, reading=reading)
 

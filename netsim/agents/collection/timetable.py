@@ -53,11 +53,13 @@ class Timetable:
     """What all nodes of the tree agree on."""
 
     beacons: Window
-    """The round in which a tree under repair announces its routes."""
+    """The round in which routes are announced, after every node's own plan has ended."""
     repairing: Sequence[Plan]
-    """For each depth. A tree that repairs itself may grow deeper, and send any load over any level."""
+    """For each depth, after the beacons. A repaired tree may be deeper, and send any load over any level."""
     listens_for_free: bool
     """Whether the MAC charges nothing for an idle receiver, so that a node may as well hear everybody."""
+    reorder_us: int
+    """By how much one frame can overtake another on its way to the agent."""
     value_bits: int
     batch: int
     """Readings travel at every step whose number ends a batch of this many."""
@@ -81,7 +83,6 @@ class RelayRecord:
     descendants: Mapping[int, int]
     """Each with the child that leads to it."""
     patience: Mapping[int, int]
-    """For each child, the turns of silence that raise the alarm."""
-    plan: Plan | None
-    """While the tree is as deployed. None if it repairs itself from the start."""
+    """For each child, the turns of silence after which it is given up and the alarm is raised."""
+    plan: Plan
     timetable: Timetable

@@ -13,7 +13,9 @@ class Turn:
 
     def __init__(self, port: TreePort, listens_for_free: bool) -> None:
         self._port, self._start_us, self._listens_for_free = port, port.now_us(), listens_for_free
-        self._listening: dict[Window, tuple[str, Collection[int] | None, Collection[int] | None]] = {}
+        self._listening: dict[
+            tuple[Window, str], tuple[str, Collection[int] | None, Collection[int] | None]
+        ] = {}
         self._outboxes: set[Outbox] = set()
         self._ended = False
 
@@ -57,9 +59,9 @@ class Turn:
         self, window: Window, phase: str, senders: Collection[int] | None, awaited: Collection[int] | None
     ) -> None:
         if _has_reason(senders, awaited):
-            self._listening[window] = phase, senders, awaited
+            self._listening[window, phase] = phase, senders, awaited
             self._tune()
-            self.at(window.until_us, partial(self._close, window))
+            self.at(window.until_us, partial(self._close, (window, phase)))
 
     def heard_last(self, sender: int | None, linger_us: int) -> None:
         """A sender has finished, so the windows that waited for it alone may close."""
@@ -67,7 +69,7 @@ class Turn:
             if senders and sender in senders and not _has_reason(senders, awaited):
                 self.at(self.elapsed_us + linger_us, partial(self._close, window))
 
-    def _close(self, window: Window) -> None:
+    def _close(self, window: tuple[Window, str]) -> None:
         if self._listening.pop(window, None):
             self._tune()
 

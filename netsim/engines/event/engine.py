@@ -31,6 +31,8 @@ class Deployment:
     boot: Callable[[int, Port, bool], Program]
     """Builds a node's agent from its address, its port, and whether this is a reboot."""
     mains_powered: Sequence[int] = ()
+    notes: Sequence[str] = ()
+    """What the reader of its results should be told."""
 
 
 class Network:

@@ -2,7 +2,7 @@
 
 from array import array
 from collections.abc import Callable, Sequence
-from math import isnan, nan
+from math import nan
 from typing import Any
 
 import numpy as np
@@ -25,25 +25,17 @@ class Publications:
         self.addresses: list[int] = []
         self.entries: list[float] = []
         self.remote: list[Remote] = []
-        self.informed: list[int] = []
-        """The places of the entries that came with a reading."""
 
     def take(self, start_us: int) -> Published:
         published = Published.nothing(self.nodes, self.horizon)
         addresses = np.array(self.addresses, dtype=np.int64)
         entries = np.array(self.entries, dtype=float).reshape(-1, self.horizon + 2)
-        if self.informed:
-            # After a takeover two sinks may forecast for a node, and the one that has its reading prevails.
-            order = np.r_[np.arange(len(addresses)), self.informed]
-            addresses, entries = addresses[order], entries[order]
-            self.remote.sort(key=lambda remote: not isnan(remote[2]))
         published.forecasts[addresses] = entries[:, :-2]
         published.present[addresses] = entries[:, -2]
         published.latency_us[addresses] = entries[:, -1] - start_us
         published.remote, self.remote = self.remote, []
         self.addresses.clear()
         self.entries.clear()
-        self.informed.clear()
         return published
 
 
@@ -193,8 +185,6 @@ class NodePort:
                 f"An agent publishes {forecasts!r} about {about!r}; publish {publications.horizon} "
                 "forecasts, for the node itself or about a node's address."
             )
-        if reading is not None and not isnan(reading):
-            publications.informed.append(len(publications.addresses))
         publications.addresses.append(self._address if about is None else about)
         if about is not None and about != self._address:
             publications.remote.append((about, self._address, nan if reading is None else reading))

@@ -137,3 +137,27 @@ def test_repair_costs_nothing_until_a_node_falls_silent(mac, returning):
     assert fresh_share(broken)[2:].min() > 0.8
     errors = [np.abs(node_errors(outcome)[-30:, 2:]).mean() for outcome in (broken, run())]
     assert errors[0] < 1.15 * errors[1]
+
+
+MESH = dataset_of(nx.random_geometric_graph(20, 0.4, seed=1), wavy(20, 160))
+
+
+@pytest.mark.parametrize("mac", ["ideal", "csma", "tdma"])
+@pytest.mark.parametrize("duration", [1, 20, None])
+def test_the_loss_of_a_leaf_disturbs_nobody_else_and_its_cost_passes(mac, duration):
+    def run(**faults):
+        return simulate(MESH, {"m": SINK | {"tracker": "none"}}, network={"mac": mac}, faults=faults)
+
+    healthy = run()
+    leaf = int(healthy.world.tree.levels[-1][0])
+    struck = run(f={"kind": "crash", "nodes": [f"n{leaf}"], "at": 2, "duration": duration})
+    assert np.delete(fresh_share(struck), leaf).min() >= np.delete(fresh_share(healthy), leaf).min() - 0.011
+    assert fresh_share(struck)[leaf] > 0.75 or duration is None
+    spent = [outcome.summary.methods["m"].per_step.active_energy_j for outcome in (struck, healthy)]
+    assert spent[0] < (1.02 if duration == 1 else 2) * spent[1]
+
+
+@pytest.mark.parametrize("mac", ["ideal", "csma", "tdma"])
+def test_frames_that_overtake_each_other_lose_no_forecast(mac):
+    outcome = simulate(MESH, {"m": SINK}, horizon=12, network={"mac": mac, "jitter_s": 0.03})
+    assert outcome.summary.methods["m"].availability > 0.999

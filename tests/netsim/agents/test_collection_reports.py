@@ -30,8 +30,20 @@ def test_the_sink_knows_every_reading_to_within_the_threshold(mac):
 
 def test_a_node_that_never_surprises_sends_only_its_heartbeat():
     outcome = simulate(STAR, {"m": SINK | {"send_threshold": 1e6}})
-    assert data_frames(outcome) == pytest.approx(6 / 8, rel=0.05)
+    # The first three readings fill both ends' predictors.
+    assert data_frames(outcome) * outcome.summary.steps == pytest.approx(
+        6 * (3 + (outcome.summary.steps - 3) // 8)
+    )
     assert not outcome.summary.methods["m"].notes
+
+
+def test_after_a_lost_reading_both_ends_agree_again():
+    wave = dataset_of(nx.star_graph(3), np.sin(np.arange(200)[:, None] / 3 + np.arange(4)))
+    cut = {"f": {"kind": "link", "links": [["n0", "n1"]], "at": 10, "duration": 4}}
+    method = REPEATING | {"send_threshold": 0.1}
+    outcome = simulate(wave, {"m": method}, network=EXACT, faults=cut, sink={"repair": False})
+    errors = np.abs(forecasts_of(outcome)[:, 1, 0] - wave.readings[99:-1, 1])
+    assert errors[11:15].max() > 0.1 >= errors[15:].max()
 
 
 def test_a_sinusoid_is_predicted_where_holding_would_send_it():

@@ -43,23 +43,20 @@ def test_without_a_standby_they_never_are():
 
 @pytest.mark.parametrize("mac", ["ideal", "csma", "tdma"])
 @pytest.mark.parametrize("returning", [True, False])
-def test_a_sink_that_returns_gives_way_and_is_served_like_any_node(mac, returning):
+def test_a_sink_that_returns_takes_its_tree_back(mac, returning):
     method = EXACT | {"return_forecasts": returning}
     outcome = run(mac, method, duration=20)
     np.testing.assert_allclose(forecasts_of(outcome)[45:], forecasts_of(run(mac, method))[45:], atol=1e-9)
     flops = outcome.runs["m"].ledger.phases["forecast"].flops
-    assert flops[1:].max() > 2 * flops[0]
+    assert flops[0] > 2 * flops[1:].max() > 0
 
 
-def test_the_first_sink_takes_over_again_if_its_standby_dies():
-    faults = {
-        "a": {"kind": "sink", "at": 5, "duration": 10},
-        "b": {"kind": "crash", "nodes": ["n1"], "at": 30},
-    }
-    outcome = simulate(
-        MESH, {"m": EXACT}, horizon=1, faults=faults, sink={"nodes": ["n0"], "standby": ["n1"]}
-    )
-    assert 31 <= stale_steps(outcome, slice(2, None))[-1] <= 38
+@pytest.mark.parametrize("mac", ["ideal", "csma", "tdma"])
+def test_a_standby_that_is_cut_off_forecasts_for_nobody_else(mac):
+    method = EXACT | {"return_forecasts": False, "batch": 2}
+    cut = {"kind": "partition", "nodes": ["n1"], "at": 5, "duration": 30}
+    with_it, without = (forecasts_of(run(mac, method, standby, **cut)) for standby in (["n1"], False))
+    np.testing.assert_allclose(with_it[:35, 2:4], without[:35, 2:4], atol=1e-9)
 
 
 @pytest.mark.parametrize("mac", ["ideal", "csma", "tdma"])
