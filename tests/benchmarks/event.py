@@ -10,14 +10,17 @@ from tests.benchmarks import peers
 from tests.benchmarks.ns3 import build_ns3
 from tests.benchmarks.workload import beside, medians, own_rate, scenario, world_of
 
-NODES, STEPS, MEAN_DEGREE = 1000, 200, 10
+NODES, STEPS, CSMA_STEPS, MEAN_DEGREE = 1000, 200, 40, 10
 
 
 def run():
     positions = world_of(scenario(NODES, STEPS)).dataset.positions
     # The peers know only a radio range, so all use the range that gives the wanted degree.
     radius = float(np.sort(pdist(positions))[NODES * MEAN_DEGREE // 2 - 1 :][:2].mean())
-    ideal, csma = (scenario(NODES, STEPS, mac=mac, radius=radius) for mac in ("ideal", "csma"))
+    ideal, csma = (
+        scenario(NODES, STEPS, radius=radius),
+        scenario(NODES, CSMA_STEPS, mac="csma", radius=radius),
+    )
     world = world_of(csma)
     window_s = schedule_for(world).window_us / 1e6
     bare, layered = peers.Wsnsimpy(positions, radius), peers.Wsnsimpy(positions, radius, window_s)
