@@ -6,11 +6,12 @@ from typing import Self
 
 import numpy as np
 
+from netsim.agents.base import Node
 from netsim.agents.forecast.shifting import SHIFT
 from netsim.agents.rounds import RoundAgent, Rounds
 from netsim.deploy.nodes import describe_node, schedule_for
 from netsim.engines.event.engine import Deployment, Network
-from netsim.frames import payload_bytes
+from netsim.frames import Port, payload_bytes
 from netsim.keyed import Concern, stream, uniforms
 from netsim.network.costs.ledger import Ledger
 from netsim.network.mac.registry import MACS
@@ -20,7 +21,7 @@ from netsim.world.world import World
 from predictors.arrays import Bools, Floats, Ints
 from predictors.rounding import round_values
 
-_PILOT_ROUNDS = 50
+_PILOT_ROUNDS, _FEWEST_PILOT_ROUNDS, _PILOT_FRAMES = 50, 10, 15_000
 
 
 def loses_frames(world: World) -> bool:
@@ -76,8 +77,12 @@ class LinkChannel:
 class _Pilot(RoundAgent):
     """Broadcasts for many rounds, so that collisions can be counted."""
 
+    def __init__(self, node: Node, port: Port, rounds: int) -> None:
+        super().__init__(node, port)
+        self._rounds = rounds
+
     def program(self, step: int, reading: float | None) -> Rounds[None]:
-        for _ in range(_PILOT_ROUNDS):
+        for _ in range(self._rounds):
             yield SHIFT, 0.0
 
 
@@ -88,14 +93,15 @@ def _contention_losses(world: World) -> Floats:
     schedule = schedule_for(
         world, Traffic(payload_bytes(1, world.scenario.network.value_bits), in_rounds=True)
     )
-    trial = replace(world, period_us=2 * _PILOT_ROUNDS * schedule.round_us)
+    rounds = int(np.clip(_PILOT_FRAMES // world.nodes, _FEWEST_PILOT_ROUNDS, _PILOT_ROUNDS))
+    trial = replace(world, period_us=2 * rounds * schedule.round_us)
     deployment = Deployment(
-        schedule, lambda address, port, _: _Pilot(describe_node(world, schedule, address), port)
+        schedule, lambda address, port, _: _Pilot(describe_node(world, schedule, address), port, rounds)
     )
     network = Network(trial, deployment, first_step=0)
     network.run_step(0, np.zeros(world.nodes))
     ledger = Ledger(np.zeros(world.nodes))
     network.post(ledger)
     counts = ledger.total()
-    good = _PILOT_ROUNDS * world.graph.degrees - counts.lost
+    good = rounds * world.graph.degrees - counts.lost
     return (good - counts.receptions) / np.maximum(good, 1)

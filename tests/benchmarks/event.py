@@ -23,6 +23,8 @@ def run():
     )
     world = world_of(csma)
     window_s = schedule_for(world).window_us / 1e6
+    # All use the same window, so ours is not chosen.
+    csma = csma.model_copy(update={"network": csma.network.model_copy(update={"send_jitter_s": window_s})})
     bare, layered = peers.Wsnsimpy(positions, radius), peers.Wsnsimpy(positions, radius, window_s)
     own, plain, wsnsimpy = medians(
         lambda: own_rate(ideal), lambda: peers.plain_simpy_rate(world.graph, 15), lambda: bare.rate(5)
