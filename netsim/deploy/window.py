@@ -24,24 +24,28 @@ _TRIED_STEPS, _TRIED_FRAMES = 12, 2000
 
 
 def with_best_window(world: World, fit: Fit) -> Fit:
-    """The window that costs least energy, of those that raise the validation error by under 1%."""
+    """The window that costs least energy, of those that raise the validation error by under 1%.
+
+    The measure is the usual window or, if that does not fit the period, the longest shorter one that does.
+    """
     network, settings = world.scenario.network, fit.settings
     is_open = MACS[network.mac].contends and network.send_jitter_s is None and not network.round_s
     if not is_open or settings.placement != "network" or fit.selection is None:
         return fit
     if not (settings.kind.shifts or settings.kind.own_tracker or fit.tracker):
         return fit
-    most_j = (1 - _WORTHWHILE_SAVING) * _energy_j(world, fit)
-    energies_j = {share: _energy_j(world, replace(fit, window_share=share)) for share in _SHARES}
+    energies_j = {share: _energy_j(world, replace(fit, window_share=share)) for share in (1.0, *_SHARES)}
+    usual = next((share for share in (1.0, *_SHARES[1:]) if np.isfinite(energies_j[share])), 1.0)
+    most_j = (1 - _WORTHWHILE_SAVING) * energies_j[usual]
     cheaper = sorted((share for share in _SHARES if energies_j[share] < most_j), key=energies_j.__getitem__)
     try:
-        most_error = (1 + _TOLERATED_ERROR) * _error(world, fit, 1.0) if cheaper else 0
-        share = next((share for share in cheaper if _error(world, fit, share) <= most_error), None)
-        if share and settings.loss_aware and settings.fit != "network":
+        most_error = (1 + _TOLERATED_ERROR) * _error(world, fit, usual) if cheaper else 0
+        share = next((share for share in cheaper if _error(world, fit, share) <= most_error), usual)
+        if share != 1 and settings.loss_aware and settings.fit != "network":
             fit = fit_method(replace(world, window_share=share), settings)
     except FitError:
         return fit
-    return replace(fit, window_share=share or 1.0)
+    return replace(fit, window_share=share)
 
 
 def _energy_j(world: World, fit: Fit) -> float:
@@ -51,8 +55,11 @@ def _energy_j(world: World, fit: Fit) -> float:
     scenario = world.scenario.model_copy(update={"energy": battery})
     before = replace(world, scenario=scenario, readings=world.in_sample, faults=())
     recorder = Recorder(before, half_widths_for(world, fit), np.zeros(0, dtype=np.int64), 0)
-    ledger = PLACEMENTS["network"](before, fit, first, None).simulate(recorder, lambda: None)
-    return np.inf if ledger.overruns else float(world.profile.active_j(ledger.total()).sum())
+    placed = PLACEMENTS["network"](before, fit, first, None)
+    if (placed.busy_us or 0) >= world.period_us:
+        return np.inf
+    ledger = placed.simulate(recorder, lambda: None)
+    return float(world.profile.active_j(ledger.total()).sum())
 
 
 def _error(world: World, fit: Fit, share: float) -> float:

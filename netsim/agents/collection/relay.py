@@ -107,6 +107,7 @@ class RelayAgent(Agent):
         )
         if router.is_anchored and (has_lost_child or gone - self._children.keys()):
             router.raise_alarm(is_own=True)
+            router.missing |= gone - self._children.keys()
         if router.unanchored_turns == 1:
             self._repair_children |= dict.fromkeys(self._children, self._turns)
         self._repair_children = {
@@ -201,7 +202,9 @@ class RelayAgent(Agent):
         if router is None:
             return
         self.port.ack_pending = router.is_alarmed
-        if (router.takes_part or self._repair_children) and not self._repair_is_booked:
+        if (
+            router.takes_part(self._step // self.timetable.batch) or self._repair_children
+        ) and not self._repair_is_booked:
             self._repair_is_booked = True
             self.turn.at(self.timetable.beacons.from_us, self._exchange_beacons)
             self.turn.at(self.timetable.beacons.until_us, self._follow_repair)

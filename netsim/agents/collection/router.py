@@ -62,6 +62,8 @@ class Router:
     def __init__(self, record: RouterRecord) -> None:
         self.route = record.route
         self.unanchored_turns = 0
+        self.missing: set[int] = set()
+        """Rerouted children that fell silent. It may be their only way, so it listens for their calls."""
         self._record, self._known = record, dict(record.neighbours)
         self._failed_turns = self._beacons_due = self._unsettled_turns = 0
         self._raised_turns = self._warned_turns = 0
@@ -80,13 +82,15 @@ class Router:
         """This is what it passes down."""
         return self.raises_alarm or self._warned_turns > 0 or not self.is_anchored
 
-    @property
-    def takes_part(self) -> bool:
-        return self.is_alarmed or self._record.always_listens
+    def takes_part(self, turn: int) -> bool:
+        hears_calls = bool(self.missing) and turn % _CALLING_TURNS == 0
+        return self.is_alarmed or self._record.always_listens or hears_calls
 
     def raise_alarm(self, is_own: bool) -> None:
         """One that is only passed on lapses unless it is heard again."""
         self._raised_turns = max(self._raised_turns, _ALARM_TURNS if is_own else 1)
+        # Children that are acknowledged before the next alarm arrives must hear of this one.
+        self._warned_turns = max(self._warned_turns, PATIENCE_TURNS)
         self._unsettle(1)
 
     def warn(self, turns: int) -> None:
@@ -155,6 +159,9 @@ class Router:
         if (link_cost := self._record.link_costs.get(beacon.sender)) is None:
             return theirs
         self._unsettle(_UNSETTLED_TURNS)
+        if beacon.sender in self.missing:
+            self.missing.remove(beacon.sender)
+            self.raise_alarm(is_own=True)
         self._known[beacon.sender], route = theirs, self.route
         loses_anchor = beacon.sender == route.parent and theirs.kind is not Kind.DEPLOYED
         if loses_anchor or not (self.is_anchored or route.depth == 0):

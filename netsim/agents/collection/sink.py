@@ -63,9 +63,8 @@ class Sink:
             self._follower, self._is_cold = central.start(), True
             self._copies = Copies(central.dual.coefficients) if central.dual else None
         self._before = deepcopy((self._follower, self._copies, self._is_cold)) if more_may_follow else None
-        # A standby that hears few nodes has more likely been cut off than outlived the sink.
-        is_aside = central.is_standby and 2 * len(reports) <= len(central.members)
-        self._members, self._reports = list(reports) if is_aside else central.members, len(reports)
+        # A standby cannot tell whether the sink still serves the nodes that it does not hear.
+        self._members, self._reports = list(reports) if central.is_standby else central.members, len(reports)
         rows, sent = np.full((batch, self._nodes), np.nan), np.zeros(self._nodes, dtype=bool)
         for origin, values in reports.items():
             if values:
@@ -128,4 +127,8 @@ class Sink:
         held = self._follower.state_values | {
             COLLECT: 2 * dual.coefficients.size + self._nodes if dual else 0
         }
-        return {phase: self._own_share(values) for phase, values in held.items() if values}
+        return {
+            phase: self._own_share(values) * (2 if self._before else 1)
+            for phase, values in held.items()
+            if values
+        }

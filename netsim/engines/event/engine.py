@@ -4,6 +4,7 @@ import gc
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from operator import and_
 
 import numpy as np
 
@@ -134,7 +135,9 @@ class Network:
 
     def _note_overrun(self, published: Published) -> None:
         waiting = np.isnan(published.latency_us).tolist()
-        self._overruns += any(
+        # A node that works in rounds publishes in every step, and may be asleep between two of them.
+        cut_short = self._medium.schedule.traffic.in_rounds and any(map(and_, waiting, self._medium.powered))
+        self._overruns += cut_short or any(
             radio.queue or (waiting[radio.address] and radio.awake_since != NEVER) for radio in self._radios
         )
         for radio in self._radios:

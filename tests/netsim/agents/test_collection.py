@@ -161,3 +161,21 @@ def test_the_loss_of_a_leaf_disturbs_nobody_else_and_its_cost_passes(mac, durati
 def test_frames_that_overtake_each_other_lose_no_forecast(mac):
     outcome = simulate(MESH, {"m": SINK}, horizon=12, network={"mac": mac, "jitter_s": 0.03})
     assert outcome.summary.methods["m"].availability > 0.999
+
+
+@pytest.mark.parametrize(("link", "network"), [(6, {"mac": "tdma"}), (6, {"mac": "csma", "delay_s": 0.05})])
+def test_the_alarm_reaches_branches_that_are_served_before_it_arrives(link, network):
+    cut = {"f": {"kind": "link", "links": [[f"n{link}", f"n{link + 1}"]], "at": 3}}
+    data = dataset_of(nx.cycle_graph(9), wavy(9, 100))
+    outcome = simulate(data, {"m": SINK}, horizon=1, network=network, faults=cut, sink={"nodes": ["n0"]})
+    assert fresh_share(outcome).min() > 0.75
+
+
+def test_a_rerouted_node_that_was_long_away_is_heard_again():
+    faults = {
+        "a": {"kind": "crash", "nodes": ["n2"], "at": 2},
+        "b": {"kind": "crash", "nodes": ["n3"], "at": 20, "duration": 20},
+    }
+    data = dataset_of(nx.cycle_graph(7), wavy(7, 240))
+    outcome = simulate(data, {"m": SINK}, horizon=1, faults=faults, sink={"nodes": ["n0"]})
+    assert fresh_share(outcome)[3] > 0.65

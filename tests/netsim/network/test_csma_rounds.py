@@ -53,5 +53,12 @@ def test_the_window_is_cut_where_most_neighbours_stay_silent():
     assert np.mean(chosen.rnmse) < 1.02 * np.mean(usual.rnmse)
 
 
-def test_no_window_is_chosen_that_overruns_the_period():
-    assert run(nx.complete_graph(12), steps=120, period_s=0.2).runs["m"].ledger.overruns == 0
+@pytest.mark.parametrize("period_s", [0.13, 0.17])
+def test_no_window_is_chosen_that_overruns_the_period(period_s):
+    outcome = run(nx.cycle_graph(6), {"lags": 1, "hops": 3}, steps=60, period_s=period_s)
+    assert outcome.summary.methods["m"].availability == 1
+
+
+def test_every_step_that_is_cut_short_counts_as_an_overrun():
+    outcome = run(nx.cycle_graph(6), {"lags": 1, "hops": 3}, steps=60, period_s=0.06, send_jitter_s=0.025)
+    assert outcome.runs["m"].ledger.overruns == outcome.summary.steps
