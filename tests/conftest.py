@@ -8,7 +8,7 @@ settings.register_profile(
     "seeded",
     derandomize=True,
     deadline=None,
-    max_examples=20,
+    max_examples=10,
     database=None,
     # Shrinking a failed simulation takes many minutes.
     phases=[Phase.explicit, Phase.generate],

@@ -41,6 +41,7 @@ def test_the_network_fit_equals_the_central_one_unless_frames_are_lost(compared)
     assert fits.rnmse["30% loss"] < 0.2
 
 
+@pytest.mark.slow
 def test_loss_hurts_plain_powers_most(runner, shown):
     tables = shown(loss.run(runner, ("molene",), (0.3,))).tables
     errors = tables["errors"].query("horizon == 1").set_index("method").rnmse
@@ -49,6 +50,7 @@ def test_loss_hurts_plain_powers_most(runner, shown):
     assert tables["costs"].set_index("method").frames["G-VARMA at a sink"] > 1.5 * 31 * 4
 
 
+@pytest.mark.slow
 def test_saving_radio_costs_accuracy(runner, shown):
     tables = shown(radio_saving.run(runner, ("dog",), (0, 2), (32, 8), (2,))).tables
     plain, predicted, batched = tables["to-a-sink"].itertuples()
@@ -83,6 +85,7 @@ def test_adapting_pays_after_the_change(shown):
     assert daily.diff().idxmax() == 0
 
 
+@pytest.mark.slow
 def test_only_the_sinks_death_harms_the_survivors(runner, shown):
     both = {"nodes": methods.direct("molene"), "sink": methods.gvarma("molene")}
     tables = shown(faults.run(runner, sparing=1, killing=1, compared=both)).tables

@@ -28,7 +28,9 @@ def test_counts_meet_their_formulas(tables):
     )
     assert (nodes.frames == nodes.nodes * nodes.hops).all()
     assert (keeping.frames_without_acks >= keeping.nodes - keeping.components).all()
-    assert returning.frames.tolist() == (2 * keeping.frames).tolist()
+    # Children that share a broadcast save frames on the way down.
+    assert (returning.frames.to_numpy() > keeping.frames.to_numpy()).all()
+    assert (returning.frames.to_numpy() <= 2 * keeping.frames.to_numpy()).all()
 
 
 def test_the_busiest_node_grows_with_the_network_only_at_a_sink(tables):

@@ -86,6 +86,7 @@ def test_ignoring_power_drops_frequencies_and_accuracy(runner, monkeypatch, show
     assert 0 < table.loss.iloc[1] < table.loss.iloc[2]
 
 
+@pytest.mark.slow
 def test_trackers_give_the_known_errors(runner, shown):
     table = shown(tracking.run(runner, ("molene",), (0.25,), skipped=("kernel Kalman",))).tables["errors"]
     errors = table.set_index(["history", "tracker"]).rnmse

@@ -47,6 +47,7 @@ def test_one_broadcast_beats_the_papers_central_model(healthy):
     assert direct.rnmse[4] <= 0.505
 
 
+@pytest.mark.slow
 def test_intervals_cover_with_and_without_loss(healthy, molene):
     lossy = simulate(
         molene, {name: METHODS[name] for name in ("gpvar", "direct", "gvarma")}, network={"loss": 0.3}
@@ -105,6 +106,7 @@ def test_send_on_delta_trades_frames_for_error(molene):
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2])
+@pytest.mark.slow
 def test_survivors_hardly_notice_a_fifth_of_the_nodes_dying(healthy, molene, seed):
     methods = {"gpvar": PAPER, "direct": DIRECT}
     struck = simulate(molene, methods, seed=seed, horizon=1, faults={"f": {"kind": "crash", "share": 0.2}})
@@ -115,6 +117,7 @@ def test_survivors_hardly_notice_a_fifth_of_the_nodes_dying(healthy, molene, see
         assert after <= 1.03 * before
 
 
+@pytest.mark.slow
 def test_a_healed_partition_leaves_no_lasting_error(healthy, molene):
     fault = {"kind": "partition", "share": 0.4, "at": 50, "duration": 48}
     struck = simulate(molene, {"gpvar": PAPER, "gvarma": SINK}, horizon=1, faults={"f": fault})

@@ -33,6 +33,7 @@ def measure(data_dir):
     ("method", "fraction", "loss", "most"),
     [(FILTER, 0.1, 0, 0.046), (FILTER, 0.25, 0.3, 0.034), ({"lags": 3, "hops": 3}, 0.1, 0, 0.065)],
 )
+@pytest.mark.slow
 def test_few_nodes_sampling_on_noaa(measure, method, fraction, loss, most):
     # The paper's model takes three more rounds for each further step ahead, and only the first is judged.
     horizon = 5 if method is FILTER else 1
@@ -54,6 +55,7 @@ def test_single_edges_and_one_source_on_molene(measure):
     assert one.per_step.active_energy_j <= 19.3e-3 / 4
 
 
+@pytest.mark.slow
 def test_send_on_delta_on_noaa(measure, data_dir):
     readings = load_dataset(load_scenario("noaa"), data_dir).readings
     change = np.sqrt(np.mean(np.diff(readings[: len(readings) // 2], axis=0) ** 2))

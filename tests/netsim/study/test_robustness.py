@@ -114,6 +114,7 @@ def test_a_fit_that_is_worse_than_the_mean_is_not_saved_in_silence(tmp_path):
     assert "worse than each" in stored.forecast(noise).attrs["notes"][-1]
 
 
+@pytest.mark.slow
 def test_a_tracker_that_runs_away_says_so_and_the_default_does_not_run_away():
     data = dataset_of(nx.circulant_graph(20, [1, 2]), smooth(20, 600, np.random.default_rng(0)))
     methods = {name: {"lags": 3, "hops": 2, "tracker": name} for name in ("local", "iterative")}

@@ -126,6 +126,7 @@ def test_an_offline_method_has_no_costs_and_is_never_chosen(small, done):
 
 def test_a_battery_that_never_runs_out_meets_any_lifetime(small, done):
     free = {"energy.sleep_w": 0, "energy.sample_j": 0, "energy.flop_j": 0, "methods.near.hops": 0}
+    free["energy.self_discharge"] = 0
     result = netsim.sweep(small, free, methods=["near"], seeds=2, budget="lifetime_days=1e9")
     assert list(result.runs.lifetime_days) == [inf, inf]
     assert json.loads(result.to_json())["choice"]["metrics"]["lifetime_days"]["mean"] is None
