@@ -1,4 +1,4 @@
-"""Should sensor nodes forecast for themselves or send everything to a sink? Simulate both."""
+"""Should sensor nodes forecast alone, forecast together, or send everything to a sink?"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from netsim.api.fitted import FittedModel as FittedModel
     from netsim.api.fitted import fit as fit
     from netsim.api.fitted import load_model as load_model
+    from netsim.api.planning import PlanResult as PlanResult
+    from netsim.api.planning import plan as plan
     from netsim.api.result import Result as Result
     from netsim.api.result import load_result as load_result
     from netsim.api.running import run as run
@@ -34,6 +36,7 @@ _HOMES = {
     "Frame": "netsim.frames",
     "InputError": "predictors",
     "Node": "netsim.agents.base",
+    "PlanResult": "netsim.api.planning",
     "Port": "netsim.frames",
     "Result": "netsim.api.result",
     "RoundAgent": "netsim.agents.rounds",
@@ -45,6 +48,7 @@ _HOMES = {
     "load_result": "netsim.api.result",
     "load_scenario": "scenarios",
     "load_sweep": "netsim.api.sweeping",
+    "plan": "netsim.api.planning",
     "run": "netsim.api.running",
     "sweep": "netsim.api.sweeping",
 }

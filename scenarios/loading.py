@@ -4,7 +4,7 @@ import codecs
 import json
 import re
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from copy import deepcopy
 from difflib import get_close_matches
 from os import PathLike
@@ -43,6 +43,7 @@ def load_scenario(source: ScenarioSource = None, overrides: Mapping[str, Any] | 
         source = {} if _replaces_data(overrides) else "field"
     origin, table = _read(source)
     table.setdefault("methods", deepcopy(DEFAULT_METHODS))
+    _yield_auto_values(table["methods"], overrides.keys())
     for key, value in overrides.items():
         _override(table, key, value, overrides.keys())
     _anchor_paths(table, Path.cwd())
@@ -176,6 +177,21 @@ def _anchor_paths(table: Table, folder: Path) -> None:
             file, colon, name = method["agent"].rpartition(":")
             if file.endswith(".py"):
                 method["agent"] = f"{(folder / file).resolve()}{colon}{name}"
+
+
+def _yield_auto_values(methods: Any, keys: Collection[str]) -> None:
+    """An optional method whose key is overridden is wanted. A new model takes over no `auto` value."""
+    for name, method in list(methods.items()) if isinstance(methods, dict) else ():
+        own = {key.split(".")[2] for key in keys if key.startswith(f"methods.{name}.")}
+        if not (own and isinstance(method, dict)):
+            continue
+        is_optional = method.get("enabled") == "auto"
+        if own & {"model", "agent"}:
+            methods[name] = {
+                key: value for key, value in method.items() if not is_optional and value != "auto"
+            }
+        elif is_optional:
+            method["enabled"] = True
 
 
 def _override(table: Table, key: str, value: Any, all_keys: Iterable[str]) -> None:

@@ -41,8 +41,9 @@ _SPECTRAL = {"estimator", "covariance", "smooth_graph", "smooth_time"}
 class MethodSettings(Section):
     """One way to forecast. Where a key takes a list, the best entry is chosen on the validation data."""
 
-    enabled: bool = True
-    """Whether the method is run; `false` switches off one of a preset's."""
+    enabled: bool | Literal["auto"] = True
+    """Whether the method is run; `false` switches off one of a preset's. With `auto`, `netsim run` includes
+    it where the engine and the data allow, and `sweep` and `fit` only if it is named."""
     model: str = "gpvar"
     """`gpvar`, `rgpvar`, `subgraph`, `gvarma`, `arma`, `var`, `lms`, `rls` or `persistence`; `agent` with
     `agent`."""
@@ -57,8 +58,9 @@ class MethodSettings(Section):
     """L_p for each lag, in place of `lags` and `hops`."""
     ma: Choice[Order] = None
     """Q, for `gvarma` and `arma`; 0 if left out."""
-    season: Annotated[float, Field(ge=2)] | None = None
-    """Period in steps of a cycle that each node removes before forecasting and adds back after."""
+    season: Annotated[float, Field(ge=2)] | Literal["auto"] | None = None
+    """Period in steps of a cycle that each node removes before forecasting and adds back after. `auto` looks
+    for one in the in-sample readings."""
     harmonics: Choice[Count] = None
     """Sinusoids in the season; 2 if left out."""
     multistep: Literal["recursive", "direct"] = "recursive"
@@ -243,7 +245,7 @@ class MethodSettings(Section):
         if defaults:
             grid |= self.kind.further_grid(dict(self))
         for key, value in self:
-            if key in self.kind.keys - self._sink_keys() and value is not None:
+            if key in self.kind.keys - self._sink_keys() and value not in (None, "auto"):
                 grid[key] = value if isinstance(value, tuple) else (value,)
         for key, value in self.options.items():
             grid[key] = tuple(value) if isinstance(value, list | tuple) else (value,)

@@ -1,6 +1,6 @@
 """A scenario: everything that decides the result of a run."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -15,7 +15,15 @@ from scenarios.network_settings import (
 )
 from scenarios.section import Section
 
-DEFAULT_METHODS = {name: {"model": name} for name in ("gpvar", "gvarma", "persistence")}
+_TUNED = {"enabled": "auto", "model": "gpvar", "multistep": "direct", "per_node": True, "season": "auto"}
+DEFAULT_METHODS: dict[str, dict[str, Any]] = {
+    "gpvar": {"model": "gpvar", "season": "auto"},
+    "gvarma": {"model": "gvarma", "season": "auto"},
+    "persistence": {"model": "persistence"},
+    "tuned-alone": _TUNED | {"hops": 0, "tracker": "hold"},
+    "tuned-network": _TUNED | {"hops": 1, "per_edge": True, "loss_aware": True},
+    "tuned-sink": _TUNED | {"hops": 1, "placement": "sink", "sources": "all"},
+}
 
 
 class GraphSettings(Section):
@@ -90,3 +98,13 @@ class Scenario(Section):
     @property
     def enabled_methods(self) -> dict[str, MethodSettings]:
         return {name: method for name, method in self.methods.items() if method.enabled}
+
+    def without_optional_methods(self) -> Self:
+        """The scenario without its methods of `enabled = "auto"`, unless it has no others to run."""
+        kept = {name: method for name, method in self.methods.items() if method.enabled != "auto"}
+        if not any(method.enabled for method in kept.values()):
+            kept = {
+                name: method.model_copy(update={"enabled": bool(method.enabled)})
+                for name, method in self.methods.items()
+            }
+        return self.model_copy(update={"methods": kept})

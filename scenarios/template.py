@@ -33,8 +33,8 @@ neighbours = 10               # each node is joined to its nearest
 
 [network]
 loss = 0.0                    # chance that a frame is lost, on each link
-mac = "ideal"                 # or "csma", "tdma"
-value_bits = 32               # 64, 32, 16 or 8
+# mac = "csma"                # or "tdma"; by default "ideal" in a run, and "csma" in a plan
+# value_bits = 16             # or 64, 8; by default 32 in a run, and chosen in a plan
 
 [energy]
 # profile = "nrf52840"        # or "cc2420" (the default), "first-order"
@@ -57,15 +57,25 @@ lags = [1, 2, 3]              # past steps used
 hops = [1, 2]                 # rounds of exchange in each step
 multistep = "direct"          # all horizons from the same rounds; "recursive" repeats them for each
 per_node = true               # each node refines the shared coefficients
-# season = 24                 # steps in a cycle, such as a day; give the sink's method the same
+season = "auto"               # or the steps in a cycle, such as 24; give every side the same
 # loss_aware = true           # fit for the loss that the network has
 
 [methods.at-sink]
 model = "gvarma"              # a sink collects every reading, forecasts, and sends the forecasts back
 placement = "sink"
 lags = [1, 2, 3]
-# season = 24
+season = "auto"
 # return_forecasts = false    # if only the sink needs them
+
+[methods.alone]
+model = "gpvar"
+hops = 0                      # no exchange: each node forecasts from its own past
+tracker = "hold"              # and fills its own gaps
+lags = [1, 2, 3]
+multistep = "direct"
+per_node = true
+season = "auto"
+enabled = "auto"              # netsim run includes it where it can; sweep and fit, if it is named
 
 [methods.persistence]
 model = "persistence"         # repeats the last reading, with no radio: the forecast to beat

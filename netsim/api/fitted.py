@@ -3,7 +3,7 @@
 import json
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +17,15 @@ from netsim.model.firmware import firmware_of
 from netsim.model.stored import StoredModel, read_stored, write_stored
 from netsim.model.training import train
 from netsim.report.terminal import paragraph
-from netsim.report.wording import counted, number
+from netsim.study.automatic import season_note, season_of
 from netsim.study.prepare import prepare
+from netsim.wording import counted, number
+from netsim.world.world import World
 from predictors import InputError
 from predictors.errors import PoorFitWarning
+from scenarios.dataset import Dataset
 from scenarios.loading import ScenarioSource
+from scenarios.schema import Scenario
 
 _SHOWN_SETTINGS = (
     "lags", "hops", "ma", "season", "shrinkage", "rank", "bandwidth", "step_size", "forgetting", "sources",
@@ -99,7 +103,8 @@ def fit(
     refitted to all readings. `out` and `firmware` are as in `FittedModel.save`.
     """
     inputs = gather(scenario, overrides, readings, graph, positions, None if method is None else [method])
-    (name, settings), *others = inputs.scenario.enabled_methods.items()
+    chosen = inputs.scenario.without_optional_methods()
+    (name, settings), *others = chosen.enabled_methods.items()
     if others:
         raise InputError(
             f"Say which method to fit with --method: {', '.join(inputs.scenario.enabled_methods)}."
@@ -113,12 +118,28 @@ def fit(
     check_outputs(
         (Path(path) for path in (out, firmware) if path is not None), input_files(inputs.scenario, scenario)
     )
-    fitted = FittedModel(train(prepare(inputs.scenario, inputs.load(data_dir))))
+    fitted = FittedModel(train(_world_to_fit(chosen, inputs.load(data_dir))))
     if warning := fitted._record.about.warning:
         warnings.warn(warning, PoorFitWarning, stacklevel=2)
     if out is not None:
         fitted.save(out, firmware=firmware)
     return fitted
+
+
+def _world_to_fit(scenario: Scenario, dataset: Dataset) -> World:
+    """A seasonal model needs time stamps to forecast, so the paper's two models get no season unasked."""
+    [(name, settings)] = scenario.enabled_methods.items()
+    if settings.season != "auto" or name not in ("gpvar", "gvarma"):
+        return prepare(scenario, dataset)
+    plain = settings.model_copy(update={"season": None, "harmonics": None})
+    world = prepare(scenario.model_copy(update={"methods": {name: plain}}), dataset)
+    if season := season_of(world):
+        note = (
+            f"{season_note(world, season)}. netsim run models it, but this fit does not, so that its "
+            f"forecasts need no time stamps; --set methods.{name}.season={season:g} adds it."
+        )
+        return replace(world, dataset=replace(dataset, notes=(*dataset.notes, note)))
+    return world
 
 
 def load_model(path: PathName) -> FittedModel:

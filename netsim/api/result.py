@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,9 @@ from netsim.report.run.tables import summary_text
 from netsim.scoring.summary import Costs, Summary
 from netsim.study.run import Outcome
 from predictors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(eq=False, repr=False)
@@ -86,6 +89,22 @@ class Result:
         if self._outcome is None or not self._has_forecasts:
             raise InputError("This result holds no forecasts; call netsim.run with forecasts=True.")
         return pd.concat(forecast_blocks(self._outcome), ignore_index=True)
+
+    def plot(self, name: str | None = None) -> "Figure":
+        """One of the report's figures, which a notebook shows. The names are those of the files in figures/.
+
+        By default it is `over-time`, or `error-by-horizon` for a loaded result, which has no single steps.
+        """
+        from netsim.report.run.page import drawings
+
+        available = drawings(self._record, self._outcome)
+        name = name or next(iter(available))
+        if name not in available:
+            raise InputError(f"This result has no figure {name!r}; choose among {', '.join(available)}.")
+        figure = available[name]()
+        if figure is None:
+            raise InputError(f"No method of this result has anything to show in {name!r}; choose another.")
+        return figure
 
     def save(self, folder: PathName, *, report: bool = True, figures: Sequence[str] = ("svg",)) -> None:
         """Write what `netsim run --out` does, all or nothing. A loaded result writes what it had."""

@@ -21,7 +21,7 @@ from scenarios.loading import SUMMARY_FORMAT
 SUMMARY, LEDGER, NODES, REPORT = "summary.json", "ledger.csv", "per-node.csv", "report.html"
 MOST_LISTED_NODES = 10_000
 _FORMATS = ("pdf", "svg", "png")
-_FIGURES = ("error-by-horizon", "error-by-energy", "forecasts", "cost-by-phase", "cost-by-node")
+_FIGURES = ("error-by-horizon", "error-by-energy", "over-time", "forecasts", "cost-by-phase", "cost-by-node")
 FILE_NAMES = (
     SUMMARY,
     LEDGER,

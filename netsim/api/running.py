@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from netsim.answer.contenders import with_answer
 from netsim.api.inputs import PathName, gather
 from netsim.api.outputs import Drafts, check_outputs, drafting, input_files
 from netsim.api.result import Result, result_of
@@ -56,7 +57,9 @@ def run(
     with progress_bar(progress) as show, drafting() as drafts:
         world = prepare(inputs.scenario, inputs.load(data_dir))
         with _tracing(drafts, trace) as tracer:
-            outcome = run_study(world, Options(bool(forecasts), tracer, show))
+            options = Options(bool(forecasts), tracer, show, replay=True)
+            outcome = run_study(world, options)
+        outcome = with_answer(outcome, options)
         show("writing", 1, 1)
         if forecast_file is not None:
             with drafts.file(forecast_file) as draft, draft.open("wb") as file:

@@ -1,7 +1,6 @@
 """`netsim.sweep`, `netsim.load_sweep` and the result that they give."""
 
 import json
-import sys
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import cached_property, partial
@@ -14,14 +13,13 @@ import pandas as pd
 from netsim.api.inputs import PathName, gather
 from netsim.api.outputs import check_outputs, drafting, input_files, tidy_on_termination
 from netsim.report.csv_tables import sweep_csv_text
-from netsim.report.progress import progress_bar
+from netsim.report.progress import progress_bar, tell
 from netsim.report.sweep.tables import document, means_table, runs_table
 from netsim.report.sweep.text import sweep_text
-from netsim.report.wording import printable
 from netsim.sweeps.budget import Budget, limit_texts
 from netsim.sweeps.execute import Callbacks, Work, execute
+from netsim.sweeps.expand import check_something_can_run, expand_sweep
 from netsim.sweeps.inputs import SweepInputs
-from netsim.sweeps.plan import check_something_can_run, plan_sweep
 from netsim.sweeps.pool import check_pool
 from netsim.sweeps.results import Results, read_results
 from netsim.sweeps.store import DERIVED, MANIFEST, MEANS_CSV, REPORT, RESULTS_JSON, RUNS_CSV, locked
@@ -130,26 +128,21 @@ def sweep(
         inputs = gather(scenario, {**overrides, **point}, readings, graph, positions, methods)
         if sweep_inputs.given is None and inputs.arrays is not None:
             sweep_inputs.given = inputs.load(data_dir)
-        return inputs.scenario
+        return inputs.scenario.without_optional_methods()
 
     with tidy_on_termination(), ExitStack() as stack:
         show = stack.enter_context(progress_bar(progress))
-        plan = plan_sweep(resolve, vary, seeds, limit_texts(budget), sweep_inputs)
+        expanded = expand_sweep(resolve, vary, seeds, limit_texts(budget), sweep_inputs)
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="netsim-")) if out is None else out)
-        sources = {file for run in plan.runs for file in input_files(run.scenario, scenario)}
+        sources = {file for run in expanded.runs for file in input_files(run.scenario, scenario)}
         check_outputs([folder / name for name in (MANIFEST, *DERIVED)], sources)
-        check_something_can_run(plan)
+        check_something_can_run(expanded)
         stack.enter_context(locked(folder))
         callbacks = Callbacks(
-            lambda done, total: show(f"{done:,} of {total:,} runs", done, total), partial(_tell, progress)
+            lambda done, total: show(f"{done:,} of {total:,} runs", done, total), partial(tell, progress)
         )
-        work = execute(plan, folder, jobs, scheduler, callbacks)
+        work = execute(expanded, folder, jobs, scheduler, callbacks)
         result = SweepResult(read_results(folder), work)
         if out is not None:
             _write_derived(result, folder, report)
     return result
-
-
-def _tell(wanted: bool, notice: str) -> None:
-    if wanted:
-        print(printable(notice), file=sys.stderr, flush=True)

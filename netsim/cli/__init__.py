@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import netsim
-from netsim.cli import init, model, reproduce, run, sweep
+from netsim.cli import init, model, plan, reproduce, run, sweep
 
 app = typer.Typer(
     add_completion=False,
@@ -16,6 +16,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(plan.plan)
 app.command()(run.run)
 app.command()(model.fit)
 app.command()(model.forecast)
@@ -36,7 +37,7 @@ def _netsim(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Should sensor nodes forecast for themselves, or send everything to a sink? Simulate both."""
+    """Should sensor nodes forecast alone, forecast together, or send everything to a sink?"""
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -49,7 +50,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except KeyboardInterrupt:
         sys.exit(130)
     except ValueError as error:
-        from netsim.report.wording import printable
+        from netsim.wording import printable
         from predictors import InputError
 
         if not isinstance(error, InputError):

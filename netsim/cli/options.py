@@ -47,6 +47,19 @@ Methods = Annotated[
     list[str] | None, Option("--method", metavar="NAME", help="Run only this method. Repeatable.")
 ]
 OutDir = Annotated[Path, Option("--out", metavar="DIR", help="Folder for the results.")]
+Budget = Annotated[
+    list[str] | None,
+    Option(
+        "--budget",
+        metavar="COST=LIMIT",
+        help="Choose the most accurate setting with this cost or better, as in lifetime_days=365 or "
+        "latency_s=0.5. Repeatable.",
+    ),
+]
+Jobs = Annotated[int | None, Option("--jobs", metavar="N", help="Local processes; one a core if not given.")]
+Scheduler = Annotated[
+    str | None, Option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+]
 
 
 def overrides_from(

@@ -17,28 +17,15 @@ Seeds = Annotated[
     int | None,
     Option("--seeds", metavar="N", help="Seeds for each point, from the scenario's up; 1 if not given."),
 ]
-Budget = Annotated[
-    list[str] | None,
-    Option(
-        "--budget",
-        metavar="COST=LIMIT",
-        help="Name the most accurate setting with this cost or better, as in lifetime_days=365 or "
-        "latency_s=0.5. Repeatable.",
-    ),
-]
-Jobs = Annotated[int | None, Option("--jobs", metavar="N", help="Local processes; one a core if not given.")]
-Scheduler = Annotated[
-    str | None, Option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
-]
 
 
 def sweep(
     scenario: options.ScenarioName = None,
     vary: Vary = None,
     seeds: Seeds = None,
-    budget: Budget = None,
-    jobs: Jobs = None,
-    scheduler: Scheduler = None,
+    budget: options.Budget = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
     out: options.OutDir = Path("out/sweep"),
     assignments: options.Assignments = None,
     methods: options.Methods = None,

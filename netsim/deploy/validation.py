@@ -32,8 +32,6 @@ from scenarios.method_settings import MethodSettings
 WHOLE_NODES, _PART_NODES = 300, 200
 """A larger network is tried on a part of this many nodes."""
 _MOST_STEPS, _WARM_UP_STEPS = 400, 16
-_TRAINING_SHARE = 0.7
-"""Of the log, where the scenario sets no validation steps aside."""
 
 
 def tracker_inputs(
@@ -83,9 +81,7 @@ class Trial:
 
     def __init__(self, world: World) -> None:
         self._world = world
-        self._train = (
-            world.train if world.train < world.test_start else int(_TRAINING_SHARE * world.test_start)
-        )
+        self._train = world.validation_start
         self._first = max(0, self._train - world.scenario.horizon - _WARM_UP_STEPS)
         self.nodes, self._graph, self._entries = _part(world.graph)
         self._log = world.log[: self._train + _MOST_STEPS, self.nodes]

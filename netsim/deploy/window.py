@@ -10,7 +10,7 @@ import numpy as np
 
 from netsim.deploy.fitting import Fit, fit_method, half_widths_for
 from netsim.deploy.nodes import schedule_for
-from netsim.deploy.placements import PLACEMENTS
+from netsim.deploy.placements import PLACEMENTS, Placed
 from netsim.deploy.validation import Trial
 from netsim.network.mac.registry import MACS
 from netsim.scoring.recorder import Recorder
@@ -23,10 +23,11 @@ _TOLERATED_ERROR, _WORTHWHILE_SAVING = 0.01, 0.05
 _TRIED_STEPS, _TRIED_FRAMES = 12, 2000
 
 
-def with_best_window(world: World, fit: Fit) -> Fit:
+def with_best_window(world: World, fit: Fit, search: bool = True) -> Fit:
     """The window that costs least energy, of those that raise the validation error by under 1%.
 
     The measure is the usual window or, if that does not fit the period, the longest shorter one that does.
+    Without `search`, that one is taken.
     """
     network, settings = world.scenario.network, fit.settings
     is_open = MACS[network.mac].contends and network.send_jitter_s is None and not network.round_s
@@ -34,6 +35,9 @@ def with_best_window(world: World, fit: Fit) -> Fit:
         return fit
     if not (settings.kind.shifts or settings.kind.own_tracker or fit.tracker):
         return fit
+    if not search:
+        shorter = (replace(fit, window_share=share) for share in (1.0, *_SHARES[1:]))
+        return next((one for one in shorter if _fits(world, PLACEMENTS["network"](world, one, 0, None))), fit)
     energies_j = {share: _energy_j(world, replace(fit, window_share=share)) for share in (1.0, *_SHARES)}
     usual = next((share for share in (1.0, *_SHARES[1:]) if np.isfinite(energies_j[share])), 1.0)
     most_j = (1 - _WORTHWHILE_SAVING) * energies_j[usual]
@@ -48,6 +52,10 @@ def with_best_window(world: World, fit: Fit) -> Fit:
     return replace(fit, window_share=share)
 
 
+def _fits(world: World, placed: Placed) -> bool:
+    return (placed.busy_us or 0) < world.period_us
+
+
 def _energy_j(world: World, fit: Fit) -> float:
     """Counted over the last in-sample steps; infinite if they do not fit the period."""
     first = max(0, world.test_start - int(np.clip(_TRIED_FRAMES // world.nodes, 3, _TRIED_STEPS)))
@@ -56,7 +64,7 @@ def _energy_j(world: World, fit: Fit) -> float:
     before = replace(world, scenario=scenario, readings=world.in_sample, faults=())
     recorder = Recorder(before, half_widths_for(world, fit), np.zeros(0, dtype=np.int64), 0)
     placed = PLACEMENTS["network"](before, fit, first, None)
-    if (placed.busy_us or 0) >= world.period_us:
+    if not _fits(world, placed):
         return np.inf
     ledger = placed.simulate(recorder, lambda: None)
     return float(world.profile.active_j(ledger.total()).sum())

@@ -21,9 +21,9 @@ from netsim.model.calibration import Backtest, Widths, calibrate
 from netsim.model.following import follow
 from netsim.model.stored import About, StoredModel
 from netsim.model.timeline import timeline_of
-from netsim.report.wording import counted
 from netsim.study.idle_keys import idle_fitting_keys
 from netsim.study.run import check_methods
+from netsim.wording import counted
 from netsim.world.world import World
 from predictors import FitError
 from predictors.gaps import has_gaps

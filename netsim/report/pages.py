@@ -9,7 +9,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from netsim.report import wording
+from netsim import wording
 
 
 @cache
@@ -22,13 +22,27 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    for word in (wording.number, wording.score, wording.percent, wording.quantity, wording.duration):
+    for word in (
+        wording.number,
+        wording.score,
+        wording.percent,
+        wording.quantity,
+        wording.duration,
+        wording.lifetime,
+        wording.in_unit,
+    ):
         environment.filters[word.__name__] = word
     return environment
 
 
 def render(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(values)
+
+
+def split_headline(headline: str) -> tuple[str, str]:
+    """The first sentence, for the page's title, and the rest."""
+    first, stop, rest = headline.partition(". ")
+    return first + stop.strip(), rest
 
 
 def framed(page: str) -> str:

@@ -7,17 +7,19 @@ import io
 import re
 import textwrap
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import cycle
 from typing import Any
 
 import matplotlib as mpl
+import pandas as pd
 from markupsafe import Markup, escape
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from netsim.report.wording import printable
+from netsim.wording import printable
 
 INK, FAINT = "#1c2430", "#6b7482"
 # Okabe and Ito's colours come first, as they stay distinct for colour-blind readers.
@@ -25,6 +27,18 @@ _COLOURS = (
     *("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#6b7482", "#e69f00", "#56b4e9", "#7a4fb5"),
     *("#8c564b", "#a3a520", "#0b2a5b", "#b3123a", "#0b5d3b", "#f2a58e", "#17becf", "#000000"),
 )
+_STOCK_COLOURS = {
+    **dict.fromkeys(("in-network", "tuned-network"), 0),
+    **dict.fromkeys(("at-sink", "tuned-sink"), 1),
+    **dict.fromkeys(("alone", "tuned-alone"), 2),
+    "gvarma": 3,
+    "persistence": 4,
+    "gvarma-season": 5,
+    "gvarma-chosen": 5,
+    "gpvar-direct": 6,
+    "gpvar": 7,
+}
+SIDE_MARKERS = {"network": "o", "sink": "s", "alone": "^", "offline": "D"}
 _STYLE: dict[Any, Any] = {
     "axes.axisbelow": True,
     "axes.edgecolor": FAINT,
@@ -60,8 +74,14 @@ _UNDATED: dict[str, dict[str, None]] = {
 
 
 def method_colours(names: Iterable[str]) -> dict[str, str]:
-    """Colours go by order, so pass all of a scenario's methods for every figure."""
-    return dict(zip(names, cycle(_COLOURS)))
+    """The presets' names keep their colours on every page. Others go by order, so always pass all names."""
+    names = list(names)
+    own: dict[str, str] = {}
+    for name in names:
+        if name in _STOCK_COLOURS and _COLOURS[_STOCK_COLOURS[name]] not in own.values():
+            own[name] = _COLOURS[_STOCK_COLOURS[name]]
+    free = cycle(colour for colour in _COLOURS if colour not in own.values())
+    return {name: own.get(name) or next(free) for name in names}
 
 
 @contextmanager
@@ -73,9 +93,19 @@ def styled() -> Iterator[None]:
         yield
 
 
+class _NotebookFigure(Figure):
+    """A notebook shows it as a cell's value, whether or not pyplot has been set up."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        buffer = io.BytesIO()
+        with styled():
+            self.savefig(buffer, format="png")
+        return buffer.getvalue(), {"width": round(100 * self.get_figwidth())}
+
+
 def new_figure(width_in: float = 5.0, height_in: float = 3.4) -> Figure:
     """A figure that pyplot does not know of, so that no window or notebook shows it unasked."""
-    return Figure((width_in, height_in), layout="constrained")
+    return _NotebookFigure((width_in, height_in), layout="constrained")
 
 
 def label(name: str, width: int = 26) -> str:
@@ -94,6 +124,28 @@ def legend_below(figure: Figure, axes: Any) -> None:
     columns = max(1, int(13 * figure.get_figwidth()) // (max(map(len, lines)) + 6))
     figure.set_figheight(figure.get_figheight() + 0.16 * max(0, len(lines) / columns - 3))
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, columnspacing=1.2)
+
+
+def scale_errors(axes: Any, errors: Sequence[float]) -> None:
+    """From zero, so that a near tie looks like one; logarithmic if one method would flatten the others."""
+    if max(errors) > 30 * min(errors) > 0:
+        axes.set_yscale("log")
+        plain_log_ticks(axes.yaxis)
+    else:
+        axes.set_ylim(0, 1.08 * max(errors) or 1)
+
+
+def time_axis(axes: Any, times: "pd.Index[Any]") -> None:
+    if isinstance(times, pd.DatetimeIndex):
+        locator = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
+        axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    else:
+        axes.set_xlabel("time")
+
+
+def wall_clock(times: "pd.Index[Any]") -> "pd.Index[Any]":
+    """Matplotlib would show zoned times in UTC."""
+    return times.tz_localize(None) if isinstance(times, pd.DatetimeIndex) else times
 
 
 def plain_log_ticks(axis: Any) -> None:

@@ -5,9 +5,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from threading import Timer
 
-from netsim.report.wording import printable
+from netsim.wording import printable
 
 _QUIET_S = 1.0
+
+
+def tell(wanted: bool, notice: str) -> None:
+    if wanted:
+        print(printable(notice), file=sys.stderr, flush=True)
 
 
 @contextmanager

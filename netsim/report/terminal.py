@@ -3,10 +3,20 @@
 import shutil
 import textwrap
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from rich.cells import cell_len
 
-from netsim.report.wording import printable
+from netsim.wording import printable
+
+
+@dataclass(frozen=True)
+class Table:
+    """A titled table whose cells are ready to print. Each row begins with its name."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
 
 
 def text_table(header: Sequence[str], rows: Sequence[Sequence[str]], width: int | None = None) -> str:

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from netsim.network.costs.ledger import Ledger, bytes_per_value
+from netsim.scoring.history import History
 from netsim.scoring.intervals import Intervals, Remote
 from netsim.scoring.kernels import StepValues, Totals, enter_nodes, enter_on_threads
+from netsim.scoring.replay import LARGEST_REPLAY, Replay
 from netsim.world.world import World
 from predictors.arrays import Bools, Floats, Ints
 
@@ -42,12 +44,15 @@ class Excerpt:
     half_widths: Floats
     present: Floats
     """(step, node)."""
+    down: Bools
 
 
 class Recorder:
     """A node that publishes nothing is scored on the last forecast it had for that time, or on its mean."""
 
-    def __init__(self, world: World, half_widths: Floats, kept_nodes: Ints, kept_steps: int) -> None:
+    def __init__(
+        self, world: World, half_widths: Floats, kept_nodes: Ints, kept_steps: int, replay: bool = False
+    ) -> None:
         """`half_widths` is (node, horizon)."""
         nodes, horizon = half_widths.shape
         self._world = world
@@ -67,8 +72,11 @@ class Recorder:
         self.slowest_sum_us, self.steps_with_forecasts, self.steps = 0.0, 0, 0
         shape = (min(kept_steps, len(world.readings) - world.test_start), len(kept_nodes), horizon)
         self.excerpt = Excerpt(
-            kept_nodes, world.test_start, np.empty(shape), np.empty(shape), np.empty(shape[:2])
-        )
+            kept_nodes, world.test_start,
+            np.empty(shape), np.empty(shape), np.empty(shape[:2]), np.empty(shape[:2], dtype=bool),
+        )  # fmt: skip
+        self.history = History(len(world.readings) - world.test_start, horizon)
+        self.replay = Replay(world, self.history) if replay and world.nodes <= LARGEST_REPLAY else None
 
     def record(self, step: int, published: Published, readings: Floats, down: Bools) -> None:
         """Score what was forecast for `step`, and file what was published in it."""
@@ -78,6 +86,7 @@ class Recorder:
         if 0 <= row < len(self.excerpt.forecasts):
             self.excerpt.forecasts[row] = self._due[slot, kept]
             self.excerpt.half_widths[row] = self._due_widths[slot, kept]
+            self.excerpt.down[row] = down[kept]
             fallback = np.where(np.isnan(readings[kept]), self._due[slot, kept, 0], readings[kept])
             self.excerpt.present[row] = np.where(
                 np.isfinite(published.present[kept]), published.present[kept], fallback
@@ -96,6 +105,10 @@ class Recorder:
         slowest_us = enter(
             self._totals, values, slot, row >= 0, world.scenario.interval_level, 0, world.nodes
         )
+        if row >= 0:
+            self.history.enter(
+                row, world.nodes - int(np.count_nonzero(down)), self.squared_errors, self.truths
+            )
         self.steps += 1
         self.steps_with_forecasts += slowest_us >= 0
         self.slowest_sum_us += max(slowest_us, 0)

@@ -1,6 +1,6 @@
 """The records of summary.json. Fields may be added; none may be removed or change its meaning."""
 
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -120,6 +120,46 @@ class GraphSize(Record):
     edges: int
 
 
+Side = Literal["alone", "network", "sink"]
+"""`alone` is a method on the nodes that sends nothing."""
+
+
+class Contender(Record):
+    """The method that stands for a side. Errors are means over the horizons."""
+
+    method: str
+    rmse: float
+    rnmse: float | None = None
+    validation_rmse: float | None = None
+    """Null if the side has no other method to choose from."""
+
+
+class Gap(Record):
+    """By what share one side's error is below another's, with the 95% interval of that share."""
+
+    lower: Side
+    higher: Side
+    share: float
+    low: float
+    high: float
+    tie: bool
+
+
+class Answer(Record):
+    """Which side forecasts best, and on what grounds."""
+
+    status: Literal["decided", "tie", "withheld"]
+    headline: str
+    reasons: list[str] = Field(default_factory=list)
+    """The grounds and the assumptions; if the answer is withheld, first each cause with its cure."""
+    best: list[Side] = Field(default_factory=list)
+    """The most accurate side, with those that tie with it."""
+    contenders: dict[Side, Contender] = Field(default_factory=dict)
+    gaps: list[Gap] = Field(default_factory=list)
+    battery_matters: bool = False
+    """Whether the choice of side changes the first battery's life by a tenth or more."""
+
+
 class Summary(Record):
     """The whole of summary.json."""
 
@@ -136,3 +176,5 @@ class Summary(Record):
     sinks: list[str] = Field(default_factory=list)
     notes: list[str] = Field(default_factory=list)
     methods: dict[str, MethodSummary]
+    answer: Answer | None = None
+    """Absent from the summaries of release 0.1."""

@@ -16,12 +16,14 @@ MEMORY_BYTES = 16e9
 
 def check_limits_before_loading(scenario: Scenario) -> None:
     """Generated data can be large, and its size is known beforehand."""
-    _check_engine(scenario)
+    _check_engine(scenario.without_optional_methods())
     if scenario.data.readings is None and scenario.data.dataset in (None, "field"):
         check_limits(scenario, scenario.data.size, gappy=False, steps=scenario.data.steps)
 
 
 def check_limits(scenario: Scenario, nodes: int, gappy: bool, steps: int = 0) -> None:
+    """Optional methods are not held to them here, since a run leaves out those that are over a limit."""
+    scenario = scenario.without_optional_methods()
     _check_engine(scenario)
     methods = scenario.enabled_methods
     simulated = any(method.placement != "offline" for method in methods.values())

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, MutableMapping
 from contextlib import nullcontext
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import count
 
@@ -45,6 +45,8 @@ class Options:
     """Told a method's name and its steps done of a total; 0 done means that it is being fitted."""
     fits: MutableMapping[str, Fit] | None = None
     """Where fits are looked up and kept, by `fit_key`."""
+    replay: bool = False
+    """Keep snapshots of the network and its delivery over time, for the report."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,13 +80,28 @@ def check_methods(world: World) -> None:
             raise InputError(f"methods.{name}: {error}") from None
 
 
-def run_study(world: World, options: Options = Options()) -> Outcome:
+def run_study(world: World, options: Options = Options(), tune_window: bool = True) -> Outcome:
     """A method that cannot be fitted is reported as such; it is an error only if none can."""
     with one_blas_thread() if world.nodes < _THREADED_ALGEBRA_NODES else nullcontext():
-        return _compare(world, options)
+        return _compare(world, options, tune_window)
 
 
-def _compare(world: World, options: Options) -> Outcome:
+def run_validation(
+    world: World,
+    name: str,
+    settled: MethodSettings,
+    options: Options = Options(),
+    most_steps: int | None = None,
+    tune_window: bool = True,
+) -> Outcome:
+    """One method, fitted to the training steps and simulated on the validation steps."""
+    early = world.for_validation(most_steps)
+    scenario = world.scenario.model_copy(update={"methods": {name: settled}})
+    options = Options(on_progress=options.on_progress, fits=options.fits)
+    return run_study(replace(early, scenario=scenario), options, tune_window)
+
+
+def _compare(world: World, options: Options, tune_window: bool) -> Outcome:
     scenario = world.scenario
     check_methods(world)
     kept, shipped = _kept(world, options), cache(partial(shipping, world))
@@ -94,7 +111,7 @@ def _compare(world: World, options: Options) -> Outcome:
         watch = Stopwatch()
         try:
             with watch.timing("fit"):
-                fit = with_best_window(world, _fitted(world, settings, options.fits))
+                fit = with_best_window(world, fitted(world, settings, options.fits), tune_window)
             settled[name] = fit.settings
             summaries[name], runs[name] = _run_method(world, name, fit, watch, kept, shipped, options)
         except FitError as error:
@@ -143,7 +160,7 @@ def _kept(world: World, options: Options) -> tuple[Ints, int]:
     return np.arange(world.nodes), steps
 
 
-def _fitted(world: World, settings: MethodSettings, fits: MutableMapping[str, Fit] | None) -> Fit:
+def fitted(world: World, settings: MethodSettings, fits: MutableMapping[str, Fit] | None) -> Fit:
     if fits is None:
         return fit_method(world, settings)
     key = fit_key(world, settings)
@@ -163,12 +180,13 @@ def _run_method(
     options: Options,
 ) -> tuple[MethodSummary, MethodRun]:
     settings, first_step = fit.settings, _first_step(world, fit)
+    simulated = settings.placement != "offline"
     steps, done = len(world.readings) - first_step, count(1)
     with watch.timing("fit"):
         placed = PLACEMENTS[settings.placement](world, fit, first_step, options.trace)
-        setup = Setup() if settings.placement == "offline" else _setup(world, fit, placed, shipped())
-        recorder = Recorder(world, half_widths_for(world, fit), *kept)
-    if options.trace and settings.placement != "offline":
+        setup = _setup(world, fit, placed, shipped()) if simulated else Setup()
+        recorder = Recorder(world, half_widths_for(world, fit), *kept, options.replay and simulated)
+    if options.trace and simulated:
         options.trace.begin(name, world.node_ids, first_step * world.period_us)
     with watch.timing("simulate"):
         ledger = placed.simulate(recorder, lambda: options.on_progress(name, next(done), steps))

@@ -1,17 +1,39 @@
 """Limits on costs, and the most accurate setting within them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import partial
 from math import isfinite, nan
 
 from netsim.sweeps.settings import COSTS, MORE_IS_BETTER, SCORES, Setting
+from netsim.wording import duration, lifetime, number, percent, quantity
 from predictors import InputError
 
 Budget = str | Sequence[str] | Mapping[str, float] | None
 
 _LIMIT = re.compile(r"\s*([\w.]+)\s*(<=|>=|=)(.*)")
+
+
+_joules, _bytes = partial(quantity, unit="J"), partial(quantity, unit="B")
+_WORDS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "energy_j": ("an energy of {} a step", _joules),
+    "active_energy_j": ("an active energy of {} a step", _joules),
+    "busiest_energy_j": ("{} a step at the busiest node", _joules),
+    "busiest_active_energy_j": ("an active {} a step at the busiest node", _joules),
+    "lifetime_days": ("a lifetime of {}", lifetime),
+    "half_dead_days": ("a median lifetime of {}", lifetime),
+    "latency_s": ("a latency of {}", duration),
+    "busiest_state_bytes": ("{} of state at the busiest node", _bytes),
+    "setup_energy_j": ("a set-up energy of {}", _joules),
+    "availability": ("fresh forecasts {} of the time", percent),
+}
+
+
+def cost_in_words(metric: str, value: float, qualifier: str = "") -> str:
+    phrase, spell = _WORDS.get(metric, (f"{{}} {metric} a step", number))
+    return phrase.format(qualifier + (spell(value) if isfinite(value) else "unlimited length"))
 
 
 @dataclass(frozen=True)
@@ -24,6 +46,10 @@ class Limit:
 
     def __str__(self) -> str:
         return f"{self.metric}{'>=' if self.at_least else '<='}{repr(self.bound).removesuffix('.0')}"
+
+    @property
+    def in_words(self) -> str:
+        return cost_in_words(self.metric, self.bound, "at least " if self.at_least else "at most ")
 
     def allows(self, value: float) -> bool:
         return value >= self.bound if self.at_least else value <= self.bound
@@ -88,6 +114,11 @@ class BudgetVerdict:
         )
 
 
+def shortfall(limits: Sequence[Limit], cost: Callable[[str], float]) -> float:
+    """How far the costs miss the limit that they miss most; 0 if they meet all."""
+    return max((limit.shortfall(cost(limit.metric)) for limit in limits), default=0)
+
+
 def judge(settings: Sequence[Setting], limits: list[Limit]) -> BudgetVerdict:
     """Test error plays no part. Of equally accurate settings, the one that spends least comes first."""
     needed = ["validation_rnmse", "active_energy_j", *(limit.metric for limit in limits)]
@@ -95,9 +126,6 @@ def judge(settings: Sequence[Setting], limits: list[Limit]) -> BudgetVerdict:
         (setting for setting in settings if setting.has_all(*needed)),
         key=lambda setting: (setting.mean("validation_rnmse"), setting.mean("active_energy_j")),
     )
-
-    def shortfall(setting: Setting) -> float:
-        return max((limit.shortfall(setting.mean(limit.metric)) for limit in limits), default=0)
-
-    within = [setting for setting in ranked if not shortfall(setting)]
-    return BudgetVerdict(limits, within, None if within else min(ranked, key=shortfall, default=None))
+    within = [setting for setting in ranked if not shortfall(limits, setting.mean)]
+    nearest = min(ranked, key=lambda setting: shortfall(limits, setting.mean), default=None)
+    return BudgetVerdict(limits, within, None if within else nearest)

@@ -4,20 +4,19 @@ import json
 import traceback
 from collections import OrderedDict
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from hashlib import sha256
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+from netsim.answer.contenders import scored_in, with_answer
 from netsim.deploy.fitting import Fit
-from netsim.scoring.summary import Summary
 from netsim.study.prepare import load_dataset, prepare
-from netsim.study.run import Options, run_study
-from netsim.sweeps.records import Run, Validation
+from netsim.study.run import Options, Outcome, check_methods, fitted, run_study, run_validation
+from netsim.sweeps.records import Run, Scope, Validation
 from netsim.world.world import World
 from predictors import InputError
 from scenarios.dataset import Dataset
-from scenarios.method_settings import MethodSettings
 from scenarios.schema import Scenario
 
 _KEPT_FITS_PER_METHOD = 4
@@ -35,6 +34,7 @@ class Job:
     """None if the worker is to generate it."""
     files: dict[str, bytes]
     """The link table and agents, by their paths on the client."""
+    scope: Scope | None = None
 
 
 class _CountedFits(OrderedDict[str, Fit]):
@@ -72,7 +72,12 @@ class JobRunner:
         except InputError as error:
             run = Run(id=job.id, error=str(error))
         except (Exception, SystemExit) as error:
-            run = Run(id=job.id, error=f"{type(error).__name__}: {error}", traceback=traceback.format_exc())
+            run = Run(
+                id=job.id,
+                error=f"{type(error).__name__}: {error}",
+                traceback=traceback.format_exc(),
+                crashed=True,
+            )
         while len(self._fits) > _KEPT_FITS_PER_METHOD * len(job.scenario.enabled_methods):
             self._fits.popitem(last=False)
         text = run.model_dump_json(indent=1)
@@ -85,13 +90,10 @@ class JobRunner:
         if dataset is None:
             dataset = self._generated = load_dataset(scenario)
         world, options = prepare(scenario, dataset), Options(fits=self._fits)
-        summary, settled = _test(world, options)
-        validation = {name: _validate(world, name, settings, options) for name, settings in settled.items()}
+        parts = _within(world, options, job.scope) if job.scope else _both_stretches(world, options)
         return Run(
             id=job.id,
-            summary=summary,
-            validation=validation,
-            notes=_unseen_faults(world),
+            **parts,
             fits_made=self._fits.made,
             fits_reused=self._fits.reused,
         )
@@ -101,31 +103,31 @@ def _within_json(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)[1:-1]
 
 
-def _test(world: World, options: Options) -> tuple[Summary, dict[str, MethodSettings]]:
-    outcome = run_study(world, options)
-    return outcome.summary, {name: run.fit.settings for name, run in outcome.runs.items()}
-
-
-def _validate(world: World, name: str, settled: MethodSettings, options: Options) -> Validation:
+def _both_stretches(world: World, options: Options) -> dict[str, Any]:
+    outcome, validation = run_study(world, options), {}
+    trials: dict[str, Outcome | None] = dict.fromkeys(outcome.runs)
+    for name, run in outcome.runs.items():
+        try:
+            trial = trials[name] = run_validation(world, name, run.fit.settings, options)
+            validation[name] = Validation(rnmse=trial.summary.methods[name].rnmse)
+        except InputError as error:
+            validation[name] = Validation(error=str(error))
     if world.train == world.test_start:
-        return Validation(error="There are no validation steps.")
-    early = world.for_validation()
-    alone = world.scenario.model_copy(update={"methods": {name: settled}})
-    try:
-        summary = run_study(replace(early, scenario=alone), options).summary
-    except InputError as error:
-        return Validation(error=str(error))
-    return Validation(rnmse=summary.methods[name].rnmse)
+        validation = dict.fromkeys(validation, Validation(error="There are no validation steps."))
+    return {"summary": with_answer(outcome, options, trials).summary, "validation": validation}
 
 
-def _unseen_faults(world: World) -> list[str]:
-    steps = world.test_start - world.train
-    return [
-        f"faults.{name} starts at step {fault.at}, and there are {steps} validation steps, so the "
-        "validation error does not show it; start it earlier, or change data.split."
-        for name, fault in world.scenario.faults.items()
-        if 0 < steps <= fault.at
-    ]
+def _within(world: World, options: Options, scope: Scope) -> dict[str, Any]:
+    """For a scenario with one method."""
+    if scope.steps == "test":
+        outcome = run_study(world, options)
+    else:
+        check_methods(world)
+        [(name, settings)] = world.scenario.enabled_methods.items()
+        settled = fitted(world, settings, options.fits).settings
+        outcome = run_validation(world, name, settled, options, scope.most_steps, scope.tune_window)
+    errors = {name: one.squared_errors.tolist() for name, one in scored_in(outcome).items()}
+    return {"summary": outcome.summary, "squared_errors": errors}
 
 
 def _copy_missing(files: dict[str, bytes], folder: Path) -> dict[str, str]:

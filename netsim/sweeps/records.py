@@ -1,6 +1,6 @@
 """What a sweep keeps on disk. Fields may be added; none may be removed or change its meaning."""
 
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -16,6 +16,14 @@ class Validation(Record):
     error: str | None = None
 
 
+class Scope(Record):
+    """The one stretch of steps that a run of a plan simulates. A sweep's runs have none, and do both."""
+
+    steps: Literal["validation", "test"]
+    most_steps: int | None = None
+    tune_window: bool = True
+
+
 class Run(Record):
     """runs/ID.json: one grid point at one seed. It has a summary or an error."""
 
@@ -26,8 +34,12 @@ class Run(Record):
     notes: list[str] = Field(default_factory=list)
     error: str | None = None
     traceback: str | None = None
+    crashed: bool = False
+    """Whether the error is an exception or a dead worker, and not a setting that does not suit the data."""
     fits_made: int = 0
     fits_reused: int = 0
+    squared_errors: dict[str, list[list[float]]] = Field(default_factory=dict)
+    """Of each method, by point in time and horizon. Only a plan keeps them, to pair its runs."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

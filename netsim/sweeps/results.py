@@ -37,7 +37,9 @@ class Results:
     missing: int
     """Runs that have not been done yet."""
     verdict: BudgetVerdict | None
+    """It names no setting while runs are missing, since one of those may be the best."""
     notes: list[str]
+    unit: str
 
     @property
     def failed(self) -> int:
@@ -51,7 +53,7 @@ def read_results(path: Path, budget: Sequence[str] = ()) -> Results:
     settings: list[Setting] = []
     failures: list[Failure] = []
     notes: Counter[str] = Counter()
-    missing = 0
+    missing, units = 0, set()
     for point in manifest.points:
         runs = [read_run(file.parent, run_id) for run_id in point.runs]
         if any(run and run.summary and point.methods.keys() - run.summary.methods.keys() for run in runs):
@@ -61,14 +63,16 @@ def read_results(path: Path, budget: Sequence[str] = ()) -> Results:
         settings += [_setting(point, method, manifest.seeds, runs) for method in point.methods]
         for seed, run in zip(manifest.seeds, runs, strict=True):
             missing += run is None
+            units |= {run.summary.unit} if run and run.summary else set()
             failures += _failures(point, seed, run) if run else ()
             notes.update(_notes(run) if run else ())
     limits = [parse_limit(text) for text in budget or manifest.budget]
-    verdict = judge(settings, limits) if limits else None
+    verdict = judge([] if missing else settings, limits) if limits else None
     total = manifest.run_count
     counted = [note if runs == total else f"{note} ({runs} of {total} runs)" for note, runs in notes.items()]
+    remarks = [*_sweep_warnings(manifest, verdict), *counted]
     return Results(
-        manifest, settings, failures, missing, verdict, [*_sweep_warnings(manifest, verdict), *counted]
+        manifest, settings, failures, missing, verdict, remarks, units.pop() if len(units) == 1 else ""
     )
 
 

@@ -1,7 +1,7 @@
 """A sweep's folder: sweep.json, and a file in runs/ for each finished run."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
@@ -24,21 +24,28 @@ class DamagedError(InputError):
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Keep other sweeps out of the folder. The system drops the lock when its holder dies."""
+def locked(
+    folder: Path, kind: str = "sweep", marker: str = MANIFEST, derived: Sequence[str] = DERIVED
+) -> Iterator[None]:
+    """Keep other sweeps and plans out of the folder. The system drops the lock when its holder dies.
+
+    `derived` files are replaced only where the file `marker` shows that they are of the same kind of work.
+    """
     lock = FileLock(folder / ".sweep.lock", timeout=0)
     try:
-        for name in () if (folder / MANIFEST).exists() else DERIVED:
+        for name in () if (folder / marker).exists() else derived:
             if (folder / name).exists():
-                raise InputError(f"{folder}: holds a {name} that is not a sweep's; choose another --out.")
+                raise InputError(f"{folder}: holds a {name} that is not a {kind}'s; choose another --out.")
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout:
-        raise InputError(f"{folder}: another sweep is writing here; wait, or choose another --out.") from None
+        raise InputError(
+            f"{folder}: another {kind} is writing here; wait, or choose another --out."
+        ) from None
     except OSError as error:
         raise InputError(f"{folder}: cannot be written ({error.strerror}); choose another --out.") from None
     try:
-        for pattern in ("runs/.*.json.*.draft", *(f".{name}.*.draft" for name in (MANIFEST, *DERIVED))):
+        for pattern in ("runs/.*.json.*.draft", *(f".{name}.*.draft" for name in (marker, *derived))):
             for draft in folder.glob(pattern):
                 draft.unlink()
         yield

@@ -108,21 +108,27 @@ def _graph(scenario: Scenario, dataset: Dataset, layout: Layout | None, reach: L
     )
 
 
+def edges_without_radio(links: Links) -> Ints:
+    """One link of each edge of the model that delivers next to nothing, one way or both."""
+    if links.reach is None:
+        return np.zeros(0, dtype=np.int64)
+    quality = links.quality(TYPICAL_FRAME_BYTES)
+    edges = links.of_edges[links.sources[links.of_edges] < links.targets[links.of_edges]]
+    useless: Ints = edges[np.minimum(quality[edges], quality[links.reverse[edges]]) < _USELESS_LINK]
+    return useless
+
+
 def _missing_links(links: Links, dataset: Dataset) -> list[str]:
     if not links.graph.edges:
         return ["The graph has no edges, so every node is on its own."]
-    if links.reach is None:
-        return []
-    quality = links.quality(TYPICAL_FRAME_BYTES)
-    edges = links.of_edges[links.sources[links.of_edges] < links.targets[links.of_edges]]
-    useless = edges[np.minimum(quality[edges], quality[links.reverse[edges]]) < _USELESS_LINK]
+    useless = edges_without_radio(links)
     if not useless.size:
         return []
     first, second = (dataset.node_ids[int(ends[useless[0]])] for ends in (links.sources, links.targets))
     return [
-        f"{len(useless):,} of the model's {len(edges):,} edges, such as {first} – {second}, have no radio "
-        "link (under 10% delivery one way or both), and their frames are lost. graph.min_delivery builds "
-        "the graph from good links only."
+        f"{len(useless):,} of the model's {links.graph.edges:,} edges, such as {first} – {second}, have no "
+        "radio link (under 10% delivery one way or both), and their frames are lost. graph.min_delivery "
+        "builds the graph from good links only."
     ]
 
 

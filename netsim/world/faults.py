@@ -1,7 +1,7 @@
 """Which nodes, links and sensors are out of order at each step."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -23,6 +23,14 @@ class Fault:
     settings: FaultSettings
     targets: Ints
     """Nodes; or links, one direction of each, for `link` and `partition`."""
+
+    def within(self, steps: int, scale: float) -> "Fault":
+        """Itself if it starts within `steps`. If not, its start and its length are scaled."""
+        at, duration = self.settings.at, self.settings.duration
+        if at < steps or scale >= 1:
+            return self
+        sooner = {"at": int(at * scale), "duration": duration and max(1, round(duration * scale))}
+        return replace(self, settings=self.settings.model_copy(update=sooner))
 
 
 @dataclass(eq=False)

@@ -19,6 +19,7 @@ from scenarios.dataset import Dataset
 from scenarios.schema import Scenario
 
 _WARM_UP_STEPS = 12
+_TRAINING_SHARE = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +44,18 @@ class World:
     window_share: float = 1.0
     """Of the CSMA window that follows from the density. A method may be tried and run with another."""
 
-    def for_validation(self) -> "World":
+    @property
+    def validation_start(self) -> int:
+        """Where the scenario sets no validation steps aside, the last in-sample steps serve."""
+        return self.train if self.train < self.test_start else int(_TRAINING_SHARE * self.test_start)
+
+    def for_validation(self, most_steps: int | None = None) -> "World":
         """The same world with the validation steps as its test steps, and nothing after them."""
-        return replace(self, readings=self.in_sample, test_start=self.train)
+        start = self.validation_start
+        readings = self.in_sample[: most_steps and start + most_steps]
+        scale = (len(readings) - start) / (len(self.readings) - self.test_start)
+        faults = [fault.within(len(readings) - start, scale) for fault in self.faults]
+        return replace(self, readings=readings, train=start, test_start=start, faults=faults)
 
     @property
     def node_ids(self) -> Sequence[str]:

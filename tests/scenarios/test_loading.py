@@ -18,7 +18,7 @@ def test_values_on_the_command_line():
 
 def test_default_methods_and_what_follows_from_a_model():
     methods = load("methods.gvarma.lags=2", "methods.more.model=arma", source={}).methods
-    assert [(name, m.placement, m.tracker) for name, m in methods.items()] == [
+    assert [(name, m.placement, m.tracker) for name, m in methods.items() if m.enabled is True] == [
         ("gpvar", "network", None),
         ("gvarma", "sink", None),
         ("persistence", "network", "none"),

@@ -109,8 +109,11 @@ def simulate_arrays(
     try:
         with one_blas_thread():
             for step in range(first_step, len(world.readings)):
-                _, readings = power.begin_step(step)
+                faults, readings = power.begin_step(step)
                 recorder.record(step, network.run_step(step, readings, power.down), readings, power.down)
+                if recorder.replay:
+                    recorder.replay.begin_step(step, power.down, faults)
+                    recorder.replay.end_step(step, power, lambda: power.ledger().fates())
                 on_step()
     finally:
         set_num_threads(threads)

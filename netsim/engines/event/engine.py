@@ -10,6 +10,7 @@ import numpy as np
 
 from netsim.engines.event.port import NodePort, Publications
 from netsim.frames import Port, Program
+from netsim.network.channel.frame_log import FrameLog
 from netsim.network.channel.medium import Medium
 from netsim.network.channel.transceiver import NEVER
 from netsim.network.clocks import SYNC, Clocks, lags_us
@@ -65,6 +66,7 @@ class Network:
         self.agents = [self._booted(address, False) for address in range(world.nodes)]
         self._down = np.zeros(world.nodes, dtype=bool)
         self._overruns = 0
+        self.fates = self._medium.counters.fates
 
     def _set_lags(self, lags: Ints) -> None:
         for radio, lag_us in zip(self._radios, lags.tolist(), strict=True):
@@ -91,8 +93,9 @@ class Network:
         if (cut is None) != (before is None) or (cut is not None and (cut != before).any()):
             self._radios[0].rewire()
 
-    def run_step(self, step: int, readings: Floats) -> Published:
+    def run_step(self, step: int, readings: Floats, log: FrameLog | None = None) -> Published:
         start_us, powered = self._scheduler.now, self._medium.powered
+        self._medium.log = log
         self._medium.begin_step(step, self._world.period_us)
         for radio, port, agent, reading in zip(
             self._radios, self._ports, self.agents, readings.tolist(), strict=True
@@ -184,14 +187,18 @@ def simulate_events(
     on_step: Callable[[], None],
     trace: Trace | None = None,
 ) -> Ledger:
+    replay = recorder.replay
     with _rare_collections():
         network = Network(world, deployment, first_step, trace)
         power = PowerSupply(world, (network.post, recorder.post), deployment.mains_powered)
         for step in range(first_step, len(world.readings)):
             faults, readings = power.begin_step(step)
             network.apply_faults(power.down, faults.cut)
-            recorder.record(step, network.run_step(step, readings), readings, power.down)
+            log = replay.begin_step(step, power.down, faults) if replay else None
+            recorder.record(step, network.run_step(step, readings, log), readings, power.down)
             network.keep_time()
+            if replay:
+                replay.end_step(step, power, network.fates)
             on_step()
         ledger = power.ledger()
         network.post_state(ledger)

@@ -9,6 +9,7 @@ from collections.abc import Collection
 import numpy as np
 
 from netsim.frames import Frame
+from netsim.network.channel.frame_log import FrameLog
 from netsim.network.channel.medium import Medium
 from netsim.network.channel.packet import Packet
 from netsim.network.phy import BYTE_US
@@ -62,12 +63,23 @@ class BroadcastBatch:
         listening = awake[self._receivers] & self._wanted()
         heard = offered & arrived & listening
         stops = self._count(phase, size, senders, offered, heard, listening).cumsum().tolist()
+        if medium.log:
+            self._log(medium.log, start_us, phase, offered, heard, listening)
         pairs = np.fromiter(broadcasts, object, len(broadcasts))[broadcast_on_link[heard]].tolist()
         start = 0
         for radio, stop in zip(radios, stops, strict=True):
             if stop > start:
                 radio.on_broadcasts(step, phase, round, dict(pairs[start:stop]))
                 start = stop
+
+    def _log(
+        self, log: FrameLog, start_us: int, phase: str, offered: Bools, heard: Bools, listening: Bools
+    ) -> None:
+        up = np.frombuffer(self._medium.powered, dtype=bool)[self._receivers]
+        fates = np.select([heard, listening, up], ["receptions", "lost", "asleep"], "dead")
+        columns = (column[offered].tolist() for column in (self._senders, self._receivers, fates))
+        for sender, receiver, fate in zip(*columns, strict=True):
+            log.add(sender, receiver, start_us, fate, phase, False)
 
     def _wanted(self) -> Bools:
         """For each link, whether its receiver wakes for its sender."""

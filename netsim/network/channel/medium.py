@@ -3,6 +3,7 @@
 import numpy as np
 
 from netsim.keyed import Concern, derive, stream, uniform
+from netsim.network.channel.frame_log import FrameLog
 from netsim.network.channel.links import Links
 from netsim.network.channel.packet import Packet
 from netsim.network.channel.transceiver import Transceiver
@@ -37,6 +38,7 @@ class Medium:
         self.radios: list[Transceiver] = []
         self.powered = bytearray([True]) * links.graph.nodes
         self.cut: Bools | None = None
+        self.log: FrameLog | None = None
         self.targets: list[int] = links.targets.tolist()
         self.reverse: list[int] = links.reverse.tolist()
         self.broadcast_links: Ints = (
@@ -78,7 +80,7 @@ class Medium:
         else:
             arrivals = (self._arrivals.get(key) or self._draw_round(key, round_key))[sender.share]
         spoke[sender.address] = 1
-        if not self.plain or packet.message or packet.collided_at or packet.targets:
+        if not self.plain or self.log or packet.message or packet.collided_at or packet.targets:
             self._spread_in_full(sender, packet, frames, arrivals)
             return
         # The same as _spread_in_full, cut down for the loop in which a simulation spends its time.
@@ -125,7 +127,7 @@ class Medium:
             frames.amplifier_j[sender.address] += packet.size * furthest
         for radio, arrived in zip(sender.audience, arrivals, strict=True):
             is_meant = packet.targets is None or radio.address in packet.targets
-            if is_meant and self._land(radio, packet, frames, bool(arrived), radio.hears(packet)):
+            if is_meant and self._land(sender, radio, packet, frames, bool(arrived), radio.hears(packet)):
                 self.hand_on(radio, packet)
 
     def carry(self, sender: Transceiver, packet: Packet) -> bool:
@@ -143,10 +145,16 @@ class Medium:
         arrived = self.links.arrives(derive(self._unicast_key, sender.next_draw()), link, packet.size, now)
         arrived = arrived and (self.cut is None or not self.cut[link])
         awake = bool(receiver.queue) if packet.size == ACK_BYTES else receiver.hears(packet)
-        return self._land(receiver, packet, frames, arrived, awake)
+        return self._land(sender, receiver, packet, frames, arrived, awake)
 
     def _land(
-        self, radio: Transceiver, packet: Packet, frames: FrameCounts, arrived: bool, awake: bool
+        self,
+        sender: Transceiver,
+        radio: Transceiver,
+        packet: Packet,
+        frames: FrameCounts,
+        arrived: bool,
+        awake: bool,
     ) -> bool:
         if not awake:
             outcome = "asleep" if self.powered[radio.address] else "dead"
@@ -159,6 +167,9 @@ class Medium:
         getattr(frames, outcome)[radio.address] += 1
         if self.trace:
             self.trace.outcome(radio.address, packet, self.scheduler.now, outcome)
+        if self.log:
+            is_ack = packet.size == ACK_BYTES
+            self.log.add(sender.address, radio.address, packet.start_us, outcome, packet.frame.phase, is_ack)
         return outcome == "receptions"
 
     def hand_on(self, radio: Transceiver, packet: Packet) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netsim.network.costs.ledger import OUTCOMES, Ledger
+from netsim.network.costs.ledger import FAILURES, OUTCOMES, Ledger
 from netsim.network.phy import ACK_BYTES, BYTE_US
 from predictors.arrays import Ints
 
@@ -74,6 +74,19 @@ class Counters:
         """How many frames each node has received so far."""
         totals = (frames.total("receptions") for frames in self.frames.values())
         return sum(totals, np.zeros(self.nodes, dtype=np.int64))
+
+    def fates(self) -> tuple[float, float]:
+        """The receptions so far, and the frames that failed to reach a node."""
+
+        def total(outcome: str) -> float:
+            return float(
+                sum(
+                    sum(getattr(frames, outcome)) + np.sum(frames.together.get(outcome, 0))
+                    for frames in self.frames.values()
+                )
+            )
+
+        return total("receptions"), sum(map(total, FAILURES))
 
     def post(self, ledger: Ledger) -> None:
         """Add everything counted so far to a ledger."""

@@ -10,6 +10,8 @@ from predictors.arrays import Floats
 
 OUTCOMES = ("receptions", "lost", "collided", "asleep", "dead")
 """What can become of a frame at a node that it was meant for."""
+FAILURES = ("lost", "collided", "dead")
+"""A node that sleeps through a frame has mostly chosen to, so that is no failure."""
 
 
 @dataclass(eq=False)
@@ -86,6 +88,11 @@ class Ledger:
 
     def total(self) -> Counts:
         return sum(self.phases.values(), Counts.zeros(len(self.alive_us)))
+
+    def fates(self) -> tuple[float, float]:
+        """The receptions, and the frames that failed to reach a node."""
+        total = self.total()
+        return float(total.receptions.sum()), sum(float(vars(total)[fate].sum()) for fate in FAILURES)
 
     def sleep_us(self) -> Floats:
         asleep: Floats = self.alive_us - sum(counts.awake_us for counts in self.phases.values())

@@ -7,7 +7,7 @@ import pandas as pd
 
 from netsim.experiments.findings import Findings
 from netsim.report.terminal import paragraph, text_table
-from netsim.report.wording import NOTHING, number, score
+from netsim.wording import NOTHING, number, score
 
 _WORDS = {"rnmse": "rNMSE", "j": "(J)", "s": "(s)", "ma": "MA"}
 

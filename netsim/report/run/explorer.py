@@ -8,13 +8,13 @@ import numpy as np
 from netsim.report.plotting import method_colours
 from netsim.report.run.figures import typical_node
 from netsim.report.run.map_layout import MapLayout
+from netsim.report.run.methods import featured
 from netsim.report.run.per_node import active_energy_j, ids_of
-from netsim.report.run.ranking import compared_pair, scored_methods
-from netsim.report.wording import printable
 from netsim.study.run import Outcome
+from netsim.wording import printable
 from predictors.arrays import Floats
 
-_MOST_NODES, _MOST_STEPS, _MOST_METHODS = 200, 240, 8
+_MOST_NODES, _MOST_STEPS, MOST_METHODS = 200, 240, 8
 _MOST_VALUES = 500_000
 _BACKDROP_NODES = 3000
 _GAP = 2**16 - 1
@@ -23,9 +23,9 @@ _GAP = 2**16 - 1
 def explorer_data(outcome: Outcome, layout: MapLayout) -> dict[str, Any]:
     """Readings and forecasts of the first test steps, at the first and the last horizon."""
     dataset, summary = outcome.world.dataset, outcome.summary
-    leading = [one.name for one in compared_pair(scored_methods(summary))]
+    leading = featured(summary)
     runs = {
-        name: outcome.runs[name] for name in list(dict.fromkeys([*leading, *outcome.runs]))[:_MOST_METHODS]
+        name: outcome.runs[name] for name in list(dict.fromkeys([*leading, *outcome.runs]))[:MOST_METHODS]
     }
     excerpt = next(iter(runs.values())).recorder.excerpt
     kept_steps, kept_nodes, horizon = excerpt.forecasts.shape
@@ -39,9 +39,9 @@ def explorer_data(outcome: Outcome, layout: MapLayout) -> dict[str, Any]:
         "ids": [printable(name) for name in ids_of(outcome, nodes)],
         "typical": typical_node(outcome, nodes),
         "sinks": np.flatnonzero(np.isin(ids_of(outcome, nodes), summary.sinks)).tolist(),
-        "points": _pixels(layout.points[nodes]),
-        "backdrop": _pixels(layout.points[np.setdiff1d(backdrop, nodes)]),
-        "edges": _pixels(layout.points[layout.edges].reshape(-1, 4)),
+        "points": pixels(layout.points[nodes]),
+        "backdrop": pixels(layout.points[np.setdiff1d(backdrop, nodes)]),
+        "edges": pixels(layout.points[layout.edges].reshape(-1, 4)),
         "times": [str(time) for time in dataset.times[window].astype(str)],
         "unit": printable(summary.unit),
         "horizons": horizons,
@@ -52,6 +52,9 @@ def explorer_data(outcome: Outcome, layout: MapLayout) -> dict[str, Any]:
                 "colour": method_colours(summary.methods)[name],
                 "atSink": summary.methods[name].placement == "sink",
                 "energy": [float(f"{spent:.4g}") for spent in active_energy_j(outcome, run)[nodes]],
+                "down": base64.b64encode(
+                    np.packbits(run.recorder.excerpt.down[:steps, places].T).tobytes()
+                ).decode(),
                 "forecasts": [
                     _packed(run.recorder.excerpt.forecasts[:steps, places, h - 1]) for h in horizons
                 ],
@@ -64,7 +67,7 @@ def explorer_data(outcome: Outcome, layout: MapLayout) -> dict[str, Any]:
     }
 
 
-def _pixels(points: Floats) -> Any:
+def pixels(points: Floats) -> Any:
     """On a canvas 1000 wide, where y runs down."""
     return (1000 * points * np.resize([1, -1], points.shape[1])).round().astype(np.int64).tolist()
 

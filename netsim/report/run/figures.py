@@ -3,34 +3,35 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from netsim.report.plotting import (
     INK,
+    SIDE_MARKERS,
     label,
     legend_below,
     method_colours,
     new_figure,
     plain_log_ticks,
+    scale_errors,
     styled,
+    time_axis,
+    wall_clock,
 )
 from netsim.report.run.map_layout import MapLayout
+from netsim.report.run.methods import ScoredMethod, error_name, featured, scored_methods, side_name
 from netsim.report.run.per_node import active_energy_j
-from netsim.report.run.ranking import ScoredMethod, compared_pair, error_name, scored_methods, side_of
-from netsim.report.wording import counted, quantity
 from netsim.scoring.figures import busiest_node
 from netsim.scoring.summary import Summary
 from netsim.study.run import MethodRun, Outcome
+from netsim.wording import counted, quantity
 from predictors.arrays import Floats, Ints
 
 _LINES = {"network": "-", "sink": "--", "alone": ":", "offline": "-."}
-_MARKERS = {"network": "o", "sink": "s", "alone": "^", "offline": "D"}
 _PHASE_COLOURS = ("#33415c", "#7fb3d5", "#f0c05a", "#a3c9a8", "#b56576", "#9d8ec7", "#c9ccd1", "#8c6d46")
 _SHOWN_STEPS = 144
 _DOTTED_NODES = 1000
@@ -42,7 +43,7 @@ def _look(summary: Summary, one: ScoredMethod) -> dict[str, Any]:
     colour = method_colours(summary.methods)[one.name]
     # A hollow square lets a circle at nearly the same error show through.
     hollow = {"fillstyle": "none", "markersize": 7.5, "markeredgewidth": 1.4} if one.side == "sink" else {}
-    return {"color": colour, "marker": _MARKERS[one.side], "label": label(one.name), **hollow}
+    return {"color": colour, "marker": SIDE_MARKERS[one.side], "label": label(one.name), **hollow}
 
 
 def _with_energy_cost(summary: Summary) -> list[ScoredMethod]:
@@ -60,7 +61,7 @@ def error_by_horizon(summary: Summary) -> Figure | None:
         axes.plot(range(1, horizon + 1), one.errors, **look, linestyle=line, markevery=1 + horizon // 16)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     axes.set(xlabel="steps ahead", ylabel=error_name(summary))
-    _scale_errors(axes, [error for one in scored for error in one.errors])
+    scale_errors(axes, [error for one in scored for error in one.errors])
     legend_below(figure, axes)
     return figure
 
@@ -80,18 +81,9 @@ def error_by_energy(summary: Summary) -> Figure | None:
     axes.set(xlabel="active energy per step, whole network", ylabel=f"mean {error_name(summary)}")
     plain_log_ticks(axes.xaxis)
     axes.xaxis.set_major_formatter(EngFormatter("J"))
-    _scale_errors(axes, [one.error for one in scored])
+    scale_errors(axes, [one.error for one in scored])
     legend_below(figure, axes)
     return figure
-
-
-def _scale_errors(axes: Any, errors: list[float]) -> None:
-    """From zero, so that a near tie looks like one; logarithmic if one method would flatten the others."""
-    if max(errors) > 30 * min(errors) > 0:
-        axes.set_yscale("log")
-        plain_log_ticks(axes.yaxis)
-    else:
-        axes.set_ylim(0, 1.08 * max(errors) or 1)
 
 
 @styled()
@@ -117,13 +109,13 @@ def cost_by_phase(summary: Summary) -> Figure | None:
     return figure
 
 
-def _compared(outcome: Outcome) -> dict[str, MethodRun]:
-    return {one.name: outcome.runs[one.name] for one in compared_pair(scored_methods(outcome.summary))}
+def featured_runs(outcome: Outcome) -> dict[str, MethodRun]:
+    return {name: outcome.runs[name] for name in featured(outcome.summary)}
 
 
 def typical_node(outcome: Outcome, among: Ints) -> int:
     """The place in `among` of the node with the median error, so that the example is not a flattering one."""
-    recorder = next(iter((_compared(outcome) or outcome.runs).values())).recorder
+    recorder = next(iter((featured_runs(outcome) or outcome.runs).values())).recorder
     scored = np.flatnonzero(recorder.truths[among])
     errors = recorder.squared_errors[among[scored]].sum(axis=1) / recorder.truths[among[scored]]
     return int(scored[np.argsort(errors)[len(scored) // 2]]) if len(scored) else 0
@@ -131,13 +123,12 @@ def typical_node(outcome: Outcome, among: Ints) -> int:
 
 @styled()
 def forecasts_at_a_node(outcome: Outcome) -> Figure | None:
-    if not (runs := _compared(outcome)):
+    if not (runs := featured_runs(outcome)):
         return None
-    dataset, figure = outcome.world.dataset, new_figure()
+    dataset, figure = outcome.world.dataset, new_figure(height_in=max(3.4, 1.35 * len(runs)))
     kept = next(iter(runs.values())).recorder.excerpt
     place, steps = typical_node(outcome, kept.nodes), slice(kept.first_step, kept.first_step + _SHOWN_STEPS)
-    node, times = int(kept.nodes[place]), dataset.times[steps]
-    times = times.tz_localize(None) if isinstance(times, pd.DatetimeIndex) else times
+    node, times = int(kept.nodes[place]), wall_clock(dataset.times[steps])
     panels = figure.subplots(len(runs), sharex=True, sharey=True, squeeze=False)[:, 0]
     for axes, (name, run) in zip(panels, runs.items(), strict=True):
         excerpt, colour = run.recorder.excerpt, method_colours(outcome.summary.methods)[name]
@@ -151,19 +142,15 @@ def forecasts_at_a_node(outcome: Outcome) -> Figure | None:
         axes.set_title(f"{label(name)}, {ahead} ahead, at {label(dataset.node_ids[node], 18)}", fontsize=9)
         axes.set(ylabel=label(dataset.unit) or "reading")
         axes.margins(x=0)
-    if isinstance(times, pd.DatetimeIndex):
-        locator = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
-        panels[-1].xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-    else:
-        panels[-1].set_xlabel("time")
+    time_axis(panels[-1], times)
     return figure
 
 
 @styled()
 def cost_by_node(outcome: Outcome, layout: MapLayout) -> Figure | None:
-    runs = _compared(outcome)
+    runs = featured_runs(outcome)
     # Without radio all nodes cost the same, which would only stretch the scale.
-    with_radio = [name for name in runs if side_of(outcome.summary.methods[name]) != "alone"]
+    with_radio = [name for name in runs if side_name(outcome.summary.methods[name]) != "alone"]
     spent = {name: active_energy_j(outcome, runs[name]) for name in with_radio or runs}
     spent = {name: energy_j for name, energy_j in spent.items() if energy_j.any()}
     if not spent:

@@ -1,40 +1,61 @@
 """report.html and its figures."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from netsim.report.pages import render
+from netsim.answer.verdict import WHERE
+from netsim.report.pages import render, split_headline
 from netsim.report.plotting import figure_bytes, inline_svg, method_colours
 from netsim.report.run import figures as draw
 from netsim.report.run.explorer import explorer_data
-from netsim.report.run.map_layout import map_layout
-from netsim.report.run.tables import PLACES, accuracy_table, cost_table, extent, setup_table, source_name
-from netsim.report.run.verdict import verdict_of
+from netsim.report.run.map_layout import MapLayout, map_layout
+from netsim.report.run.over_time import over_time
+from netsim.report.run.replay import replay_data
+from netsim.report.run.tables import accuracy_table, answer_of, cost_table, extent, setup_table, source_name
+from netsim.report.run.warnings import other_notes_of, warnings_of
 from netsim.scoring.summary import Summary
 from netsim.study.run import Outcome
 
 _TITLES = {
     "error-by-horizon": "Error against horizon",
     "error-by-energy": "Error against energy",
+    "over-time": "Error, live nodes and delivery over time",
     "forecasts": "Forecasts with intervals",
     "cost-by-phase": "Cost by phase",
     "cost-by-node": "Cost per node",
 }
 
 
+def drawings(
+    summary: Summary, outcome: Outcome | None, layout: MapLayout | None = None
+) -> dict[str, Callable[[], Figure | None]]:
+    """What draws each figure. Those of single nodes or steps need the outcome."""
+    from_summary: dict[str, Callable[[], Figure | None]] = {
+        "error-by-horizon": partial(draw.error_by_horizon, summary),
+        "error-by-energy": partial(draw.error_by_energy, summary),
+        "cost-by-phase": partial(draw.cost_by_phase, summary),
+    }
+    if outcome is None:
+        return from_summary
+    return {
+        "over-time": partial(over_time, outcome),
+        **from_summary,
+        "forecasts": partial(draw.forecasts_at_a_node, outcome),
+        "cost-by-node": lambda: draw.cost_by_node(outcome, layout or map_layout(outcome.world)),
+    }
+
+
 def report_files(outcome: Outcome, formats: Sequence[str]) -> dict[str, bytes]:
     """The page, and each figure in each format, by their paths in the output folder."""
     summary, layout = outcome.summary, map_layout(outcome.world)
-    figures = _comparisons(summary) | {
-        "forecasts": draw.forecasts_at_a_node(outcome),
-        "cost-by-phase": draw.cost_by_phase(summary),
-        "cost-by-node": draw.cost_by_node(outcome, layout),
-    }
+    figures = {name: drawing() for name, drawing in drawings(summary, outcome, layout).items()}
     drawn = _drawn(figures, "svg")
-    page = _page(summary, drawn, explorer=explorer_data(outcome, layout), from_graph=layout.from_graph)
+    maps = {"explorer": explorer_data(outcome, layout), "replay": replay_data(outcome, layout)}
+    page = _page(summary, drawn, **maps, from_graph=layout.from_graph)
     return {"report.html": page.encode(errors="replace")} | {
         f"figures/{name}.{file_format}": content
         for file_format in formats
@@ -48,24 +69,22 @@ def _drawn(figures: dict[str, Figure | None], file_format: str) -> dict[str, byt
 
 def brief_page(summary: Summary) -> str:
     """The part of the report that needs only the summary, and no script."""
-    return _page(summary, _drawn(_comparisons(summary), "svg"), explorer=None, from_graph=False)
-
-
-def _comparisons(summary: Summary) -> dict[str, Figure | None]:
-    return {
-        "error-by-horizon": draw.error_by_horizon(summary),
-        "error-by-energy": draw.error_by_energy(summary),
-    }
+    figures = {name: drawing() for name, drawing in drawings(summary, None).items()}
+    return _page(summary, _drawn(figures, "svg"), explorer=None, replay=None, from_graph=False)
 
 
 def _page(summary: Summary, svgs: dict[str, bytes], **values: Any) -> str:
+    answer = answer_of(summary)
     return render(
         "run.html",
         source=source_name(summary),
         summary=summary,
         extent=extent(summary),
-        verdict=verdict_of(summary),
-        places=PLACES,
+        answer=answer,
+        headline=split_headline(answer.headline),
+        warnings=warnings_of(summary),
+        other_notes=other_notes_of(summary),
+        where=WHERE,
         colours=method_colours(summary.methods),
         titles=_TITLES,
         plots={name: inline_svg(svg, _TITLES[name]) for name, svg in svgs.items()},

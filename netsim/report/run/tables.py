@@ -1,25 +1,15 @@
 """A summary's tables, in words and rounded numbers, for the terminal and the page alike."""
 
-from dataclasses import dataclass
+from math import nan
 from pathlib import Path
+from statistics import fmean
 
-from netsim.report.run.ranking import error_name, errors_of, side_of
-from netsim.report.run.verdict import verdict_of
-from netsim.report.terminal import paragraph, text_table
-from netsim.report.wording import NOTHING, counted, duration, lifetime, number, percent, quantity, score
-from netsim.scoring.summary import Summary
-
-PLACES = {"network": "network", "sink": "sink", "alone": "no radio", "offline": "offline"}
-
-
-@dataclass(frozen=True)
-class Table:
-    """A titled table whose cells are ready to print."""
-
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    """Each begins with a method's name."""
+from netsim.answer.verdict import WHERE
+from netsim.report.run.methods import error_name, errors_of, side_name
+from netsim.report.run.warnings import other_notes_of, warnings_of
+from netsim.report.terminal import Table, paragraph, text_table
+from netsim.scoring.summary import Answer, Summary
+from netsim.wording import NOTHING, counted, duration, lifetime, listed, number, percent, quantity, score
 
 
 def source_name(summary: Summary) -> str:
@@ -44,7 +34,8 @@ def accuracy_table(summary: Summary, most_horizons: int = 6) -> Table:
     rows = [
         [
             name,
-            PLACES[side_of(method)],
+            side_name(method),
+            number(fmean(nan if error is None else error for error in method.rmse or ())),
             *[score(method.tracking_rnmse)] * tracked,
             *(score(errors_of(summary, method)[ahead]) for ahead in shown),
             percent(min(method.coverage or (), default=None)),
@@ -52,12 +43,13 @@ def accuracy_table(summary: Summary, most_horizons: int = 6) -> Table:
         ]
         for name, method in methods.items()
     ]
-    title = f"Error ({error_name(summary)}) by steps ahead"
+    title = f"Typical error, and {error_name(summary)} by steps ahead"
     return Table(
         title + (f", at {len(shown)} of {horizon} horizons" if len(shown) < horizon else ""),
         [
             "method",
-            "where",
+            "side",
+            f"typical\n{summary.unit}" if summary.unit else "typical",
             *["now"] * tracked,
             *(str(ahead + 1) for ahead in shown),
             f"in {percent(summary.scenario.get('interval_level'))}\nband",
@@ -100,13 +92,21 @@ def setup_table(summary: Summary) -> Table:
     return Table("Set-up: training and handing out coefficients, once", header, rows)
 
 
+def answer_of(summary: Summary) -> Answer:
+    return summary.answer or Answer(
+        status="withheld",
+        headline=(
+            "This result is from an earlier release, which kept too little for an answer with intervals."
+        ),
+        reasons=["To get one, give its summary.json to netsim run."],
+    )
+
+
 def summary_text(summary: Summary) -> str:
     """What was read, the tables, and the answer."""
-    verdict = verdict_of(summary)
-    findings = []
-    for finding in verdict.findings:
-        ours, theirs = reversed(finding.values) if finding.winner is verdict.pair[1] else finding.values
-        findings.append(f"{finding.claim} ({ours} against {theirs}). {finding.remark}")
+    answer = answer_of(summary)
+    names = [f"{one.method} ({WHERE[side]})" for side, one in answer.contenders.items()]
+    basis = [f"This compares {listed(names)}."] if len(names) > 1 else []
     blocks = [
         "\n".join(map(paragraph, [*summary.notes, extent(summary)])),
         *(
@@ -114,13 +114,7 @@ def summary_text(summary: Summary) -> str:
             for table in (accuracy_table(summary), cost_table(summary))
             if table.rows
         ),
-        "\n".join(
-            [
-                paragraph(verdict.headline),
-                paragraph(verdict.basis),
-                *(paragraph(line, "- ") for line in findings + verdict.alternatives),
-            ]
-        ),
-        "\n".join(paragraph(line, "! ") for line in verdict.warnings + verdict.other_notes),
+        "\n".join(paragraph(line, "! ") for line in warnings_of(summary) + other_notes_of(summary)),
+        "\n".join([paragraph(answer.headline), *(paragraph(line, "- ") for line in basis + answer.reasons)]),
     ]
     return "\n\n".join(filter(None, blocks))

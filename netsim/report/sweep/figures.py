@@ -10,9 +10,9 @@ from matplotlib.ticker import FuncFormatter
 
 from netsim.report.plotting import FAINT, INK, new_figure, plain_log_ticks, styled
 from netsim.report.sweep.text import View
-from netsim.report.wording import printable, quantity
 from netsim.sweeps.grid import describe, label
 from netsim.sweeps.settings import Setting
+from netsim.wording import printable, quantity
 
 _WIDE_RATIO = 8
 _MOST_LABELS = 12
@@ -40,7 +40,7 @@ def front_figure(
         color=FAINT,
         linewidth=1.1,
     )
-    within = set(view.verdict.within if view.verdict else drawn)
+    within = set(view.verdict.within if view.verdict and not view.results.missing else drawn)
     for method, colour in colours.items():
         for is_within in (True, False):
             own = [one for one in drawn if one.method == method and (one in within) == is_within]

@@ -8,16 +8,16 @@ from netsim.report.sweep.figures import front_figure, plottable, trend_figure
 from netsim.report.sweep.text import (
     FRONT_COSTS,
     failure_sentences,
+    result_sentences,
     shortlist,
     size_sentence,
     table,
-    verdict_sentences,
     view_of,
 )
-from netsim.report.wording import listed, percent
 from netsim.sweeps.grid import label
 from netsim.sweeps.results import Results
 from netsim.sweeps.settings import Setting
+from netsim.wording import listed, percent
 
 _MOST_ROWS, _MOST_REMARKS = 1000, 50
 _AXES = ("Active energy per step, whole network", "Active energy per step, busiest node")
@@ -35,7 +35,8 @@ def sweep_page(results: Results) -> str:
         subject=listed(list(manifest.vary)) or "seeds",
         size=size_sentence(results),
         grid={key: ", ".join(map(label, values)) for key, values in manifest.vary.items()},
-        verdict=verdict_sentences(view.verdict) if view.verdict else None,
+        result=result_sentences(view),
+        has_budget=view.verdict is not None and not results.missing,
         colours=colours,
         fronts=[
             inline_svg(front_figure(view, cost, title, numbers, colours), f"Error against {title.lower()}")

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from functools import partial
 from math import inf, isinf
 
+from netsim.answer.choice import ALWAYS_A_TIE
 from netsim.report.terminal import paragraph, text_table
-from netsim.report.wording import NOTHING, counted, duration, lifetime, listed, number, quantity, score
-from netsim.sweeps.budget import BudgetVerdict, judge
+from netsim.sweeps.budget import BudgetVerdict, cost_in_words, judge
 from netsim.sweeps.execute import Work
 from netsim.sweeps.grid import describe, label
 from netsim.sweeps.results import Failure, Results
 from netsim.sweeps.settings import Setting, distinct, front
+from netsim.wording import NOTHING, counted, duration, in_unit, lifetime, listed, number, quantity, score
 
 FRONT_COSTS = ("active_energy_j", "busiest_active_energy_j")
 
@@ -20,6 +21,7 @@ _LEAST_MARGIN = 0.005
 _joules = partial(quantity, unit="J")
 _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "rnmse": ("test\nrNMSE", score),
+    "rmse": ("typical\nerror", number),
     "validation_rnmse": ("validation\nrNMSE", score),
     "active_energy_j": ("active energy,\nnetwork", _joules),
     "busiest_active_energy_j": ("busiest\nnode", _joules),
@@ -27,6 +29,7 @@ _COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "latency_s": ("latency", duration),
 }
 _MOST_ROWS, _MOST_REMARKS = 30, 8
+_NEEDED = "That takes a method in the network or at a sink, with a validation error at every seed."
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +49,7 @@ class View:
 
 def view_of(results: Results) -> View:
     settings = distinct(results.settings)
-    verdict = judge(settings, results.verdict.limits) if results.verdict else None
+    verdict = judge([] if results.missing else settings, results.verdict.limits) if results.verdict else None
     settings.sort(key=lambda one: [one.mean(key) if key in one.means else inf for key in _ORDER])
     return View(results, settings, verdict, {cost: front(settings, cost) for cost in FRONT_COSTS})
 
@@ -63,32 +66,60 @@ def size_sentence(results: Results) -> str:
     )
 
 
-def verdict_sentences(verdict: BudgetVerdict) -> list[str]:
-    """The answer first, and then its grounds."""
-    budget = listed([str(limit) for limit in verdict.limits])
-    setting = verdict.choice or verdict.nearest
-    if setting is None:
+def result_sentences(view: View) -> list[str]:
+    """The result first, and then its grounds."""
+    results, verdict = view.results, view.verdict
+    if results.missing:
         return [
-            f"No setting can be held to {budget}.",
-            "That takes a method in the network or at a sink, with a validation error at every seed.",
+            (
+                f"This sweep is not finished: {results.missing:,} of {results.manifest.run_count:,} "
+                "runs are missing."
+            ),
+            "No setting is named the best until they are done. The same command goes on with them.",
         ]
-    metrics = dict.fromkeys(limit.metric for limit in verdict.limits)
-    costs = listed(
-        [f"{metric} = {_figure(setting.mean(metric), partial(number, digits=4))}" for metric in metrics]
+    if verdict:
+        return _budget_sentences(verdict, results.unit)
+    ranked = judge(view.settings, []).within
+    if not ranked:
+        return ["No setting can be named the best.", _NEEDED]
+    best, least = ranked[0], ranked[0].mean("validation_rnmse")
+    level = [one for one in ranked if one.mean("validation_rnmse") <= (1 + ALWAYS_A_TIE) * least]
+    thrifty = min(level, key=lambda one: one.mean("active_energy_j"))
+    if len(level) == 1:
+        return [f"The most accurate on the validation steps is {best.name}.", _figures(best, results.unit)]
+    return [
+        f"{len(level):,} settings are within {ALWAYS_A_TIE:.0%} of the least validation error, and the "
+        f"cheapest of them is {thrifty.name}.",
+        _figures(thrifty, results.unit),
+    ]
+
+
+def _figures(setting: Setting, unit: str, metrics: Sequence[str] = ()) -> str:
+    costs = [
+        cost_in_words(metric, setting.mean(metric))
+        for metric in dict.fromkeys([*metrics, "active_energy_j", "lifetime_days"])
+    ]
+    return (
+        f"It has {listed(costs)}. Its typical error on the test steps, which played no part in the choice, "
+        f"is {in_unit(setting.mean('rmse'), unit)} (rNMSE {cell(setting, 'rnmse')})."
     )
+
+
+def _budget_sentences(verdict: BudgetVerdict, unit: str) -> list[str]:
+    budget = listed([limit.in_words for limit in verdict.limits])
+    setting, metrics = verdict.choice or verdict.nearest, [limit.metric for limit in verdict.limits]
+    if setting is None:
+        return [f"No setting can be held to {budget}.", _NEEDED]
     if verdict.choice is None:
-        return [f"No setting meets {budget}.", f"The nearest is {setting.name}, with {costs}."]
+        costs = listed([cost_in_words(metric, setting.mean(metric)) for metric in dict.fromkeys(metrics)])
+        return [f"No setting has {budget}.", f"The nearest is {setting.name}, with {costs}."]
     seeds, within = len(setting.samples), verdict.seeds_within
     return [
-        f"Best within {budget}: {setting.name}.",
-        f"Its validation rNMSE, {cell(setting, 'validation_rnmse')}, is the lowest within the budget, "
-        f"which admits {counted(len(verdict.within), 'setting')}. It has {costs}. "
-        f"Its test rNMSE, which played no part in the choice, is {cell(setting, 'rnmse')}."
-        + (
-            f" It meets the budget on average, but at only {within} of {seeds} seeds."
-            if within < seeds
-            else ""
-        ),
+        f"The best setting with {budget} is {setting.name}.",
+        f"The budget admits {counted(len(verdict.within), 'setting')}, and this has the least error on the "
+        f"validation steps. {_figures(setting, unit, metrics)}"
+        + f" It meets the budget on average, but at only {within} of {seeds} seeds."
+        * (within < seeds),
     ]
 
 
@@ -122,7 +153,7 @@ def table(view: View, settings: Sequence[Setting], all_intervals: bool) -> tuple
         columns.append(("seeds\ndone", lambda one: str(sum(not sample.error for sample in one.samples))))
     columns += [
         (
-            _COLUMNS[metric][0] if metric in _COLUMNS else metric,
+            _heading(metric, view.results.unit),
             partial(cell, metric=metric, interval=all_intervals or metric == "rnmse"),
         )
         for metric in metrics
@@ -133,6 +164,11 @@ def table(view: View, settings: Sequence[Setting], all_intervals: bool) -> tuple
             ("within\nbudget", lambda one: "best" if one is view.choice else "yes" if one in within else "")
         )
     return [heading for heading, _ in columns], [[read(one) for _, read in columns] for one in settings]
+
+
+def _heading(metric: str, unit: str) -> str:
+    heading = _COLUMNS[metric][0] if metric in _COLUMNS else metric
+    return f"{heading}, {unit}" if metric == "rmse" and unit else heading
 
 
 def _value(key: str, setting: Setting) -> str:
@@ -175,7 +211,7 @@ def sweep_text(results: Results, work: Work | None) -> str:
         paragraph(legend),
         _remarks(results.notes),
         _remarks(failure_sentences(results)),
-        "\n".join(map(paragraph, verdict_sentences(view.verdict))) if view.verdict else "",
+        "\n".join(map(paragraph, result_sentences(view))),
     ]
     return "\n\n".join(filter(None, blocks))
 

@@ -1,11 +1,9 @@
-// The map and the chosen node's series. Names only ever reach the page as text nodes.
-"use strict";
-const byId = (id) => document.getElementById(id);
+// The map and the chosen node's series.
 const data = JSON.parse(byId("explorer-data").textContent);
 const [methodBox, horizonBox, shadeBox, nodeBox, slider, map, chart] =
   ["method", "horizon", "shade", "node", "step", "map", "series"].map(byId);
 const steps = data.times.length;
-const INK = "#1c2430", FAINT = "#5b6472", GAP = 65535;
+const GAP = 65535;
 const VALUES = ["#313695", "#74add1", "#f5f1d0", "#f46d43", "#a50026"];
 const SIGNED = ["#2166ac", "#92c5de", "#f7f7f7", "#f4a582", "#b2182b"];
 const AMOUNTS = ["#fde725", "#5ec962", "#21918c", "#3b528b", "#440154"];
@@ -13,7 +11,7 @@ const AMOUNTS = ["#fde725", "#5ec962", "#21918c", "#3b528b", "#440154"];
 // One array for each node, with NaN in gaps.
 function unpack(packed) {
   if (!packed.series) {
-    const codes = new DataView(Uint8Array.from(atob(packed.codes), (c) => c.charCodeAt(0)).buffer);
+    const codes = new DataView(bytesOf(packed.codes).buffer);
     packed.series = packed.lows.map((low, node) => Array.from({ length: steps }, (_, step) => {
       const code = codes.getUint16(2 * (node * steps + step), true);
       return code === GAP ? NaN : low + code * packed.units[node];
@@ -26,6 +24,11 @@ const readings = unpack(data.readings);
 const method = () => data.methods[methodBox.value];
 const forecasts = () => unpack(method().forecasts[horizonBox.value]);
 const widths = () => unpack(method().widths[horizonBox.value]);
+
+function isDown(node, step) {
+  const bits = (method().downBits ??= bytesOf(method().down)), place = node * steps + step;
+  return Boolean(bits[place >> 3] & (128 >> (place & 7)));
+}
 
 function range(values, trimmed = 0) {
   const sorted = Float64Array.from(values.filter(Number.isFinite)).sort();
@@ -67,23 +70,10 @@ function colour({ limits: [low, high], ramp }, value) {
   return `rgb(${[1, 3, 5].map((at) => Math.round(mixed(at)))})`;
 }
 
-function set(element, attributes) {
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
-  return element;
-}
-
-function add(parent, tag, attributes, text = "") {
-  const element = set(document.createElementNS(parent.namespaceURI, tag), attributes);
-  element.textContent = text;
-  return parent.appendChild(element);
-}
-
-const radius = Math.max(13, Math.min(26, 190 / Math.sqrt(data.points.length)));
+const radius = nodeRadius(data.points.length);
 
 function drawMap() {
-  const everything = [...data.points, ...data.backdrop];
-  const [halfWidth, halfHeight] = [0, 1].map((axis) => Math.max(200, ...everything.map((p) => Math.abs(p[axis]))) + 45);
-  set(map, { viewBox: `${-halfWidth} ${-halfHeight} ${2 * halfWidth} ${2 * halfHeight}` });
+  frameAround(map, [...data.points, ...data.backdrop]);
   add(map, "path", { d: data.edges.map(([a, b, c, d]) => `M${a} ${b}L${c} ${d}`).join(""), stroke: "#d5d9e0", "stroke-width": 2 });
   const dots = data.backdrop.map(([x, y]) => `M${x} ${y}h0`).join("");
   add(map, "path", { d: dots, stroke: "#c5cad3", "stroke-width": 7, "stroke-linecap": "round" });
@@ -97,6 +87,7 @@ function drawMap() {
 
 const marks = drawMap();
 const ring = add(map, "circle", { r: radius + 12, fill: "none", stroke: INK, "stroke-width": 7, "pointer-events": "none" });
+const crosses = add(map, "path", { id: "dead", stroke: INK, "stroke-width": 7, "pointer-events": "none" });
 let shade, cursor, xOf;
 
 function ticks(low, high) {
@@ -139,14 +130,16 @@ function drawSeries() {
 
 function showStep() {
   const step = Number(slider.value), node = nodeBox.value;
-  marks.forEach((mark, other) => set(mark, { fill: colour(shade, shade.series[other][step]) }));
+  const dead = (other) => isDown(other, step);
+  marks.forEach((mark, other) => set(mark, { fill: dead(other) ? "#e0e4ea" : colour(shade, shade.series[other][step]) }));
+  set(crosses, { d: data.points.filter((_, other) => dead(other)).map((point) => cross(point, radius)).join("") });
   set(cursor, { x1: xOf(step), x2: xOf(step) });
   set(slider, { "aria-valuetext": data.times[step] });
   byId("time").textContent = data.times[step];
   const readout = byId("readout"), forecast = forecasts()[node][step];
   readout.replaceChildren();
   add(readout, "b", {}, data.ids[node]);
-  readout.append(` · ${inJoules(method().energy[node])} a step`, document.createElement("br"),
+  readout.append(` · ${inJoules(method().energy[node])} a step${dead(Number(node)) ? " · dead" : ""}`, document.createElement("br"),
     `reading ${inUnit(readings[node][step])} · forecast ${plain(forecast)} ± ${inUnit(widths()[node][step])}`);
 }
 

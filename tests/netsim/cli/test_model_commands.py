@@ -61,7 +61,7 @@ def test_the_initial_scenario_runs(netsim_command):
     netsim_command("init")
     done = netsim_command("run scenario.toml --json --no-report --set data.size=12 --set data.steps=80")
     methods = json.loads(done.out)["methods"]
-    assert [method["error"] for method in methods.values()] == [None] * 3
+    assert [method["error"] for method in methods.values()] == [None] * 4
 
 
 def test_each_commented_key_of_the_initial_scenario_is_valid():

@@ -1,12 +1,8 @@
-import pickle
 from textwrap import dedent
 
 import numpy as np
 import pandas as pd
 import pytest
-
-from netsim.sweeps import execute
-from netsim.sweeps.job import JobRunner
 
 
 @pytest.fixture
@@ -17,29 +13,6 @@ def small():
         "graph": {"neighbours": 3},
         "methods": {"near": {"lags": 1, "hops": 1}, "far": {"model": "gvarma", "lags": 1}},
     }
-
-
-@pytest.fixture
-def done(monkeypatch, tmp_path):
-    """Runs jobs in this process, which saves starting another, and lists them."""
-    jobs = []
-
-    class InlinePool:
-        def __init__(self, *_):
-            self.runner = JobRunner(tmp_path)
-
-        def workers(self):
-            return ["only"]
-
-        def run(self, worker, job):
-            jobs.append(pickle.loads(job))
-            return self.runner.run(jobs[-1])
-
-        def close(self):
-            pass
-
-    monkeypatch.setattr(execute, "open_pool", InlinePool)
-    return jobs
 
 
 @pytest.fixture

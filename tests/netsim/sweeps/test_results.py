@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 from math import inf
 from pathlib import Path
@@ -17,6 +18,7 @@ from netsim.sweeps.job import JobRunner
 from netsim.sweeps.settings import Sample, Setting, front
 from predictors import GPVAR
 from predictors.metrics import backtest_rnmse
+from tests.netsim.browser import in_chromium
 
 FORMAT_1 = Path(__file__).parent / "format-1"
 
@@ -121,7 +123,7 @@ def test_an_offline_method_has_no_costs_and_is_never_chosen(small, done):
     result = netsim.sweep(small, {"methods.far.placement": "offline"}, budget={"frames": 0})
     assert result.runs.set_index("method").frames.isna().to_dict() == {"near": False, "far": True}
     assert result.choice is None
-    assert "No setting meets frames<=0" in str(result)
+    assert "No setting has at most 0 frames a step" in str(result)
 
 
 def test_a_battery_that_never_runs_out_meets_any_lifetime(small, done):
@@ -130,12 +132,40 @@ def test_a_battery_that_never_runs_out_meets_any_lifetime(small, done):
     result = netsim.sweep(small, free, methods=["near"], seeds=2, budget="lifetime_days=1e9")
     assert list(result.runs.lifetime_days) == [inf, inf]
     assert json.loads(result.to_json())["choice"]["metrics"]["lifetime_days"]["mean"] is None
-    assert "lifetime_days = unlimited" in result.to_html()
+    assert "a lifetime of unlimited length" in result.to_html()
 
 
-def test_a_fault_after_the_validation_steps_is_pointed_out(small, done):
-    result = netsim.sweep(small, {"faults.late": {"kind": "sink", "at": 12}}, methods=["near"])
-    assert any("faults.late starts at step 12" in note for note in result.summary["notes"])
+def test_a_fault_after_the_validation_steps_still_shows_in_them(small, done):
+    result = netsim.sweep(small, vary={"faults.late": [None, {"kind": "sink", "at": 20}]}, methods=["far"])
+    healthy, struck = result.runs.validation_rnmse
+    assert struck > 1.2 * healthy
+
+
+def test_the_page_gives_its_result_in_words_and_fits_a_phone(small, done, tmp_path):
+    result = netsim.sweep(
+        small, vary={"methods.near.send_threshold": [0, 0.5], "network.value_bits": [8, 32]}
+    )
+    probe = """return {
+        answer: page.querySelector(".answer").textContent,
+        widest: Math.max(...[...page.querySelectorAll(".scroll")].map((box) => box.scrollWidth -
+        box.clientWidth)), }"""
+    seen = in_chromium(result.to_html(), probe, tmp_path, width=390)
+    assert (seen["overflow"], seen["widest"]) == (0, 0)
+    assert re.search(
+        r"active energy of [\d.]+ mJ a step and a lifetime of [\d.]+ years.* is [\d.]+ °C", seen["answer"]
+    )
+
+
+@pytest.mark.parametrize("budget", [None, "lifetime_days=1"])
+def test_no_setting_is_named_while_runs_are_missing(small, done, tmp_path, budget):
+    folder = tmp_path / "sweep"
+    finished = netsim.sweep(small, vary={"methods.near.hops": [1, 2]}, budget=budget, out=folder)
+    assert "played no part" in finished.to_html()
+    next((folder / "runs").iterdir()).unlink()
+    result = netsim.load_sweep(folder)
+    assert result.choice is None
+    for text in (" ".join(str(result).split()), result.to_html()):
+        assert ("1 of 2 runs are missing" in text, "played no part" in text) == (True, False)
 
 
 def test_users_text_stays_text(small, done, tmp_path):
@@ -158,7 +188,7 @@ def test_format_1_opens_for_ever():
         result.runs[(stored := pd.read_csv(FORMAT_1 / "runs.csv")).columns], stored, check_dtype=False
     )
     assert result.choice["values"] == {"methods.near.lags": 1}
-    assert "Best within lifetime_days&gt;=365" in result.to_html()
+    assert "The best setting with a lifetime of at least 365 days is near at" in result.to_html()
     assert netsim.load_sweep(FORMAT_1, budget="frames<=1").choice is None
 
 

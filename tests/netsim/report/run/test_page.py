@@ -1,9 +1,4 @@
-import html
-import json
-import os
 import re
-import shutil
-import subprocess
 
 import networkx as nx
 import numpy as np
@@ -12,15 +7,11 @@ import pytest
 import netsim
 from netsim.report.run.map_layout import _from_graph, _projected
 from predictors import as_graph
+from tests.netsim.browser import in_chromium
 from tests.netsim.logger import IDS, scenario, weather
 
 NAME = "_<img src=x>$\\bad{$"
 PROBE = """
-<iframe style="width: 360px; height: 700px" srcdoc="%s"></iframe><pre></pre>
-<script>
-onload = () => {
-  const page = frames[0].document, get = (id) => page.getElementById(id);
-  const choose = (id, value, event) => { get(id).value = value; get(id).dispatchEvent(new Event(event)); };
   const fills = () => [...page.querySelectorAll(".node")].map((mark) => mark.getAttribute("fill"));
   const seen = { early: fills() };
   page.querySelectorAll(".node")[2].dispatchEvent(new Event("click"));
@@ -30,14 +21,11 @@ onload = () => {
   for (const shade of [1, 2, 3]) choose("shade", shade, "change");
   choose("method", 1, "change");
   choose("step", 30, "input");
-  document.querySelector("pre").textContent = JSON.stringify({
-    ...seen, errors: frames[0].errors, readout: get("readout").textContent, time: get("time").textContent,
+  return {
+    ...seen, readout: get("readout").textContent, time: get("time").textContent,
     ids: [...get("node").options].map((option) => option.text), images: page.images.length,
     labels: [...page.querySelectorAll("#error-by-horizon text")].map((text) => text.textContent),
-    overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
-  });
-};
-</script>
+  };
 """
 
 
@@ -54,37 +42,9 @@ def reported(tmp_path_factory):
     return result, folder
 
 
-def in_chromium(page, folder):
-    browser = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
-    if browser is None:
-        pytest.skip("Chromium is needed on the PATH")
-    watched = page.replace(
-        "<head>", "<head><script>errors = []; onerror = (error) => errors.push(error)</script>"
-    )
-    (folder / "probe.html").write_text('<meta charset="utf-8">' + PROBE % html.escape(watched), "utf-8")
-    flags = [
-        "--headless",
-        "--disable-gpu",
-        "--disable-quic",
-        "--no-first-run",
-        "--disable-sync",
-        "--dump-dom",
-    ]
-    flags += [
-        "--disable-background-networking",
-        "--disable-component-update",
-        f"--user-data-dir={folder / 'profile'}",
-    ]
-    flags += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    shown = subprocess.run(
-        [browser, *flags, (folder / "probe.html").as_uri()], capture_output=True, timeout=120, check=True
-    )
-    return json.loads(html.unescape(re.search(r"</iframe><pre>(.*?)</pre>", shown.stdout.decode())[1]))
-
-
 def test_the_page_works_in_a_browser_at_phone_width(reported, tmp_path):
     result, folder = reported
-    seen = in_chromium((folder / "report.html").read_text("utf-8"), tmp_path)
+    seen = in_chromium((folder / "report.html").read_text("utf-8"), PROBE, tmp_path)
     assert (seen["errors"], seen["images"], seen["overflow"], seen["ids"]) == ([], 0, 0, IDS)
     assert NAME in [label.lstrip("\u200b") for label in seen["labels"]]
     assert seen["early"] != seen["late"]
@@ -107,7 +67,7 @@ def test_the_page_is_one_file_that_tells_of_failures(reported):
     assert figures == sorted(
         f"{name}.{kind}" for name in re.findall(r'<figure id="(.*?)"', page) for kind in ("pdf", "svg")
     )
-    assert len(figures) == 10
+    assert len(figures) == 12
 
 
 def test_the_page_stays_light_with_every_forecast_of_many_nodes_kept(tmp_path):

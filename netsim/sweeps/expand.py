@@ -15,7 +15,7 @@ from netsim.study.run import check_methods
 from netsim.sweeps.budget import parse_limit
 from netsim.sweeps.grid import Grid, Point, checked_grid, describe, points
 from netsim.sweeps.inputs import SweepInputs
-from netsim.sweeps.records import GridPoint, Manifest, MethodKind
+from netsim.sweeps.records import GridPoint, Manifest, MethodKind, Scope
 from predictors import InputError
 from scenarios.loading import load_scenario
 from scenarios.schema import Scenario
@@ -25,7 +25,7 @@ _ID_DIGITS = 20
 
 
 @dataclass(frozen=True, eq=False)
-class PlannedRun:
+class SweepRun:
     """One grid point at one seed, resolved to a scenario."""
 
     id: str
@@ -34,25 +34,26 @@ class PlannedRun:
     scenario: Scenario
     group: str
     """Runs of one group have the same readings and graph, so they can share fits."""
+    scope: Scope | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class Sweep:
     """A checked sweep that is ready to run."""
 
     manifest: Manifest
-    runs: list[PlannedRun]
+    runs: list[SweepRun]
     """Points that resolve to the same settings share their runs."""
     inputs: SweepInputs
 
 
-def plan_sweep(
+def expand_sweep(
     resolve: Callable[[Point], Scenario],
     vary: Mapping[str, Iterable[Any]],
     seeds: int | Iterable[int] | None,
     budget: Sequence[str],
     inputs: SweepInputs,
-) -> Plan:
+) -> Sweep:
     """Raises `InputError` for a point that is wrong as written, or whose files cannot be read."""
     grid, limits = checked_grid(vary), [parse_limit(text) for text in budget]
     seeds = _seeds(grid, seeds)
@@ -69,12 +70,12 @@ def plan_sweep(
         load_scenario({"seed": seed})
 
     release, listed = netsim.__version__, []
-    runs: dict[str, PlannedRun] = {}
+    runs: dict[str, SweepRun] = {}
     for point, scenario in scenarios:
         seeded = [scenario.model_copy(update={"seed": seed}) for seed in seeds]
         with _naming_point(point):
             inputs.check(seeded[0])
-            own = [_planned(point, scenario, inputs, release) for scenario in seeded]
+            own = [sweep_run(point, scenario, inputs, release) for scenario in seeded]
         runs |= {run.id: run for run in own}
         kinds = {
             name: MethodKind(model=method.model, placement=method.placement)
@@ -90,18 +91,18 @@ def plan_sweep(
         inputs=inputs.digests,
         points=listed,
     )
-    return Plan(manifest, list(runs.values()), inputs)
+    return Sweep(manifest, list(runs.values()), inputs)
 
 
-def check_something_can_run(plan: Plan) -> None:
+def check_something_can_run(sweep: Sweep) -> None:
     """A point that does not suit the data is a failed run; if no point does, that is a mistake."""
     first_error = None
-    for run in plan.runs:
-        if run.scenario.seed != plan.manifest.seeds[0]:
+    for run in sweep.runs:
+        if run.scenario.seed != sweep.manifest.seeds[0]:
             continue
         try:
             with _naming_point(run.point):
-                check_methods(prepare(run.scenario, plan.inputs.dataset(run.scenario)))
+                check_methods(prepare(run.scenario, sweep.inputs.dataset(run.scenario)))
             return
         except InputError as error:
             first_error = first_error or error
@@ -140,7 +141,9 @@ def _naming_point(point: Point) -> Iterator[None]:
         raise InputError(f"At {describe(point)}: {message}") from None
 
 
-def _planned(point: Point, scenario: Scenario, inputs: SweepInputs, release: str) -> PlannedRun:
+def sweep_run(
+    point: Point, scenario: Scenario, inputs: SweepInputs, release: str, scope: Scope | None = None
+) -> SweepRun:
     """Files count by their content, not their names, so that a sweep can be moved with its data."""
     settings, files = scenario.model_dump(mode="json", exclude_none=True), inputs.file_digests(scenario)
     settings["data"] = [inputs.data_digest(scenario), scenario.data.split]
@@ -153,7 +156,8 @@ def _planned(point: Point, scenario: Scenario, inputs: SweepInputs, release: str
     shared = [settings[key] for key in ("data", "graph", "horizon")]
     if scenario.graph.min_delivery:
         shared += [scenario.seed, settings["network"]["links"], settings["network"].get("path_loss")]
-    return PlannedRun(_digest([release, settings]), point, scenario, _digest(shared))
+    decisive = [release, settings, *([scope.model_dump()] if scope else [])]
+    return SweepRun(_digest(decisive), point, scenario, _digest(shared), scope)
 
 
 def _digest(value: Any) -> str:

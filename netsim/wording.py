@@ -7,7 +7,7 @@ from math import floor, isfinite, log10
 NOTHING = "–"
 _PREFIXES = {-3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
 _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
-_YEAR_DAYS = 365.25
+YEAR_DAYS = 365.25
 
 
 def printable(text: str) -> str:
@@ -59,12 +59,21 @@ def duration(seconds: float | None) -> str:
 def lifetime(days: float | None) -> str:
     if days is None:
         return NOTHING
-    return f"{number(days / _YEAR_DAYS)} years" if days >= 2 * _YEAR_DAYS else duration(days * 86_400)
+    return f"{number(days / YEAR_DAYS)} years" if days >= 2 * YEAR_DAYS else duration(days * 86_400)
 
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def listed(names: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+def listed(names: Sequence[str], joint: str = "and") -> str:
+    return f" {joint} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def in_unit(value: float | None, unit: str) -> str:
+    """A figure in the readings' unit, which may be unknown."""
+    return f"{number(value)} {unit}".rstrip() if value is not None else NOTHING

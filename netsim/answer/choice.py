@@ -1,0 +1,127 @@
+"""Choosing among methods that were scored on the same validation steps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf
+from statistics import fmean
+from typing import Self, TypeVar
+
+import numpy as np
+
+from netsim.answer.bootstrap import NEGLIGIBLE, ErrorGap, error_gap
+from netsim.scoring.summary import Costs, Lifetime, MethodSummary, Side, Summary
+from predictors.arrays import Floats
+from scenarios.method_settings import MethodSettings
+
+SIDES: tuple[Side, ...] = ("alone", "network", "sink")
+ALWAYS_A_TIE, NEVER_A_TIE = 0.01, 0.05
+"""On validation steps. Orders were tuned on those steps, which can gain the first share by chance. And a
+few steps leave so wide an interval that, without the second, a poor method would win for being cheap."""
+_SAME_ENERGY = 1.1
+_LONGER_LIFE = 1.1
+SERVICE_DAYS = 20 * 365.25
+"""A battery that lasts this long outlives its node."""
+_RARE_OVERRUNS = 0.01
+
+
+def side_of(method: MethodSummary) -> Side | None:
+    """None for an offline method, which no deployment can be."""
+    if method.placement != "network":
+        return "sink" if method.placement == "sink" else None
+    # Keeping clocks in step costs every method alike, and carries no reading.
+    talks = any(costs.frames for phase, costs in method.phases.items() if phase != "sync")
+    return "network" if talks or (method.fates and method.fates.unsent) else "alone"
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    """A method with its figures from one stretch of steps."""
+
+    name: str
+    summary: Summary
+    squared_errors: Floats
+    """(point in time, horizon)."""
+
+    @classmethod
+    def if_finite(cls, name: str, summary: Summary, squared_errors: Floats) -> Self | None:
+        errors = summary.methods[name].rmse
+        is_finite = errors and None not in errors and np.isfinite(squared_errors).all()
+        return cls(name, summary, squared_errors) if is_finite else None
+
+    @property
+    def method(self) -> MethodSummary:
+        return self.summary.methods[self.name]
+
+    @property
+    def settings(self) -> MethodSettings:
+        return MethodSettings.model_validate(self.summary.scenario["methods"][self.name])
+
+    @property
+    def side(self) -> Side | None:
+        return side_of(self.method)
+
+    @property
+    def rmse(self) -> float:
+        return fmean(error or 0 for error in self.method.rmse or ())
+
+    @property
+    def rnmse(self) -> float | None:
+        errors = [error for error in self.method.rnmse or () if error is not None]
+        return fmean(errors) if errors else None
+
+    @property
+    def costs(self) -> Costs:
+        return self.method.per_step or Costs()
+
+    @property
+    def lifetime(self) -> Lifetime:
+        return self.method.lifetime or Lifetime()
+
+    @property
+    def lifetime_days(self) -> float:
+        return inf if self.lifetime.first_death_days is None else self.lifetime.first_death_days
+
+    @property
+    def overruns(self) -> bool:
+        return self.method.overruns > _RARE_OVERRUNS * (self.method.steps or 0)
+
+    def gap_to(self, other: "Scored") -> ErrorGap:
+        points, horizon = self.squared_errors.shape
+        # Forecasts for steps less than a horizon apart miss the same news, so their errors go together.
+        memory = -(-2 * horizon * points // self.summary.test_steps)
+        return error_gap(self.squared_errors, other.squared_errors, memory)
+
+
+AnyScored = TypeVar("AnyScored", bound=Scored)
+
+
+def outlives(longer_days: float, shorter_days: float) -> bool:
+    """Whether the difference is one that matters to whoever changes the batteries."""
+    return min(longer_days, SERVICE_DAYS) > _LONGER_LIFE * shorter_days
+
+
+def tied_with_best(methods: Sequence[AnyScored], by_interval: bool = True) -> list[AnyScored]:
+    best = min(methods, key=lambda one: one.rmse)
+
+    def ties(one: Scored) -> bool:
+        if one.rmse <= (1 + ALWAYS_A_TIE) * best.rmse:
+            return True
+        return by_interval and one.rmse <= (1 + NEVER_A_TIE) * best.rmse and best.gap_to(one).is_tie
+
+    return [one for one in methods if ties(one)]
+
+
+def cheapest(methods: Sequence[AnyScored]) -> AnyScored:
+    """By battery life where that differs, and then by active energy.
+
+    A trifling saving is not worth any accuracy, and a trifling gain in accuracy decides nothing.
+    """
+    longest_days = max(one.lifetime_days for one in methods)
+    lasting = [one for one in methods if not outlives(longest_days, one.lifetime_days)]
+    least_j = min(one.costs.active_energy_j for one in lasting)
+    cheap = [one for one in lasting if one.costs.active_energy_j <= _SAME_ENERGY * least_j]
+    least_error = min(one.rmse for one in cheap)
+    return min(
+        (one for one in cheap if one.rmse <= (1 + NEGLIGIBLE) * least_error),
+        key=lambda one: one.costs.active_energy_j,
+    )

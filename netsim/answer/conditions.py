@@ -1,0 +1,152 @@
+"""What stands in the way of an answer, and what an answer assumes."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from netsim.answer.bootstrap import FEWEST_POINTS
+from netsim.answer.choice import Scored
+from netsim.scoring.summary import Fates, Side
+from netsim.wording import counted, duration, lifetime, listed, percent, quantity
+from netsim.world.build import edges_without_radio
+from netsim.world.world import World
+from predictors.arrays import Floats
+
+Contenders = Mapping[Side, Scored]
+
+_RANGE_M = 100
+"""Of an IEEE 802.15.4 radio at 0 dBm, with the ground and little else in the way."""
+_FEW_NODES = 0.01
+_LEAST_DELIVERY = 0.1
+_EARLY = 0.1
+_MEASURED_EDGES = 100_000
+
+
+def network_objections(world: World) -> Iterator[tuple[str, str]]:
+    """Each cause that is known before any run, in a few words and then in full with its cure."""
+    cause, network, cut_off = (
+        "the radio does not connect the network",
+        world.scenario.network,
+        _cut_off(world),
+    )
+    lengths = _lengths_sentence(world)
+    if cut_off >= _FEW_NODES * world.nodes:
+        cure = "Raise graph.neighbours or graph.radius, or add edges"
+        if world.links.reach is not None:
+            cure = "Add links to network.links"
+            if network.path_loss:
+                cure = "Check the positions, raise network.path_loss.transmit_dbm or lower its exponent"
+        yield (
+            cause,
+            f"{cut_off:,} of the {world.nodes:,} nodes have no way to the sink, as the network falls into "
+            f"{len(world.tree.sinks):,} parts. {lengths}{cure}; or give each part a sink with sink.nodes.",
+        )
+    elif 2 * (missing := len(edges_without_radio(world.links))) > world.graph.edges:
+        yield (
+            cause,
+            f"{missing:,} of the model's {world.graph.edges:,} edges have no radio link, so neighbours "
+            f"cannot forecast together. {lengths}Set graph.min_delivery = 0.9 to use the links that work.",
+        )
+    if world.links.shared_delivery < _LEAST_DELIVERY:
+        share = percent(world.links.shared_delivery)
+        yield cause, f"The links deliver {share} of the frames; lower network.loss or network.bursts."
+
+
+def run_objections(world: World, contenders: Contenders) -> Iterator[tuple[str, str]]:
+    """Each cause that the simulation has shown, as in `network_objections`."""
+    test_steps, period_s = len(world.readings) - world.test_start, world.period_us / 1e6
+    for one in contenders.values():
+        if one.overruns:
+            yield (
+                "steps overrun the sampling period",
+                f"{one.name} did not finish {one.method.overruns:,} of its {one.method.steps:,} steps within "
+                f"{duration(period_s)}. Raise sensing.period_s, try another network.mac, or send less.",
+            )
+    if early := {side: one for side, one in contenders.items() if _empties_at_once(world, one)}:
+        firsts = listed([f"{lifetime(one.lifetime_days)} with {one.name}" for one in early.values()])
+        mains = ", or set sink.mains_powered = true" * (list(early) == ["sink"])
+        yield (
+            "batteries empty at once",
+            f"The first battery is empty after {firsts}, and the test steps last "
+            f"{duration(test_steps * period_s)}, so the errors are those of dead nodes. Raise "
+            f"energy.battery_j from {quantity(world.scenario.energy.battery_j, 'J')}{mains}.",
+        )
+    for one in contenders.values():
+        fates = one.method.fates or Fates()
+        tried = fates.delivered + fates.collided + fates.unsent
+        if fates.delivered < _LEAST_DELIVERY * tried and not one.overruns:
+            yield (
+                "the channel is jammed",
+                f"Only {percent(fates.delivered / tried)} of the frames of {one.name} got through the "
+                'others. Raise network.send_jitter_s, or set network.mac = "tdma".',
+            )
+    if test_steps < FEWEST_POINTS:
+        yield (
+            "too few steps were scored",
+            f"{counted(test_steps, 'test step')} cannot tell a gap from chance; give more readings, or "
+            "change data.split.",
+        )
+
+
+def _empties_at_once(world: World, one: Scored) -> bool:
+    """Whether the first battery is empty early in the test steps, or half of them before the middle."""
+    step_days, steps = world.period_us / 86_400e6, len(world.readings) - world.test_start
+    warm_up, half_dead_days = world.test_start - world.start, one.lifetime.half_dead_days
+    return bool(one.lifetime.emptied) and (
+        one.lifetime_days <= (warm_up + _EARLY * steps) * step_days
+        or (half_dead_days is not None and half_dead_days <= (warm_up + steps / 2) * step_days)
+    )
+
+
+def _cut_off(world: World) -> int:
+    """The nodes outside the largest part and the parts with a sink that the scenario names."""
+    sizes = np.bincount(world.tree.roots, minlength=world.nodes)
+    named = [sink for sink in world.tree.sinks.tolist() if world.node_ids[sink] in world.scenario.sink.nodes]
+    return int(world.nodes - (sizes[named].sum() if len(named) > 1 else sizes.max()))
+
+
+def assumptions(world: World, has_sink: bool) -> Iterator[tuple[str, str]]:
+    """Each in a few words, where it belongs in the headline, and then in full."""
+    scenario = world.scenario
+    if scenario.network.mac == "ideal":
+        yield (
+            "an ideal MAC",
+            "The MAC is ideal: frames never collide, and no radio waits for one, so energy and latency are "
+            'lower bounds. network.mac = "csma" or "tdma" simulates a real one.',
+        )
+    lengths_m = _edge_lengths_m(world)
+    if world.links.reach is None and (far := np.mean(lengths_m > _RANGE_M) if lengths_m.size else 0):
+        yield (
+            "links beyond the radio's range",
+            f"{_lengths_sentence(world)}An IEEE 802.15.4 radio reaches about {_RANGE_M} m, and "
+            f"{'all' if far == 1 else percent(float(far))} of them are longer, yet they are "
+            "simulated as if they worked. "
+            "network.path_loss simulates the range.",
+        )
+    if 0 < (cut_off := _cut_off(world)) < _FEW_NODES * world.nodes:
+        yield "", f"The rest of the network cannot reach {counted(cut_off, 'node')}, with sinks of their own."
+    if has_sink and scenario.sink.mains_powered:
+        yield "", "The sink has mains power, so the lifetime with a sink is that of the other nodes."
+    elif has_sink:
+        yield (
+            "",
+            "The sink has the same battery as every node; sink.mains_powered = true gives it mains power.",
+        )
+
+
+def _edge_lengths_m(world: World) -> Floats:
+    if world.layout is None:
+        return np.zeros(0)
+    adjacency = world.graph.adjacency
+    entries = np.arange(0, adjacency.nnz, 1 + adjacency.nnz // _MEASURED_EDGES)
+    rows = np.searchsorted(adjacency.indptr, entries, side="right") - 1
+    return world.layout.distances(rows, adjacency.indices[entries])
+
+
+def _lengths_sentence(world: World) -> str:
+    lengths_m = _edge_lengths_m(world)
+    if not lengths_m.size:
+        return ""
+    shortest, longest = (quantity(float(length), "m") for length in (lengths_m.min(), lengths_m.max()))
+    unit = "" if world.dataset.geographic else ", if positions are in metres"
+    return f"The links between neighbours are {shortest} to {longest} long{unit}. "

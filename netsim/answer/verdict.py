@@ -1,0 +1,147 @@
+"""Comparing the sides' contenders on the test steps, and saying the result in words."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import combinations
+from math import isinf
+
+from netsim.answer.bootstrap import CONFIDENCE
+from netsim.answer.choice import NEVER_A_TIE, SERVICE_DAYS, Scored, outlives
+from netsim.answer.conditions import Contenders, assumptions, network_objections, run_objections
+from netsim.scoring.summary import Answer, Contender, Gap, Side
+from netsim.wording import capitalised, in_unit, lifetime, listed, percent, quantity
+from netsim.world.world import World
+
+WHERE: dict[Side, str] = {"alone": "alone", "network": "in the network", "sink": "at a sink"}
+SUBJECTS: dict[Side, str] = {"alone": "nodes alone", "network": "the network", "sink": "a sink"}
+_UNRELIABLE = 0.9
+
+
+def verdict_on(
+    world: World, contenders: Contenders, validation_rmse: Mapping[Side, float], remarks: Sequence[str] = ()
+) -> Answer:
+    """`remarks` join the reasons."""
+    listing = {
+        side: Contender(
+            method=one.name, rmse=one.rmse, rnmse=one.rnmse, validation_rmse=validation_rmse.get(side)
+        )
+        for side, one in contenders.items()
+    }
+    has_radio = bool(contenders.keys() - {"alone"})
+    assumed = list(assumptions(world, "sink" in contenders)) if has_radio else []
+    objections = [*(network_objections(world) if has_radio else ()), *run_objections(world, contenders)]
+    if objections or len(contenders) < 2:
+        return Answer(
+            status="withheld",
+            headline=withheld_headline(objections) if objections else _lone_headline(world, contenders),
+            reasons=[
+                *(reason for _, reason in objections),
+                *["Add a method of another side, or run netsim plan."] * (len(contenders) < 2),
+                *(reason for _, reason in assumed),
+            ],
+            contenders=listing,
+        )
+    ranked = sorted(contenders, key=lambda side: contenders[side].rmse)
+    gaps = [_gap(contenders, lower, higher) for lower, higher in combinations(ranked, 2)]
+    level = [gap for gap in gaps if gap.lower == ranked[0] and gap.tie]
+    best = [side for side in contenders if side == ranked[0] or any(gap.higher == side for gap in level)]
+    lives_days = [one.lifetime_days for one in contenders.values()]
+    battery_matters = outlives(max(lives_days), min(lives_days))
+    errors = each_side(contenders, lambda one: in_unit(one.rmse, world.dataset.unit))
+    headline = [
+        f"{_accuracy_claim(best, level)}: the typical error is {errors}.",
+        *[f"The first battery lasts {each_side(contenders, _life)}."] * battery_matters,
+        *_deaths(world, contenders),
+        *_lapses(contenders),
+        *assumed_sentence(assumed),
+    ]
+    return Answer(
+        status="tie" if level else "decided",
+        headline=" ".join(headline),
+        reasons=[
+            *(_gap_sentence(gap) for gap in gaps),
+            _energy_sentence(contenders, battery_matters),
+            *remarks,
+            *(reason for _, reason in assumed),
+        ],
+        best=best,
+        contenders=listing,
+        gaps=gaps,
+        battery_matters=battery_matters,
+    )
+
+
+def withheld_headline(objections: Sequence[tuple[str, str]]) -> str:
+    return f"There is no answer, because {listed(list(dict.fromkeys(cause for cause, _ in objections)))}."
+
+
+def assumed_sentence(assumed: Sequence[tuple[str, str]]) -> list[str]:
+    briefs = [brief for brief, _ in assumed if brief]
+    return [f"This assumes {listed(briefs)}."] if briefs else []
+
+
+def each_side(contenders: Contenders, figure: Callable[[Scored], str]) -> str:
+    return listed([f"{figure(one)} {WHERE[side]}" for side, one in contenders.items()])
+
+
+def _lone_headline(world: World, contenders: Contenders) -> str:
+    if not contenders:
+        return "There is no answer, because no method was scored on the nodes or at a sink."
+    errors = each_side(contenders, lambda one: in_unit(one.rmse, world.dataset.unit))
+    return f"The typical error is {errors}. No other side was scored, so there is nothing to compare."
+
+
+def _gap(contenders: Contenders, lower: Side, higher: Side) -> Gap:
+    gap = contenders[lower].gap_to(contenders[higher])
+    return Gap(lower=lower, higher=higher, share=gap.share, low=gap.low, high=gap.high, tie=gap.is_tie)
+
+
+def _accuracy_claim(best: list[Side], level: list[Gap]) -> str:
+    subjects = listed([SUBJECTS[side] for side in best])
+    if not level:
+        return f"Forecasts are best {WHERE[best[0]]}" + ", with no radio" * (best == ["alone"])
+    if max(gap.share for gap in level) > NEVER_A_TIE:
+        return f"The test steps are too few or too uneven to tell {subjects} apart"
+    if "alone" in best:
+        return "The radio buys no measurable accuracy"
+    return f"{capitalised(subjects)} tie for accuracy"
+
+
+def _gap_sentence(gap: Gap) -> str:
+    low, high = (f"{bound:.1%}".replace("-", "−") if bound > -10 else "−∞" for bound in (gap.low, gap.high))
+    return (
+        f"The error is {percent(abs(gap.share))} lower {WHERE[gap.lower]} than {WHERE[gap.higher]} "
+        f"({CONFIDENCE:.0%} interval: {low} to {high}){', which is a tie' * gap.tie}."
+    )
+
+
+def _life(one: Scored) -> str:
+    return "for ever" if isinf(one.lifetime_days) else lifetime(one.lifetime_days)
+
+
+def _energy_sentence(contenders: Contenders, battery_matters: bool) -> str:
+    spent = each_side(contenders, lambda one: quantity(one.costs.active_energy_j, "J"))
+    sentence = f"Apart from sleep, a step costs all nodes together {spent}."
+    if battery_matters:
+        return sentence
+    lives = sorted(contenders.values(), key=lambda one: one.lifetime_days)
+    if lives[0].lifetime_days >= SERVICE_DAYS:
+        return f"{sentence} That does not matter, as every battery lasts over {lifetime(SERVICE_DAYS)}."
+    share = max(one.costs.active_energy_j / (one.costs.energy_j or 1) for one in lives)
+    span = " to ".join(dict.fromkeys([_life(lives[0]), _life(lives[-1])]))
+    return (
+        f"{sentence} That is at most {percent(share)} of what they spend, and hardly matters to the "
+        f"batteries: the first lasts {span}."
+    )
+
+
+def _lapses(contenders: Contenders) -> Iterator[str]:
+    lapsing = {side: one for side, one in contenders.items() if (one.method.availability or 0) < _UNRELIABLE}
+    if lapsing:
+        shares = each_side(lapsing, lambda one: f"{percent(one.method.availability)} of the time")
+        yield f"Forecasts were fresh only {shares}."
+
+
+def _deaths(world: World, contenders: Contenders) -> Iterator[str]:
+    if dying := {side: one for side, one in contenders.items() if one.lifetime.emptied}:
+        counts = each_side(dying, lambda one: f"{one.lifetime.emptied:,}")
+        yield f"Of the {world.nodes:,} nodes, some died of empty batteries during the run: {counts}."

@@ -1,0 +1,1 @@
+"""From data to a deployment: searching each side's options, and advising one."""

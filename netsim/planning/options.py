@@ -1,0 +1,167 @@
+"""What a plan tries on each side: the same number of models, and of ways to save energy on the radio."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+from pydantic import ValidationError
+
+from netsim.deploy.selection import select_method
+from netsim.scoring.summary import Side
+from netsim.study.automatic import season_of
+from netsim.wording import counted
+from netsim.world.world import World
+from predictors import InputError
+from scenarios.method_settings import MethodSettings
+from scenarios.schema import Scenario
+
+Table = dict[str, Any]
+
+METHOD_NAMES: dict[Side, str] = {"alone": "alone", "network": "in-network", "sink": "at-sink"}
+_SAVINGS_TRIED = 12
+_BITS = "network.value_bits"
+_DIRECT = {"model": "gpvar", "multistep": "direct", "per_node": True, "hops": 1}
+_ALONE = _DIRECT | {"hops": 0, "tracker": "hold"}
+_ADAPTIVE = {"forgetting": 0.995}
+_WITH_RADIO: dict[str, Table] = {
+    "direct GP-VAR": _DIRECT,
+    "per-edge GP-VAR": _DIRECT | {"per_edge": True},
+    "adaptive GP-VAR": _DIRECT | _ADAPTIVE,
+    "sub-graph filter": {"model": "subgraph"},
+}
+_MODELS: dict[Side, dict[str, Table]] = {
+    "alone": {
+        "direct AR": _ALONE,
+        "recursive AR": _ALONE | {"multistep": "recursive"},
+        "shared AR": _ALONE | {"per_node": False},
+        "adaptive AR": _ALONE | _ADAPTIVE,
+        "ARMA": {"model": "arma", "ma": 1},
+        "last reading": {"model": "persistence"},
+    },
+    "network": _WITH_RADIO
+    | {
+        "two-hop GP-VAR": _DIRECT | {"hops": 2},
+        "recursive GP-VAR": _DIRECT | {"multistep": "recursive"},
+    },
+    "sink": _WITH_RADIO | {"all-nodes GP-VAR": _DIRECT | {"sources": "all"}, "G-VARMA": {"model": "gvarma"}},
+}
+# Bits, and keys of the method. A threshold is a multiple of the readings' typical change in a step.
+# Later entries stand in where earlier ones coincide, or are ruled out by the scenario.
+_SAVINGS: dict[Side, list[tuple[int, Table]]] = {
+    "alone": [],
+    "network": [
+        (16, {}),
+        (8, {}),
+        *((16, {"sources": count}) for count in (1, 2, 4)),
+        (8, {"sources": 2}),
+        *((16, {"send_threshold": share}) for share in (0.5, 1)),
+        (16, {"sources": 2, "send_threshold": 0.5}),
+        *((16, {"sources": count}) for count in (6, 3)),
+        (16, {"sources": 1, "send_threshold": 1}),
+        (16, {"send_threshold": 0.25}),
+        (16, {"sources": 4, "send_threshold": 0.5}),
+        (16, {"send_threshold": 2}),
+    ],
+    "sink": [
+        (16, {}),
+        (8, {}),
+        *((16, {"send_threshold": share}) for share in (0.1, 0.25, 0.5, 1)),
+        (8, {"send_threshold": 0.25}),
+        *((16, {"batch": steps}) for steps in (2, 4, 8)),
+        *((16, {"send_threshold": share}) for share in (2, 0.75)),
+        *((16, {"batch": steps}) for steps in (3, 6)),
+        (16, {"send_threshold": 1.5}),
+    ],
+}
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One way to deploy a side."""
+
+    side: Side
+    name: str
+    method: Table
+    changes: Table = field(default_factory=dict)
+    """Dotted keys of the scenario."""
+
+    def table(self, base: Scenario) -> Table:
+        """The scenario that runs it, with only the keys that matter."""
+        table = base.model_dump(mode="json", exclude_defaults=True, exclude={"methods"})
+        # Written out even at its default, since a plan's default is not a run's.
+        for key, value in ({"network.mac": base.network.mac} | self.changes).items():
+            section, name = key.split(".")
+            table.setdefault(section, {})[name] = value
+        return table | {"methods": {METHOD_NAMES[self.side]: self.method}}
+
+    def scenario(self, base: Scenario) -> Scenario:
+        return Scenario.model_validate(self.table(base))
+
+    def settled_as(self, settings: MethodSettings) -> Self:
+        """With the orders and the tracker that validation chose."""
+        named = {"model": settings.model, "placement": settings.placement}
+        return replace(self, method=named | settings.model_dump(mode="json", exclude_defaults=True))
+
+    def ready_for_loss(self) -> Self:
+        shifts = self.side == "network" and MethodSettings.model_validate(self.method).kind.shifts
+        return replace(self, method=self.method | {"loss_aware": True}) if shifts else self
+
+
+def shared_season(world: World, given: Scenario) -> Table:
+    """The season and the harmonics that every side gets: the scenario's season, or else one that is found."""
+    named = {method.season for method in given.enabled_methods.values()} - {None, "auto"}
+    season = named.pop() if len(named) == 1 else season_of(world)
+    if season is None:
+        return {}
+    table = _ALONE | {"season": season, "lags": (2, 3), "shrinkage": 1, "harmonics": (1, 2, 3, 4, 6)}
+    try:
+        choice = select_method(world, MethodSettings.model_validate(table)).choice
+    except InputError:
+        return {"season": season}
+    return {"season": season, "harmonics": choice["harmonics"]}
+
+
+def models(world: World, season: Table) -> Iterator[Setting]:
+    is_lossy = world.links.shared_delivery < 1 or world.links.reach is not None
+    for side, tables in _MODELS.items():
+        for name, table in tables.items():
+            place = {"placement": "sink" if side == "sink" else "network"}
+            setting = Setting(side, name, table | place | (season if table["model"] != "persistence" else {}))
+            yield setting.ready_for_loss() if is_lossy else setting
+
+
+def savings(world: World, accurate: Setting, thrifty: Sequence[Setting], vary_bits: bool) -> list[Setting]:
+    """Fewer bits for a side's most accurate model, and each way to save for the first `thrifty` that takes
+    it."""
+    changes = np.diff(world.log, axis=0)
+    typical_change = float(np.sqrt(np.nansum(changes**2) / max(np.isfinite(changes).sum(), 1)))
+    ways = [([accurate], bits, keys) for bits, keys in _SAVINGS[accurate.side] if not keys]
+    ways += [(list(thrifty), bits, keys) for bits, keys in _SAVINGS[accurate.side]]
+    found: dict[str, Setting] = {}
+    for bases, bits, keys in ways:
+        if "send_threshold" in keys:
+            keys = keys | {"send_threshold": float(f"{keys['send_threshold'] * typical_change:.2g}")}
+        base = next((one for one in bases if _is_valid(one.method | keys)), None)
+        words = [*_in_words(keys, world.dataset.unit), *[f"{bits} bits"] * vary_bits]
+        if base and words:
+            name = ", ".join([base.name, *words])
+            found[name] = Setting(base.side, name, base.method | keys, {_BITS: bits} if vary_bits else {})
+    return list(found.values())[:_SAVINGS_TRIED]
+
+
+def _is_valid(method: Table) -> bool:
+    try:
+        MethodSettings.model_validate(method)
+    except ValidationError:
+        return False
+    return True
+
+
+def _in_words(keys: Mapping[str, Any], unit: str) -> Iterator[str]:
+    if "sources" in keys:
+        yield counted(keys["sources"], "source")
+    if "send_threshold" in keys:
+        yield f"threshold {keys['send_threshold']:g} {unit}".rstrip()
+    if "batch" in keys:
+        yield f"batches of {keys['batch']}"

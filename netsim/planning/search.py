@@ -1,0 +1,176 @@
+"""A plan's stages: screen, simulate the finalists, choose, ask what if, and score the test steps once."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from netsim.answer.choice import NEVER_A_TIE, SIDES, cheapest, tied_with_best
+from netsim.planning.options import Setting, Table, models, savings
+from netsim.planning.trials import Trials, Tried
+from netsim.scoring.summary import Side
+from netsim.sweeps.budget import Limit, shortfall
+from netsim.sweeps.records import Scope
+from netsim.wording import duration, percent
+from netsim.world.world import World
+
+FINALISTS = 5
+_SCREENED_STEPS, _FINAL_STEPS = 120, 400
+_PERIODS_S = (1.0, 10.0, 60.0, 3600.0)
+_LOSSES = (0.0, 0.1, 0.3)
+
+
+class Change(NamedTuple):
+    """A condition that differs from the scenario's."""
+
+    key: str
+    value: Any
+    words: str
+    sides: tuple[Side, ...]
+    """Those that it can affect."""
+
+    def applied_to(self, setting: Setting) -> Setting:
+        if setting.side not in self.sides:
+            return setting
+        if "." not in self.key:
+            return replace(setting, method=setting.method | {self.key: self.value})
+        setting = replace(setting, changes=setting.changes | {self.key: self.value})
+        return setting.ready_for_loss() if self.key == "network.loss" and self.value else setting
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """All that a plan has simulated."""
+
+    screened: list[Tried]
+    finalists: list[Tried]
+    choice: Tried | None
+    """One of the finalists, unless none fits."""
+    what_ifs: list[tuple[Change, Tried | None]]
+    """The choice under each other condition."""
+    tested: dict[Side, Tried]
+    """The choice and each other side's most accurate finalist, on the test steps."""
+    chosen: dict[Side, Tried]
+    """The same settings, on the validation steps."""
+
+
+def choose(tried: Sequence[Tried], limits: Sequence[Limit], by_interval: bool = True) -> Tried | None:
+    """The most accurate within a budget; with none, the cheapest that ties with the most accurate."""
+    fitting = [one for one in tried if not one.overruns and not shortfall(limits, one.cost)]
+    return cheapest(tied_with_best(fitting, by_interval and not limits)) if fitting else None
+
+
+def _error(one: Tried) -> float:
+    return one.rmse
+
+
+def _by_thrift(tried: Sequence[Tried]) -> Iterator[Setting]:
+    """The cheapest that ties with the best, then the same among the rest, and so on."""
+    rest = list(tried)
+    while rest:
+        first = choose(rest, []) or min(rest, key=_error)
+        rest.remove(first)
+        yield first.setting
+
+
+def on_side(tried: Sequence[Tried], side: Side) -> list[Tried]:
+    return [one for one in tried if one.setting.side == side]
+
+
+def front(tried: Sequence[Tried], cost: Callable[[Tried], float]) -> list[Tried]:
+    """Those that no other beats on both error and cost, the cheapest first."""
+    kept: list[Tried] = []
+    for one in sorted(tried, key=lambda one: (cost(one), one.rmse)):
+        if not one.overruns and (not kept or one.rmse < kept[-1].rmse):
+            kept.append(one)
+    return kept
+
+
+def energy_j(one: Tried) -> float:
+    return one.costs.active_energy_j
+
+
+def search(world: World, trials: Trials, season: Table, limits: Sequence[Limit]) -> Search:
+    def run(stage: str, settings: Sequence[Setting], screening: bool) -> list[Tried | None]:
+        return trials.run(stage, [(one, _scope(world, one, screening)) for one in settings])
+
+    screened = list(filter(None, run("screening the models", list(models(world, season)), True)))
+    vary_bits = "value_bits" not in trials.base.network.model_fields_set
+    cheaper = [
+        setting
+        for side in SIDES
+        if (own := on_side(screened, side))
+        for setting in savings(world, min(own, key=_error).setting, list(_by_thrift(own)), vary_bits)
+    ]
+    screened += filter(None, run("screening the ways to save energy", cheaper, True))
+    shortlist = [one.setting for side in SIDES for one in _finalists(screened, side, limits)]
+    finalists = list(filter(None, run("simulating the finalists", shortlist, False)))
+    choice = choose(finalists, limits)
+    # The other sides are tested at their most accurate, to show what the advice gives up.
+    chosen = {side: own for side in SIDES if (own := choose(on_side(finalists, side), limits, False))}
+    chosen |= {choice.setting.side: choice} if choice else {}
+
+    rivals = [one.setting for one in finalists if limits or _could_tie(one, finalists)]
+    changes = list(_changes(world))
+    others = run(
+        "trying other conditions", [change.applied_to(one) for change in changes for one in rivals], False
+    )
+    what_ifs = [
+        (change, choose(list(filter(None, others[place * len(rivals) :][: len(rivals)])), limits))
+        for place, change in enumerate(changes)
+    ]
+    tests = trials.run(
+        "scoring the test steps", [(one.setting, Scope(steps="test")) for one in chosen.values()]
+    )
+    tested = {one.setting.side: one for one in tests if one}
+    return Search(screened, finalists, choice, what_ifs, tested, chosen)
+
+
+def _scope(world: World, setting: Setting, screening: bool) -> Scope:
+    """Scopes that come to the same are spelled the same, so that their runs are shared."""
+    steps = min(_SCREENED_STEPS if screening else _FINAL_STEPS, world.test_start - world.train)
+    return Scope(
+        steps="validation", most_steps=steps, tune_window=setting.side == "network" and not screening
+    )
+
+
+def _finalists(screened: Sequence[Tried], side: Side, limits: Sequence[Limit]) -> list[Tried]:
+    """Those that could be advised, and then others of the side's front, from the most accurate down."""
+    own = on_side(screened, side)
+    if not own:
+        return []
+    along = front(own, energy_j)[::-1]
+    level = on_side(tied_with_best(screened), side)
+    # A tuned window can bring a setting that just misses the budget within it.
+    over = [one for one in along if shortfall(limits, one.cost)]
+    wanted = [
+        min(own, key=_error),
+        choose(own, limits),
+        choose(level, [])
+        if not limits
+        else min(over, key=lambda one: shortfall(limits, one.cost), default=None),
+        *along[-1:],
+        *along,
+        *sorted(own, key=_error),
+    ]
+    return list(dict.fromkeys(filter(None, wanted)))[:FINALISTS]
+
+
+def _could_tie(one: Tried, finalists: Sequence[Tried]) -> bool:
+    """Whether it is near enough to its side's best to be advised under other conditions, with no budget."""
+    own = on_side(finalists, one.setting.side)
+    return one.rmse <= (1 + NEVER_A_TIE) * min(map(_error, [one for one in own if not one.overruns] or own))
+
+
+def _changes(world: World) -> Iterator[Change]:
+    scenario = world.scenario
+    for period_s in _PERIODS_S:
+        if period_s != world.period_us / 1e6:
+            yield Change("sensing.period_s", period_s, f"a step every {duration(period_s)}", SIDES)
+    for loss in _LOSSES:
+        if loss != scenario.network.loss:
+            yield Change("network.loss", loss, f"{percent(loss)} of frames lost", ("network", "sink"))
+    mains = not scenario.sink.mains_powered
+    yield Change(
+        "sink.mains_powered", mains, f"the sink on {'mains power' if mains else 'a battery'}", ("sink",)
+    )
+    yield Change("return_forecasts", False, "forecasts needed only at the sink", ("sink",))

@@ -1,0 +1,40 @@
+import pickle
+
+import pytest
+
+from netsim.planning import options, search
+from netsim.sweeps import execute
+from netsim.sweeps.job import JobRunner
+
+
+@pytest.fixture
+def done(monkeypatch, tmp_path):
+    """Runs jobs in this process, which saves starting another, and lists them."""
+    jobs = []
+
+    class InlinePool:
+        def __init__(self, *_):
+            self.runner = JobRunner(tmp_path)
+
+        def workers(self):
+            return ["only"]
+
+        def run(self, worker, job):
+            jobs.append(pickle.loads(job))
+            return self.runner.run(jobs[-1])
+
+        def close(self):
+            pass
+
+    monkeypatch.setattr(execute, "open_pool", InlinePool)
+    return jobs
+
+
+@pytest.fixture
+def few_options(monkeypatch):
+    """A plan tries one model and two ways to save on each side, and one other period and loss."""
+    for side, models in options._MODELS.items():
+        monkeypatch.setitem(options._MODELS, side, dict([*models.items()][:1]))
+    monkeypatch.setattr(options, "_SAVINGS_TRIED", 2)
+    monkeypatch.setattr(search, "_PERIODS_S", (1.0,))
+    monkeypatch.setattr(search, "_LOSSES", (0.3,))
