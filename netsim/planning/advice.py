@@ -141,10 +141,11 @@ def _surprises(answer: Answer | None, tested: Tried, limits: Sequence[Limit]) ->
     gaps = answer.gaps if answer else []
     if better := [WHERE[gap.lower] for gap in gaps if gap.higher == tested.setting.side and not gap.tie]:
         yield (
-            f"There the error is measurably lower {listed(better)}, which the validation steps did not show."
+            f"On those steps the error is measurably lower {listed(better)}, which the validation "
+            "steps did not show."
         )
     if missed := [limit for limit in limits if not limit.allows(tested.cost(limit.metric))]:
-        yield f"There it misses the budget, with {_costs(tested, missed)}."
+        yield f"On those steps it misses the budget, with {_costs(tested, missed)}."
 
 
 def _grounds(found: Search, choice: Tried, limits: Sequence[Limit]) -> str:

@@ -13,7 +13,9 @@ from netsim.sweeps.records import Scope
 from netsim.wording import duration, percent
 from netsim.world.world import World
 
-FINALISTS = 5
+_FINALISTS = 5
+_SPACING = 1.25
+"""Between finalists' energies, where the front has enough settings to keep them apart."""
 _SCREENED_STEPS, _FINAL_STEPS = 120, 400
 _PERIODS_S = (1.0, 10.0, 60.0, 3600.0)
 _LOSSES = (0.0, 0.1, 0.3)
@@ -149,10 +151,12 @@ def _finalists(screened: Sequence[Tried], side: Side, limits: Sequence[Limit]) -
         if not limits
         else min(over, key=lambda one: shortfall(limits, one.cost), default=None),
         *along[-1:],
-        *along,
-        *sorted(own, key=_error),
     ]
-    return list(dict.fromkeys(filter(None, wanted)))[:FINALISTS]
+    kept = list(dict.fromkeys(filter(None, wanted)))
+    for one in along:
+        if not any(1 / _SPACING < energy_j(one) / (energy_j(other) or 1) < _SPACING for other in kept):
+            kept.append(one)
+    return list(dict.fromkeys([*kept, *along, *sorted(own, key=_error)]))[:_FINALISTS]
 
 
 def _could_tie(one: Tried, finalists: Sequence[Tried]) -> bool:
