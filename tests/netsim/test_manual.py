@@ -42,11 +42,7 @@ def methods_in(folder):
 
 
 def test_from_a_log_to_forecasts(done, few_options):
-    errors = (
-        follow("tutorial", "planning", "results", "forecasting")["result"]
-        .accuracy.groupby("method")
-        .rnmse.mean()
-    )
+    errors = follow("tutorial", "results", "forecasting")["result"].accuracy.groupby("method").rnmse.mean()
     assert errors["in-network"] < 0.6 * errors["persistence"]
     assert pd.read_csv("next.csv").time[0] == "2024-05-15 00:00:00"
     assert Path("out", "report.html").is_file()
@@ -54,7 +50,7 @@ def test_from_a_log_to_forecasts(done, few_options):
 
 @pytest.mark.slow
 def test_the_tutorial_shows_what_the_plan_prints(capsys):
-    follow("tutorial")
+    follow("tutorial", "planning")
     printed = " ".join(capsys.readouterr().out.split())
     for block in re.findall(r"```text\n(.*?)```", (DOCS / "tutorial.md").read_text("utf-8"), re.DOTALL):
         for line in block.splitlines():
