@@ -1,10 +1,13 @@
 """Time stamps and column names, for users who work in pandas."""
 
+import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from predictors.arrays import Floats
+from predictors.errors import InputError
 
 _MONTH_DAYS = 365.25 / 12
 
@@ -52,3 +55,39 @@ def _stride(index: Any) -> Any:
         if recent.day.nunique() == 1:
             return pd.DateOffset(months=months)
     return usual
+
+
+def labelled_points(positions: Any) -> tuple[Any, tuple[str, ...] | None, bool]:
+    """The coordinates in a DataFrame, a dict or an array; their ids, if any; and whether they are degrees."""
+    if isinstance(positions, Mapping):
+        return list(positions.values()), tuple(map(str, positions)), False
+    if not hasattr(positions, "columns"):
+        return positions, None, False
+
+    def column(pattern: str) -> list[Any]:
+        return [
+            name for name in positions.columns if re.fullmatch(pattern, str(name).strip(), re.IGNORECASE)
+        ][:1]
+
+    words = [name for name, dtype in positions.dtypes.items() if dtype.kind not in "iuf"]
+    degrees, lengths = column("lat|latitude") + column("lon|lng|long|longitude"), column("x") + column("y")
+    axes = degrees if len(degrees) == 2 else lengths + column("z") if len(lengths) == 2 else []
+    id_column = (
+        column("(?:node|station|sensor)?_?id|node|station|sensor")
+        or [name for name in words if name not in axes][:1]
+    )
+    axes = axes or [name for name in positions.columns if name not in id_column + words]
+    if not axes or set(axes) & set(words):
+        raise InputError("The positions have no columns of numbers; give them as lat and lon, or x and y.")
+    has_ids = type(positions.index).__name__ != "RangeIndex"
+    ids = (
+        positions[id_column[0]]
+        if id_column and not positions.index.name
+        else positions.index
+        if has_ids
+        else ()
+    )
+    labels = tuple(map(str, ids))
+    if len(set(labels)) < len(labels):
+        raise InputError("The positions list some id twice; give each node one row.")
+    return positions[axes].to_numpy(float), labels or None, len(degrees) == 2

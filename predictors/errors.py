@@ -4,6 +4,9 @@
 class InputError(ValueError):
     """Something the user supplied is wrong; the message names the place and the cure."""
 
+    for_command: str | None = None
+    """The message with its flags, if it has been reworded for a caller in Python."""
+
 
 class FitError(InputError):
     """A model cannot be fitted to these readings; the message names the cause."""

@@ -1,14 +1,20 @@
 """How far forecasts fall from the truth."""
 
+from typing import Any
+
 import numpy as np
 
 from predictors.arrays import Floats
 from predictors.baseline import node_means
+from predictors.errors import InputError
 from predictors.model import Model
 
 
-def rnmse(estimates: Floats, truth: Floats) -> float:
+def rnmse(estimates: Any, truth: Any) -> float:
     """sqrt(Σ error² / Σ truth²), over the truths that are not missing. Centre both first."""
+    if hasattr(estimates, "columns") and set(estimates.columns) == set(getattr(truth, "columns", ())):
+        estimates = estimates[truth.columns]
+    estimates, truth = np.asarray(estimates, dtype=float), np.asarray(truth, dtype=float)
     known = ~np.isnan(truth)
     return float(np.linalg.norm((estimates - truth)[known]) / np.linalg.norm(truth[known]))
 
@@ -35,9 +41,18 @@ def squared_errors(
     return sums, counts
 
 
-def backtest_rnmse(model: Model, readings: Floats, horizon: int, first: int) -> Floats:
-    """rNMSE at each horizon over the rows from `first` on, the truth centred on the rows before."""
-    sums, _ = squared_errors(model, readings, horizon, first)
+def backtest_rnmse(model: Model, readings: Any, horizon: int, first: int) -> Floats:
+    """rNMSE at each horizon over the rows from `first` on, the truth centred on the rows before.
+
+    A DataFrame's columns are matched to the model's by label, and its times place it in the season.
+    """
+    offset = model.step_of(readings) or 0
+    readings = model.aligned(readings)
+    if not 0 < first < len(readings):
+        raise InputError(
+            f"first is {first} of {len(readings)} rows; leave some rows before it and some to score."
+        )
+    sums, _ = squared_errors(model, readings, horizon, first, offset)
     spread = float(np.nansum((readings[first:] - node_means(readings[:first])) ** 2))
     scores: Floats = np.sqrt(sums.sum(axis=1) / (spread or 1.0))
     return scores

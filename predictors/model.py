@@ -151,6 +151,13 @@ class Model(ABC):
                 f"{samples} samples do not cover one season of {self.season:g} steps; "
                 "leave the season out or give more readings."
             )
+        if self.season is not None and self.harmonics > max(2, min(self.season, samples // 2)):
+            most = max(1, int(min(self.season, samples - 1) // 2))
+            raise FitError(
+                f"{self.harmonics:,} harmonics are more than {samples:,} samples of a season of "
+                f"{self.season:g} "
+                f"steps can tell apart; give harmonics of {most} or less."
+            )
 
     def _graph_for(self, graph: Any, nodes: int) -> Graph:
         if graph is None:
@@ -208,14 +215,15 @@ class Model(ABC):
 
     def _follow(self, history: Any, start: int | None) -> tuple[Forecaster, Floats, int]:
         """A run that has observed the history, the history's anomalies, and the step that comes next."""
-        values = self._aligned(history)
+        values = self.aligned(history)
         start = self._first_step(history) if start is None else start
         run, anomalies = self.start(), self.anomalies(values, start)
         for row in anomalies:
             observe_through_gaps(run, row)
         return run, anomalies, start + len(values)
 
-    def _aligned(self, history: Any) -> Floats:
+    def aligned(self, history: Any) -> Floats:
+        """The readings as an array, with the columns in the order that was fitted."""
         if not hasattr(self, "baseline_"):
             raise InputError("The model is not fitted yet; call fit(readings, graph) first.")
         values = as_readings(history)
@@ -233,11 +241,17 @@ class Model(ABC):
             )
         return values
 
+    def step_of(self, history: Any) -> int | None:
+        """The step of its first row, counted from the first row that was fitted, if its times tell."""
+        fitted = getattr(self, "clock_", None)
+        clock = fitted and clock_of(history, fitted[1])
+        return round((clock[0] - fitted[0]) / fitted[1]) if fitted and clock else None
+
     def _first_step(self, history: Any) -> int:
         if self.season is None:
             return 0
-        if self.clock_ is not None and (clock := clock_of(history, self.clock_[1])) is not None:
-            return round((clock[0] - self.clock_[0]) / self.clock_[1])
+        if (step := self.step_of(history)) is not None:
+            return step
         if len(history) < self.samples_:
             raise InputError(
                 "A seasonal model cannot tell where this history lies; pass start=, the step of its first "

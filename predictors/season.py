@@ -9,7 +9,7 @@ from predictors.arrays import Floats
 from predictors.baseline import node_means
 
 _MOST_NODES = 200
-_LEAST_CYCLES, _SHORTEST_PERIOD = 2.5, 3
+LEAST_CYCLES, _SHORTEST_PERIOD = 2.5, 3
 _PADDING = 8
 _BACKGROUND_LINES = 31
 _EXPECTED_PEAK, _EXPECTED_HARMONICS, _UNEXPECTED_PEAK = 8, 14, 30
@@ -24,7 +24,7 @@ def detect_season(readings: Floats, expected: Sequence[float] = ()) -> float | N
     `expected` periods, such as a day, need less evidence, and are taken exactly where they explain the line.
     """
     steps = len(readings)
-    if steps < _LEAST_CYCLES * _SHORTEST_PERIOD + 1:
+    if steps < LEAST_CYCLES * _SHORTEST_PERIOD + 1:
         return None
     changes, memory = _whitened(readings[:, :: -(-readings.shape[1] // _MOST_NODES)])
     power = np.mean(np.abs(np.fft.rfft(changes, _PADDING * steps, axis=0)) ** 2, axis=1) + 1e-300
@@ -33,14 +33,14 @@ def detect_season(readings: Floats, expected: Sequence[float] = ()) -> float | N
     cycles = np.arange(len(power)) / _PADDING
 
     def stands_out(period: float, harmonics: int) -> bool:
-        if not _SHORTEST_PERIOD <= period <= steps / _LEAST_CYCLES:
+        if not _SHORTEST_PERIOD <= period <= steps / LEAST_CYCLES:
             return False
         lines = np.rint(_PADDING * steps / period * np.arange(1, harmonics + 1)).astype(np.int64)
         heights = peaks[lines[lines < len(peaks)]]
         return bool(heights[0] > _EXPECTED_PEAK or heights.sum() > _EXPECTED_HARMONICS)
 
     known = [period for period in expected if stands_out(period, 3) and _repeats(changes, period)]
-    is_line = (peaks > _UNEXPECTED_PEAK) & (cycles >= _LEAST_CYCLES) & (cycles <= steps / _SHORTEST_PERIOD)
+    is_line = (peaks > _UNEXPECTED_PEAK) & (cycles >= LEAST_CYCLES) & (cycles <= steps / _SHORTEST_PERIOD)
     is_line &= (power >= np.roll(power, 1)) & (power >= np.roll(power, -1))
     gain = np.abs(1 - memory * np.exp(-1j * np.linspace(0, np.pi, len(power)))) ** 2
     found = cycles[np.argmax(is_line * power / np.maximum(gain, 1e-12))]

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from predictors.arrays import Bools
@@ -15,12 +14,13 @@ from predictors.errors import InputError
 from scenarios.data_settings import DataSettings
 from scenarios.dataset import Dataset
 from scenarios.datasets import DATASETS
-from scenarios.readers.ids import locate, near_miss
-from scenarios.readers.layout.arrays import from_memory
+from scenarios.readers.ids import NumberedIds, locate, near_miss
+from scenarios.readers.layout.memory import from_memory
 from scenarios.readers.layout.readings import read_readings
 from scenarios.readers.network.edges import read_edges
 from scenarios.readers.network.join import as_matrix, place_entries, with_graph, with_layout
 from scenarios.readers.network.nodes import positions_from_memory, read_nodes
+from scenarios.readers.network.weights import with_weights
 from scenarios.readers.source import Source, listing
 from scenarios.readers.survey import describe, survey_network, survey_readings
 
@@ -43,8 +43,11 @@ def load_data(
         # A data set's ids are real ids, even where they are numbers.
         data = replace(data, node_ids=list(data.node_ids))
     else:
-        source = Source(Path(settings.readings), settings, notes)
+        source = Source(Path(settings.source_name), settings, notes)
         data = read_readings(source)
+        if known_nodes := _named_elsewhere(source, data):
+            notes.clear()
+            data = read_readings(replace(source, known_nodes=known_nodes))
         met += source.ignored_columns
     needed = _nodes_to_keep(data, settings, notes)
 
@@ -57,7 +60,7 @@ def load_data(
         met += layout.ids or []
     if settings.edges is not None:
         source = Source(Path(settings.edges), settings, notes)
-        edges = read_edges(source, data.node_ids)
+        edges = with_weights(source, read_edges(source, data.node_ids), data)
         data = with_graph(source, data, edges, known)
         met += edges.ids or []
     if check_ignored and settings.ignore:
@@ -65,6 +68,17 @@ def load_data(
     data = _only(data, needed)
     summary = data.notes if settings.readings is None else (describe(data), *survey_readings(data))
     return replace(data, unit=settings.unit or data.unit, notes=(*summary, *notes, *survey_network(data)))
+
+
+def _named_elsewhere(source: Source, data: Dataset) -> frozenset[str]:
+    """The columns that look like counters or flags, but that the nodes or the edges show to be sensors."""
+    settings, ids = source.settings, [*source.doubted_columns]
+    named: set[str] = set()
+    if ids and settings.nodes:
+        named.update(read_nodes(Source(Path(settings.nodes), settings), [*data.node_ids, *ids]).ids or ())
+    if ids and settings.edges:
+        named.update(read_edges(Source(Path(settings.edges), settings), [*data.node_ids, *ids]).ids or ())
+    return frozenset(named.intersection(ids))
 
 
 def read_link_table(
@@ -87,21 +101,23 @@ def read_link_table(
     return as_matrix(entries.groupby(["source", "target"], as_index=False).mean(), len(node_ids))
 
 
-def dataset_from_arrays(readings: Any, graph: Any = None, positions: Any = None) -> Dataset:
+def dataset_from_arrays(
+    readings: Any, graph: Any = None, positions: Any = None, settings: DataSettings | None = None
+) -> Dataset:
     """A `Dataset` from a (time, node) array or DataFrame, in which NaN is a gap.
 
     A NetworkX graph or a DataFrame of weights is joined to the columns by id; other graphs, by order.
     `positions` is a (node, 2 or 3) array in metres, a dict from id to coordinates, or a DataFrame
     with ids and `lat`, `lon` or `x`, `y`.
     """
-    settings = DataSettings()
+    settings = settings or DataSettings()
     notes: list[str] = []
     data = from_memory(Source(Path("readings"), settings, notes), readings)
     needed = _nodes_to_keep(data, settings, notes)
     if graph is not None:
         from predictors.graphs.graph import as_graph
 
-        labels = list(readings.columns) if isinstance(readings, pd.DataFrame) else None
+        labels = None if isinstance(data.node_ids, NumberedIds) else data.node_ids
         adjacency = as_graph(graph, labels).adjacency
         if adjacency.shape[0] != len(data.node_ids):
             raise InputError(
@@ -136,7 +152,7 @@ def _check_ignored(settings: DataSettings, met: Sequence[str]) -> None:
     if stray := [name for name in settings.ignore if name.casefold() not in folded]:
         hint = near_miss(stray, met) or _guess(stray[0], met)
         raise InputError(
-            f"{settings.readings or settings.dataset or 'field'}: has no node or column {listing(stray)} "
+            f"{settings.source_name}: has no node or column {listing(stray)} "
             f"for data.ignore to leave out.{hint} Correct the name, or remove it."
         )
 
@@ -150,7 +166,7 @@ def _nodes_to_keep(data: Dataset, settings: DataSettings, notes: list[str]) -> B
     if silent.any():
         notes.append(f"Without any reading, and left out: {listing(np.array(list(data.node_ids))[silent])}.")
     if not (kept & ~silent).any():
-        where = settings.readings or settings.dataset or "readings"
+        where = settings.source_name if settings.readings or settings.dataset else "readings"
         raise InputError(f"{where}: no node has a reading. Check the export, data.missing and data.ignore.")
     return np.asarray(kept & ~silent)
 

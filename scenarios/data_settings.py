@@ -16,13 +16,21 @@ def _as_list(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 
 
+IN_MEMORY = "(given in memory)"
+"""Stands for `data.readings` in a summary, so that running it again cannot silently take other data."""
 READING_KEYS = frozenset({
     "time_column", "node_column", "value_column", "ignore", "missing", "day_first", "timezone",
-    "interval", "duplicates", "encoding", "decimal", "sheet", "transpose",
+    "interval", "duplicates", "encoding", "decimal", "sheet", "transpose", "quantity", "date_format",
+    "bad_rows",
 })  # fmt: skip
 """The keys that say how to read a file of readings."""
 _TABLE_KEYS = {"encoding", "decimal"}
 """Those of them that also serve a file of nodes or edges."""
+NETWORK_KEYS = {
+    "nodes": {"coordinates", "coordinate_columns", "nodes_sheet"},
+    "edges": {"edge_values", "edges_sheet"},
+}
+"""The keys that say how to read the file of nodes, and that of edges."""
 _GENERATOR_KEYS = {"field": {"size", "topology", "steps", "change_at"}, "intel-lab": {"steps", "change_at"}}
 
 Text = Annotated[str, BeforeValidator(_as_text)]
@@ -44,8 +52,9 @@ class DataSettings(Section):
     """Number of hourly steps in `field` and `intel-lab`."""
     change_at: float | None = Field(default=None, gt=0, lt=1)
     """Share of the steps after which `field` and `intel-lab` change their dynamics, to test adaptation."""
-    readings: Text | None = None
-    """File of readings: wide (a column per node) or long (a row per time and node)."""
+    readings: Text | Annotated[tuple[Text, ...], Field(min_length=1)] | None = None
+    """File of readings: wide (a column per node) or long (a row per time and node). A folder, a pattern such
+    as `logs/*.csv`, or a list names several, which are joined by time and id."""
     nodes: Text | None = None
     """File of node ids with `lat`, `lon` or `x`, `y` and perhaps `z`. It replaces a data set's layout."""
     edges: Text | None = None
@@ -59,12 +68,19 @@ class DataSettings(Section):
     """Column of node ids in long readings. By default it is found by its name."""
     value_column: Text | None = None
     """Column to forecast, where long readings hold several quantities."""
+    quantity: Text | None = None
+    """Quantity to forecast, where a column names each row's. In a (time, node, quantity) array, its name or
+    its number from 1."""
     ignore: Texts = ()
     """Nodes or columns of the readings to leave out, such as a logger's battery voltage."""
     missing: Texts = ()
     """Marks of a missing reading, such as `-999`, besides empty cells and the usual `NA`, `NaN` or `mq`."""
     day_first: bool | None = None
     """Whether `01/02/2024` is 1 February. Needed only where the file does not show it."""
+    date_format: Text | None = None
+    """How dates are written, without the time of day, such as `%y.%m.%d`. Needed only if a message asks."""
+    bad_rows: Literal["error", "skip"] = "error"
+    """What to do with a row whose time stamp or id is unusable, or that has the wrong number of cells."""
     timezone: Text | None = None
     """Zone of the time stamps, such as `Europe/Paris`, so that clock changes are undone."""
     interval: Text | None = None
@@ -77,11 +93,38 @@ class DataSettings(Section):
     decimal: Literal[".", ","] | None = None
     """Decimal mark in text files. Needed only where all numbers look like `1,234`."""
     sheet: Text | None = None
-    """Sheet of a workbook, or variable of an npz or mat file, that holds the readings."""
+    """Sheet of a workbook, or variable of a JSON or array file, that holds the readings."""
+    nodes_sheet: Text | None = None
+    """The same, for the positions."""
+    edges_sheet: Text | None = None
+    """The same, for the graph."""
+    coordinates: Literal["degrees", "metres"] | None = None
+    """What the positions are. Needed only where the headings and the numbers leave it open."""
+    coordinate_columns: Texts = ()
+    """Columns of the positions: latitude and longitude, or x, y and perhaps z. By default, by their names."""
+    edge_values: Literal["weights", "distances"] | None = None
+    """What the numbers in `edges` are: a weight is larger for nodes that are more alike, a distance
+    smaller."""
     transpose: bool = False
     """Whether the readings have a row per node and a column per time."""
     unit: Text | None = None
     """Unit of the readings, such as `°C`, for tables and plots."""
+
+    @property
+    def reading_places(self) -> tuple[str, ...]:
+        """The files, folders and patterns of the readings."""
+        return (self.readings,) if isinstance(self.readings, str) else self.readings or ()
+
+    @property
+    def source_name(self) -> str:
+        """For messages."""
+        first, *others = self.reading_places or (self.dataset or "field",)
+        return first + f" and {len(others):,} more" * bool(others)
+
+    def sheet_for(self, role: str) -> tuple[str, str | None]:
+        """The key that names the part of a file with the readings, the nodes or the edges, and its value."""
+        key = "sheet" if role == "readings" else f"{role}_sheet"
+        return key, getattr(self, key)
 
     @property
     def idle_keys(self) -> list[str]:
@@ -90,12 +133,21 @@ class DataSettings(Section):
         if self.readings is None:
             used = {"ignore", *_GENERATOR_KEYS.get(self.dataset or "field", ())}
             used |= _TABLE_KEYS if self.nodes or self.edges else set()
-        return sorted(READING_KEYS.union(*_GENERATOR_KEYS.values()) - used)
+        used.update(
+            *(
+                keys
+                for file, keys in NETWORK_KEYS.items()
+                if getattr(self, file) or self.source_name.endswith(IN_MEMORY)
+            )
+        )
+        return sorted(READING_KEYS.union(*_GENERATOR_KEYS.values(), *NETWORK_KEYS.values()) - used)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.dataset is not None and self.readings is not None:
             raise ValueError("data.dataset and data.readings are both given; keep one of them")
+        if len(self.coordinate_columns) not in (0, 2, 3):
+            raise ValueError('data.coordinate_columns takes two or three names, as in ["lat", "lon"]')
         train, validate, test = self.split
         if train <= 0 or validate < 0 or test <= 0 or abs(sum(self.split) - 1) > 1e-6:
             raise ValueError(

@@ -5,6 +5,7 @@ import json
 import re
 import tomllib
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import suppress
 from copy import deepcopy
 from difflib import get_close_matches
 from os import PathLike
@@ -15,7 +16,8 @@ from pydantic import ValidationError
 
 from predictors import InputError
 from predictors.errors import too_new, unreadable
-from scenarios.data_settings import READING_KEYS, DataSettings
+from scenarios.data_settings import NETWORK_KEYS, READING_KEYS, DataSettings
+from scenarios.messages import in_python_terms
 from scenarios.mistakes import explain
 from scenarios.schema import DEFAULT_METHODS, Scenario
 
@@ -32,6 +34,7 @@ def preset_names() -> list[str]:
     return sorted(path.stem for path in PRESET_FOLDER.glob("*.toml"))
 
 
+@in_python_terms
 def load_scenario(source: ScenarioSource = None, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """Load a preset, a TOML file, a `summary.json`, a mapping or a `Scenario`.
 
@@ -92,6 +95,9 @@ def _without_idle_keys(scenario: Scenario, origin: str, overrides: Mapping[str, 
         if is_overridden or (getattr(data, key) != default and not _replaces_data(overrides)):
             source = "your own readings" if data.readings else f"the data set {data.dataset or 'field'}"
             cure = "name a file with --readings" if key in READING_KEYS else "use the data set field"
+            for file, keys in NETWORK_KEYS.items():
+                if key in keys:
+                    source, cure = f"data without a file of {file}", f"name one with --{file}"
             raise InputError(
                 f"{origin}{' with --set' * is_overridden}: data.{key} has no effect on {source}; "
                 f"leave it out, or {cure}."
@@ -163,14 +169,24 @@ def _scenario_in_summary(path: Path, text: str) -> Table:
     table = summary.get("scenario", summary)
     if not isinstance(table, dict):
         raise InputError(f"{path}: its scenario is not a table; restore it or run the scenario again.")
+    with suppress(LookupError, TypeError):
+        for name in summary["auto_seasons"]:
+            table["methods"][name]["season"] = "auto"
     return table
+
+
+def _anchored(place: Any, folder: Path) -> Any:
+    if isinstance(place, list | tuple):
+        places = [_anchored(one, folder) for one in place]
+        return places[0] if len(places) == 1 else places
+    return str((folder / Path(place).expanduser()).resolve()) if isinstance(place, str | PathLike) else place
 
 
 def _anchor_paths(table: Table, folder: Path) -> None:
     """Make file names absolute, so that a resolved scenario runs from any folder."""
     for section, key in FILE_KEYS:
-        if isinstance(table.get(section), dict) and isinstance(table[section].get(key), str | PathLike):
-            table[section][key] = str((folder / Path(table[section][key]).expanduser()).resolve())
+        if isinstance(table.get(section), dict) and key in table[section]:
+            table[section][key] = _anchored(table[section][key], folder)
     methods = table.get("methods")
     for method in methods.values() if isinstance(methods, dict) else ():
         if isinstance(method, dict) and isinstance(method.get("agent"), str):

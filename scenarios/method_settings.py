@@ -98,7 +98,7 @@ class MethodSettings(Section):
     tracker_rounds: Annotated[int, Field(ge=1, le=10_000)] = 8
     """Rounds of the iterative tracker."""
     gate: Positive | None = None
-    """A reading further than this many standard deviations from its forecast is treated as missing."""
+    """A reading further than this many typical one-step errors from its forecast is treated as missing."""
     return_forecasts: bool = True
     """Whether a sink sends forecasts back to the nodes. If not, they are scored at the sink."""
     fallback: bool = False

@@ -116,7 +116,9 @@ def test_commands(line):
     root = get_command(app)
     usage = usage_of(reduce(lambda group, name: group.commands[name], line.split()[1:], root))
     released = RELEASED["commands"][line]
-    assert {name: usage.get(name) for name in released} == released
+    # A flag that may now be repeated still takes one value.
+    widened = {name: takes.replace("one value", "many values") for name, takes in released.items()}
+    assert [name for name in released if usage.get(name) not in (released[name], widened[name])] == []
     assert [name for name in usage.keys() - released.keys() if "required" in usage[name]] == []
     assert {"-h", "--help"} <= set(root.context_settings["help_option_names"])
 

@@ -28,6 +28,8 @@ class ErrorGap(NamedTuple):
     share: float
     low: float
     high: float
+    is_rough: bool
+    """Whether the record holds so few independent points that the interval is itself uncertain."""
 
     @property
     def is_tie(self) -> bool:
@@ -43,16 +45,18 @@ def error_gap(first: Floats, second: Floats, memory: int = 1) -> ErrorGap:
     length = max(1, min(max(-(-points // _BLOCKS), memory), points // _FEWEST_BLOCKS))
     counts = _resample_counts(points, length)
     ours, theirs = (np.sqrt(counts @ (errors / scale)).mean(axis=1) + 1e-150 for errors in (first, second))
-    log_ratios, margin = np.log(ours / theirs), np.inf
+    log_ratios, margin, independent = np.log(ours / theirs), np.inf, 0.0
     if points >= FEWEST_POINTS:
         correlation = _correlation(first / scale, second / scale)
+        independent = points * (1 - correlation) / (1 + correlation)
         # Overlapping blocks have half again the degrees of freedom of separate ones, but a persistent record
         # has no more than its independent points.
-        freedom = min(1.5 * (points / length - 1), max(1, points * (1 - correlation) / (1 + correlation) - 1))
+        freedom = min(1.5 * (points / length - 1), max(1, independent - 1))
         deviation = log_ratios[1:].std() * _widening(correlation, points, length)
         margin = stdtrit(freedom, (1 + CONFIDENCE) / 2) * deviation
     bounds = (log_ratios[0] + np.array([0, margin, -margin])).clip(-_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)
-    return ErrorGap(*(1 - np.exp(bounds)).tolist())
+    share, low, high = (1 - np.exp(bounds)).tolist()
+    return ErrorGap(share, low, high, independent < 2 * FEWEST_POINTS)
 
 
 def _correlation(first: Floats, second: Floats) -> float:

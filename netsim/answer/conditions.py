@@ -11,6 +11,7 @@ from netsim.wording import counted, duration, lifetime, listed, percent, quantit
 from netsim.world.build import edges_without_radio
 from netsim.world.world import World
 from predictors.arrays import Floats
+from predictors.season import LEAST_CYCLES
 
 Contenders = Mapping[Side, Scored]
 
@@ -19,6 +20,7 @@ _RANGE_M = 100
 _FEW_NODES = 0.01
 _LEAST_DELIVERY = 0.1
 _EARLY = 0.1
+_SLOW_STEP_S, _DAY_S = 600, 86_400
 _MEASURED_EDGES = 100_000
 
 
@@ -30,7 +32,9 @@ def network_objections(world: World) -> Iterator[tuple[str, str]]:
         _cut_off(world),
     )
     lengths = _lengths_sentence(world)
-    if cut_off >= _FEW_NODES * world.nodes:
+    if world.nodes == 1:
+        yield "there is no network", "One node has nobody to talk to; give the readings of several."
+    elif cut_off >= _FEW_NODES * world.nodes:
         cure = "Raise graph.neighbours or graph.radius, or add edges"
         if world.links.reach is not None:
             cure = "Add links to network.links"
@@ -66,7 +70,7 @@ def run_objections(world: World, contenders: Contenders) -> Iterator[tuple[str, 
         firsts = listed([f"{lifetime(one.lifetime_days)} with {one.name}" for one in early.values()])
         mains = ", or set sink.mains_powered = true" * (list(early) == ["sink"])
         yield (
-            "batteries empty at once",
+            "batteries empty almost at once",
             f"The first battery is empty after {firsts}, and the test steps last "
             f"{duration(test_steps * period_s)}, so the errors are those of dead nodes. Raise "
             f"energy.battery_j from {quantity(world.scenario.energy.battery_j, 'J')}{mains}.",
@@ -80,12 +84,17 @@ def run_objections(world: World, contenders: Contenders) -> Iterator[tuple[str, 
                 f"Only {percent(fates.delivered / tried)} of the frames of {one.name} got through the "
                 'others. Raise network.send_jitter_s, or set network.mac = "tdma".',
             )
-    if test_steps < FEWEST_POINTS:
+    if (scored := steps_with_readings(world.readings[world.test_start :])) < FEWEST_POINTS:
         yield (
             "too few steps were scored",
-            f"{counted(test_steps, 'test step')} cannot tell a gap from chance; give more readings, or "
+            f"{counted(scored, 'test step')} with readings cannot tell a gap from chance; "
+            "give more readings, or "
             "change data.split.",
         )
+
+
+def steps_with_readings(readings: Floats) -> int:
+    return int(np.count_nonzero(~np.isnan(np.fmax.reduce(readings, axis=1))))
 
 
 def _empties_at_once(world: World, one: Scored) -> bool:
@@ -125,6 +134,9 @@ def assumptions(world: World, has_sink: bool) -> Iterator[tuple[str, str]]:
         )
     if 0 < (cut_off := _cut_off(world)) < _FEW_NODES * world.nodes:
         yield "", f"The rest of the network cannot reach {counted(cut_off, 'node')}, with sinks of their own."
+    step_s = world.dataset.period_s or 0
+    if _SLOW_STEP_S <= step_s < _DAY_S / 3 and world.test_start * step_s < LEAST_CYCLES * _DAY_S:
+        yield "", "The readings are too short to show a daily cycle. Nodes alone gain most from learning one."
     if has_sink and scenario.sink.mains_powered:
         yield "", "The sink has mains power, so the lifetime with a sink is that of the other nodes."
     elif has_sink:

@@ -26,7 +26,8 @@ def with_answer(
     outcome: Outcome, options: Options, validations: Mapping[str, Outcome | None] | None = None
 ) -> Outcome:
     """Methods are simulated on the validation steps where a side has several, unless that has been done."""
-    tested, contenders, validation_rmse, remarks = scored_in(outcome), {}, {}, []
+    tested, contenders, validation_rmse = scored_in(outcome), {}, {}
+    remarks, obstacles = [], []
     for side in SIDES:
         names = [name for name, one in tested.items() if one.side == side]
         if not names:
@@ -40,10 +41,17 @@ def with_answer(
         )
         validated = [one for trial in trials if trial for one in scored_in(trial).values()]
         if not validated:
-            remarks.append(
-                f"No method {WHERE[side]} could be tried on the validation steps, so the first stands for it."
+            obstacles.append(
+                (
+                    "the validation steps cannot choose a method",
+                    f"None of {listed(names)} could be scored on the validation steps, which may "
+                    "have no readings. "
+                    "Change data.split, or keep one method of each side.",
+                )
             )
             continue
+        if untried := sorted(set(names) - {one.name for one in validated}):
+            remarks.append(f"The training steps are too few to try {listed(untried)} as a contender.")
         tied = tied_with_best([one for one in validated if not one.overruns] or validated)
         chosen = cheapest(tied)
         contenders[side], validation_rmse[side] = tested[chosen.name], chosen.rmse
@@ -51,7 +59,7 @@ def with_answer(
         if leader.costs.active_energy_j > 2 * chosen.costs.active_energy_j:
             remarks.append(f"{chosen.name} ties with {leader.name} on the validation steps, and costs less.")
     remarks += _unequal_terms(contenders, tested, outcome.summary.unit)
-    answer = verdict_on(outcome.world, contenders, validation_rmse, remarks)
+    answer = verdict_on(outcome.world, contenders, validation_rmse, remarks, obstacles)
     return replace(outcome, summary=outcome.summary.model_copy(update={"answer": answer}))
 
 

@@ -17,9 +17,13 @@ _UNRELIABLE = 0.9
 
 
 def verdict_on(
-    world: World, contenders: Contenders, validation_rmse: Mapping[Side, float], remarks: Sequence[str] = ()
+    world: World,
+    contenders: Contenders,
+    validation_rmse: Mapping[Side, float],
+    remarks: Sequence[str] = (),
+    obstacles: Sequence[tuple[str, str]] = (),
 ) -> Answer:
-    """`remarks` join the reasons."""
+    """`remarks` join the reasons, and `obstacles` are further causes to withhold the answer."""
     listing = {
         side: Contender(
             method=one.name, rmse=one.rmse, rnmse=one.rnmse, validation_rmse=validation_rmse.get(side)
@@ -28,7 +32,11 @@ def verdict_on(
     }
     has_radio = bool(contenders.keys() - {"alone"})
     assumed = list(assumptions(world, "sink" in contenders)) if has_radio else []
-    objections = [*(network_objections(world) if has_radio else ()), *run_objections(world, contenders)]
+    objections = [
+        *(network_objections(world) if has_radio else ()),
+        *run_objections(world, contenders),
+        *obstacles,
+    ]
     if objections or len(contenders) < 2:
         return Answer(
             status="withheld",
@@ -44,14 +52,11 @@ def verdict_on(
     gaps = [_gap(contenders, lower, higher) for lower, higher in combinations(ranked, 2)]
     level = [gap for gap in gaps if gap.lower == ranked[0] and gap.tie]
     best = [side for side in contenders if side == ranked[0] or any(gap.higher == side for gap in level)]
-    lives_days = [one.lifetime_days for one in contenders.values()]
-    battery_matters = outlives(max(lives_days), min(lives_days))
+    battery_matters = _battery_matters(contenders)
     errors = each_side(contenders, lambda one: in_unit(one.rmse, world.dataset.unit))
     headline = [
         f"{_accuracy_claim(best, level)}: the typical error is {errors}.",
-        *[f"The first battery lasts {each_side(contenders, _life)}."] * battery_matters,
-        *_deaths(world, contenders),
-        *_lapses(contenders),
+        *consequences(world, contenders),
         *assumed_sentence(assumed),
     ]
     return Answer(
@@ -60,6 +65,7 @@ def verdict_on(
         reasons=[
             *(_gap_sentence(gap) for gap in gaps),
             _energy_sentence(contenders, battery_matters),
+            *_persistence_warning(contenders, gaps),
             *remarks,
             *(reason for _, reason in assumed),
         ],
@@ -68,6 +74,17 @@ def verdict_on(
         gaps=gaps,
         battery_matters=battery_matters,
     )
+
+
+def _battery_matters(contenders: Contenders) -> bool:
+    lives_days = [one.lifetime_days for one in contenders.values()]
+    return outlives(max(lives_days), min(lives_days))
+
+
+def consequences(world: World, contenders: Contenders) -> list[str]:
+    """What a headline must say beside the errors."""
+    lives = [f"The first battery lasts {each_side(contenders, _life)}."] * _battery_matters(contenders)
+    return [*lives, *_deaths(world, contenders), *_lapses(contenders)]
 
 
 def withheld_headline(objections: Sequence[tuple[str, str]]) -> str:
@@ -99,7 +116,7 @@ def _accuracy_claim(best: list[Side], level: list[Gap]) -> str:
     subjects = listed([SUBJECTS[side] for side in best])
     if not level:
         return f"Forecasts are best {WHERE[best[0]]}" + ", with no radio" * (best == ["alone"])
-    if max(gap.share for gap in level) > NEVER_A_TIE:
+    if max(max(gap.share, gap.high / 2) for gap in level) > NEVER_A_TIE:
         return f"The test steps are too few or too uneven to tell {subjects} apart"
     if "alone" in best:
         return "The radio buys no measurable accuracy"
@@ -107,11 +124,20 @@ def _accuracy_claim(best: list[Side], level: list[Gap]) -> str:
 
 
 def _gap_sentence(gap: Gap) -> str:
-    low, high = (f"{bound:.1%}".replace("-", "−") if bound > -10 else "−∞" for bound in (gap.low, gap.high))
-    return (
-        f"The error is {percent(abs(gap.share))} lower {WHERE[gap.lower]} than {WHERE[gap.higher]} "
-        f"({CONFIDENCE:.0%} interval: {low} to {high}){', which is a tie' * gap.tie}."
-    )
+    low, high = (f"{bound:z.1%}".replace("-", "−") if bound > -10 else "−∞" for bound in (gap.low, gap.high))
+    figures = f"{CONFIDENCE:.0%} interval: {low} to {high}"
+    if gap.tie:
+        subjects = capitalised(listed([SUBJECTS[gap.lower], SUBJECTS[gap.higher]]))
+        return f"{subjects} tie: their errors differ by {abs(gap.share):.1%} ({figures})."
+    return f"The error is {percent(gap.share)} lower {WHERE[gap.lower]} than {WHERE[gap.higher]} ({figures})."
+
+
+def _persistence_warning(contenders: Contenders, gaps: list[Gap]) -> Iterator[str]:
+    narrow = (gap for gap in gaps if not gap.tie and gap.low < gap.share / 2)
+    if any(contenders[gap.lower].gap_to(contenders[gap.higher]).is_rough for gap in narrow):
+        yield (
+            "The errors change so slowly that these intervals may be too narrow; a longer record would tell."
+        )
 
 
 def _life(one: Scored) -> str:
@@ -129,7 +155,8 @@ def _energy_sentence(contenders: Contenders, battery_matters: bool) -> str:
     share = max(one.costs.active_energy_j / (one.costs.energy_j or 1) for one in lives)
     span = " to ".join(dict.fromkeys([_life(lives[0]), _life(lives[-1])]))
     return (
-        f"{sentence} That is at most {percent(share)} of what they spend, and hardly matters to the "
+        f"{sentence} That is at most {percent(max(share, 0.001))} of what they spend, and hardly "
+        "matters to the "
         f"batteries: the first lasts {span}."
     )
 

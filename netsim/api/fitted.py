@@ -25,6 +25,7 @@ from predictors import InputError
 from predictors.errors import PoorFitWarning
 from scenarios.dataset import Dataset
 from scenarios.loading import ScenarioSource
+from scenarios.messages import in_python_terms
 from scenarios.schema import Scenario
 
 _SHOWN_SETTINGS = (
@@ -39,6 +40,7 @@ class FittedModel:
 
     _record: StoredModel
 
+    @in_python_terms
     def forecast(
         self,
         readings: Any,
@@ -56,10 +58,12 @@ class FittedModel:
         horizon = self._record.about.horizon if horizon is None else horizon
         return forecasting.forecast(self._record, readings, horizon, start, overrides or {})
 
+    @in_python_terms
     def firmware(self) -> dict[str, Any]:
         """Each node's coefficients, baseline and neighbour weights, ready for `json.dump`."""
         return firmware_of(self._record)
 
+    @in_python_terms
     def save(self, path: PathName, *, firmware: PathName | None = None) -> None:
         """Write the model file, and perhaps the firmware's JSON: both or neither."""
         check_outputs(Path(name) for name in (path, firmware) if name is not None)
@@ -85,6 +89,7 @@ class FittedModel:
         return "\n".join(map(paragraph, lines))
 
 
+@in_python_terms
 def fit(
     scenario: ScenarioSource = None,
     overrides: Mapping[str, Any] | None = None,
@@ -136,12 +141,13 @@ def _world_to_fit(scenario: Scenario, dataset: Dataset) -> World:
     if season := season_of(world):
         note = (
             f"{season_note(world, season)}. netsim run models it, but this fit does not, so that its "
-            f"forecasts need no time stamps; --set methods.{name}.season={season:g} adds it."
+            f"forecasts need no time stamps; methods.{name}.season={season:g} adds it."
         )
         return replace(world, dataset=replace(dataset, notes=(*dataset.notes, note)))
     return world
 
 
+@in_python_terms
 def load_model(path: PathName) -> FittedModel:
     """Open a file that `netsim fit` wrote."""
     return FittedModel(read_stored(Path(path)))

@@ -9,16 +9,16 @@ from typing import Any
 from netsim.study.prepare import load_dataset
 from predictors import InputError
 from scenarios.data import dataset_from_arrays
+from scenarios.data_settings import IN_MEMORY, READING_KEYS, DataSettings
 from scenarios.dataset import Dataset
 from scenarios.loading import ScenarioSource, load_scenario
+from scenarios.readers.paths import names_files
 from scenarios.schema import Scenario
 
 PathName = str | PathLike[str]
 
-IN_MEMORY = "(given in memory)"
-"""Stands for `data.readings` in a summary, so that running it again cannot silently take other data."""
-
-_APPLY_IN_MEMORY = {"readings", "split", "unit"}
+_LAYOUT_KEYS = {"coordinates", "coordinate_columns"}
+_APPLY_IN_MEMORY = {"readings", "split", "unit"} | READING_KEYS - {"encoding", "sheet", "transpose"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +29,20 @@ class Inputs:
     arrays: tuple[Any, Any, Any] | None
     """Readings, graph and positions, where they were passed in memory."""
 
+    @property
+    def were_in_memory(self) -> bool:
+        return self.scenario.data.source_name.endswith(IN_MEMORY)
+
+    @property
+    def _settings(self) -> DataSettings:
+        return self.scenario.data.model_copy(update={"readings": None})
+
     def load(self, data_dir: PathName | None) -> Dataset:
         if self.arrays is not None:
-            return replace(dataset_from_arrays(*self.arrays), unit=self.scenario.data.unit or "")
-        if (self.scenario.data.readings or "").endswith(IN_MEMORY):
+            return replace(
+                dataset_from_arrays(*self.arrays, self._settings), unit=self.scenario.data.unit or ""
+            )
+        if self.were_in_memory:
             raise InputError("This scenario's readings were given in memory; pass them again, or --readings.")
         return load_dataset(self.scenario, None if data_dir is None else Path(data_dir))
 
@@ -46,9 +56,13 @@ def gather(
     methods: Sequence[str] | None = None,
 ) -> Inputs:
     """Readings, graph and positions are all files or all in memory."""
+    if hasattr(source, "shape") and readings is None:
+        source, readings = None, source
+    if hasattr(source, "shape") or not isinstance(overrides, Mapping | None):
+        raise InputError("Pass data by keyword, as in netsim.run(readings=table, positions=places).")
     data = {"data.readings": readings, "data.edges": graph, "data.nodes": positions}
     given = {key: value for key, value in data.items() if value is not None}
-    are_files = [isinstance(value, str | PathLike) for value in given.values()]
+    are_files = [names_files(value) for value in given.values()]
     if all(are_files):
         return Inputs(only_methods(load_scenario(source, {**(overrides or {}), **given}), methods), None)
     if any(are_files) or readings is None:
@@ -56,7 +70,9 @@ def gather(
             "Pass readings, with graph or positions, either all as file names or all as objects in memory."
         )
     scenario = load_scenario(source, {**(overrides or {}), **dict.fromkeys(data), "data.readings": IN_MEMORY})
-    if unused := sorted(scenario.data.model_dump(exclude_defaults=True).keys() - _APPLY_IN_MEMORY):
+    if unused := sorted(
+        scenario.data.model_dump(exclude_defaults=True).keys() - _APPLY_IN_MEMORY - _LAYOUT_KEYS
+    ):
         raise InputError(f"data.{unused[0]} concerns files, and the readings are in memory; leave it out.")
     data_settings = scenario.data.model_copy(update={"readings": IN_MEMORY})
     scenario = scenario.model_copy(update={"data": data_settings})

@@ -11,21 +11,25 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
-from netsim.api.inputs import IN_MEMORY, PathName, gather
+from netsim.answer.conditions import steps_with_readings
+from netsim.api.inputs import PathName, gather
 from netsim.api.outputs import check_outputs, drafting, input_files, tidy_on_termination
 from netsim.planning.advice import make_plan
 from netsim.planning.records import PlanSummary
+from netsim.planning.search import plan_s
 from netsim.planning.trials import Trials
 from netsim.report.plan.text import plan_text
 from netsim.report.progress import progress_bar, tell
+from netsim.study.duration import long_work_notice
 from netsim.study.prepare import prepare
 from netsim.sweeps.budget import Budget, limit_texts, parse_limit
 from netsim.sweeps.execute import Batches
 from netsim.sweeps.inputs import SweepInputs
-from netsim.sweeps.pool import check_pool
+from netsim.sweeps.pool import check_pool, core_count
 from netsim.sweeps.store import REPORT, locked
 from predictors import InputError
 from scenarios.loading import ScenarioSource
+from scenarios.messages import in_python_terms
 from scenarios.method_settings import MethodSettings
 from scenarios.schema import Scenario
 
@@ -78,6 +82,7 @@ class PlanResult:
         return framed(self.to_html())
 
 
+@in_python_terms
 def plan(
     scenario: ScenarioSource = None,
     overrides: Mapping[str, Any] | None = None,
@@ -109,13 +114,19 @@ def plan(
     base, sweep_inputs = _base_of(inputs.scenario), SweepInputs(None if data_dir is None else Path(data_dir))
     if out is not None:
         check_outputs([Path(out) / name for name in (PLAN, ADVISED, REPORT)], input_files(base, scenario))
-    if inputs.arrays is not None or (base.data.readings or "").endswith(IN_MEMORY):
+    if inputs.were_in_memory:
         sweep_inputs.given = inputs.load(data_dir)
     least = base.model_copy(update={"methods": {"any": MethodSettings(model="persistence")}})
     sweep_inputs.check(least)
     world = prepare(least, sweep_inputs.dataset(least))
-    if world.train == world.test_start:
-        raise InputError("A plan chooses on the validation steps, and there are none; change data.split.")
+    if steps_with_readings(world.in_sample[world.train :]) < 2:
+        raise InputError(
+            "A plan chooses on the validation steps, and too few of them have readings; change data.split."
+        )
+    if scheduler is None and (
+        notice := long_work_notice(plan_s(world) / (jobs or core_count()), "It can be stopped and resumed.")
+    ):
+        tell(True, notice)
     with tidy_on_termination(), ExitStack() as stack:
         show = _announcing(stack.enter_context(progress_bar(progress)), progress)
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="netsim-")) if out is None else out)

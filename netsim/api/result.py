@@ -19,6 +19,7 @@ from netsim.report.run.tables import summary_text
 from netsim.scoring.summary import Costs, Summary
 from netsim.study.run import Outcome
 from predictors import InputError
+from scenarios.messages import in_python_terms
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -106,6 +107,7 @@ class Result:
             raise InputError(f"No method of this result has anything to show in {name!r}; choose another.")
         return figure
 
+    @in_python_terms
     def save(self, folder: PathName, *, report: bool = True, figures: Sequence[str] = ("svg",)) -> None:
         """Write what `netsim run --out` does, all or nothing. A loaded result writes what it had."""
         formats = result_folder.figure_formats(figures)
@@ -147,6 +149,7 @@ def result_of(outcome: Outcome, has_forecasts: bool, inputs: Sequence[Path]) -> 
     return Result(_plain(outcome.summary), outcome.summary, outcome, has_forecasts, inputs)
 
 
+@in_python_terms
 def load_result(path: PathName) -> Result:
     """Open the folder that a run wrote, or a summary.json."""
     origin = Path(path) / SUMMARY if Path(path).is_dir() else Path(path)

@@ -12,14 +12,17 @@ from netsim.api.result import Result, result_of
 from netsim.api.result_folder import FILE_NAMES, figure_formats
 from netsim.network.trace import Trace, tracing
 from netsim.report.csv_tables import write_csv
-from netsim.report.progress import progress_bar
+from netsim.report.progress import progress_bar, tell
 from netsim.report.run.per_node import forecast_blocks
+from netsim.study.duration import long_work_notice, run_s
 from netsim.study.prepare import prepare
 from netsim.study.run import Options, run_study
 from predictors import InputError
 from scenarios.loading import ScenarioSource
+from scenarios.messages import in_python_terms
 
 
+@in_python_terms
 def run(
     scenario: ScenarioSource = None,
     overrides: Mapping[str, Any] | None = None,
@@ -56,6 +59,8 @@ def run(
         raise InputError('The array engine simulates no single frames for --trace; use engine = "event".')
     with progress_bar(progress) as show, drafting() as drafts:
         world = prepare(inputs.scenario, inputs.load(data_dir))
+        if notice := long_work_notice(run_s(world), "Fewer methods, steps or nodes would shorten it."):
+            tell(True, notice)
         with _tracing(drafts, trace) as tracer:
             options = Options(bool(forecasts), tracer, show, replay=True)
             outcome = run_study(world, options)

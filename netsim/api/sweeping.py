@@ -25,6 +25,7 @@ from netsim.sweeps.results import Results, read_results
 from netsim.sweeps.store import DERIVED, MANIFEST, MEANS_CSV, REPORT, RESULTS_JSON, RUNS_CSV, locked
 from predictors import InputError
 from scenarios.loading import ScenarioSource
+from scenarios.messages import in_python_terms
 from scenarios.schema import Scenario
 
 
@@ -74,6 +75,7 @@ class SweepResult:
         return framed(self.to_html())
 
 
+@in_python_terms
 def load_sweep(path: PathName, budget: Budget = None) -> SweepResult:
     """A stored sweep, finished or not, without running anything. A `budget` replaces the one it had."""
     return SweepResult(read_results(Path(path), limit_texts(budget)))
@@ -90,6 +92,7 @@ def _write_derived(result: SweepResult, folder: Path, report: bool) -> None:
             drafts.stale.append(folder / REPORT)
 
 
+@in_python_terms
 def sweep(
     scenario: ScenarioSource = None,
     overrides: Mapping[str, Any] | None = None,

@@ -2,6 +2,8 @@
 
 import sys
 from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -40,13 +42,28 @@ def _netsim(
     """Should sensor nodes forecast alone, forecast together, or send everything to a sink?"""
 
 
+def _with_every_file(arguments: Sequence[str]) -> list[str]:
+    """A shell turns `--readings *.csv` into one flag and many files; each gets the flag."""
+    result: list[str] = []
+    for argument in arguments:
+        suffix = Path(argument).suffix
+        follows = result[-2:-1] == ["--readings"] and suffix and suffix == Path(result[-1]).suffix
+        if follows and not argument.startswith("-") and Path(argument).name != "summary.json":
+            result.append("--readings")
+        result.append(argument)
+    for flag in ("--nodes", "--edges"):
+        if files := [file for before, file in pairwise(result) if before == flag][:-1]:
+            print(f"netsim: only the last {flag} is read, and not {', '.join(files)}.", file=sys.stderr)
+    return result
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exits with 2 after bad input, with one message and no traceback, and with 130 after Ctrl-C."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="netsim")
+        app(_with_every_file(sys.argv[1:] if arguments is None else arguments), prog_name="netsim")
     except KeyboardInterrupt:
         sys.exit(130)
     except ValueError as error:
@@ -55,5 +72,5 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
         if not isinstance(error, InputError):
             raise
-        print(f"netsim: {printable(str(error))}", file=sys.stderr)
+        print(f"netsim: {printable(error.for_command or str(error))}", file=sys.stderr)
         sys.exit(2)

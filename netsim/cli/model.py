@@ -46,7 +46,9 @@ def fit(
 
 def forecast(
     model: Annotated[Path, Argument(metavar="MODEL", help="A file from netsim fit.")],
-    readings: Annotated[Path, Option("--readings", metavar="FILE", help="The latest readings.")],
+    readings: Annotated[
+        list[Path], Option("--readings", metavar="FILE", help="The latest readings. Repeatable.")
+    ],
     horizon: Annotated[
         int | None, Option("--horizon", metavar="H", help="Steps ahead; by default, as fitted.")
     ] = None,
@@ -69,6 +71,8 @@ def forecast(
     from netsim.api.outputs import check_outputs, drafting
     from netsim.report.csv_tables import csv_bytes
     from netsim.report.terminal import paragraph
+    from scenarios.data_settings import DataSettings
+    from scenarios.readers.paths import reading_files
 
     overrides = options.overrides_from(
         assignments,
@@ -77,8 +81,12 @@ def forecast(
         value_column=value_column,
         missing=missing,
     )
-    check_outputs(filter(None, [out]), [model, readings])
-    forecasts = load_model(model).forecast(readings, horizon, start=start, overrides=overrides)
+    check_outputs(
+        filter(None, [out]), [model, *reading_files(DataSettings(readings=tuple(map(str, readings))), [])]
+    )
+    forecasts = load_model(model).forecast(
+        readings if readings[1:] else readings[0], horizon, start=start, overrides=overrides
+    )
     for note in forecasts.attrs["notes"]:
         print(paragraph(note), file=sys.stderr)
     if out is None:

@@ -15,7 +15,8 @@ ScenarioName = Annotated[
     ),
 ]
 Readings = Annotated[
-    Path | None, Option("--readings", metavar="FILE", help="Your readings, as a wide or a long table.")
+    list[Path] | None,
+    Option("--readings", metavar="FILE", help="Your readings: a file, a folder or a pattern. Repeatable."),
 ]
 Nodes = Annotated[Path | None, Option("--nodes", metavar="FILE", help="Node ids with lat,lon or x,y[,z].")]
 Edges = Annotated[
@@ -63,7 +64,7 @@ Scheduler = Annotated[
 
 
 def overrides_from(
-    assignments: list[str] | None, **data_flags: Path | str | list[str] | None
+    assignments: list[str] | None, **data_flags: Path | str | list[str] | list[Path] | None
 ) -> dict[str, Any]:
     """Overrides for `load_scenario`. A data flag is named by its key, as in `readings=` or `missing=`."""
     from scenarios.loading import parse_assignments

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from scenarios.data_settings import READING_KEYS
 from scenarios.dataset import Dataset
 from scenarios.loading import load_scenario
 from scenarios.readers.ids import NumberedIds, locate, near_miss
+from scenarios.readers.paths import names_files
 from scenarios.readers.source import listing
 
 
@@ -24,7 +24,7 @@ def read_recent(
     """A file is read as the fitted one was, so that no other quantity or zone slips in unnoticed."""
     for key in sorted(overrides.keys() - {f"data.{key}" for key in READING_KEYS}):
         raise InputError(f"--set {key}: a fitted model takes only data's {', '.join(sorted(READING_KEYS))}.")
-    if not isinstance(readings, str | PathLike):
+    if not names_files(readings):
         for key in overrides:
             raise InputError(f"{key} concerns files, and the readings are in memory; leave it out.")
         return _from_memory(readings, node_ids)
@@ -43,7 +43,7 @@ def read_recent(
 
 def _from_memory(readings: Any, node_ids: Sequence[str]) -> Dataset:
     data = dataset_from_arrays(readings)
-    if isinstance(readings, pd.DataFrame):
+    if isinstance(readings, pd.DataFrame | pd.Series):
         return data
     if (columns := np.shape(readings)[1]) != len(node_ids):
         raise InputError(

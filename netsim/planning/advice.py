@@ -8,7 +8,14 @@ from typing import Any, Literal
 
 from netsim.answer.choice import ALWAYS_A_TIE, SIDES, tied_with_best
 from netsim.answer.conditions import assumptions, network_objections, run_objections
-from netsim.answer.verdict import WHERE, assumed_sentence, each_side, verdict_on, withheld_headline
+from netsim.answer.verdict import (
+    WHERE,
+    assumed_sentence,
+    consequences,
+    each_side,
+    verdict_on,
+    withheld_headline,
+)
 from netsim.planning.options import Table, shared_season
 from netsim.planning.records import Advice, Candidate, Figures, PlanSummary, WhatIf
 from netsim.planning.search import Search, energy_j, front, on_side, search
@@ -28,12 +35,11 @@ _ADVICE: dict[Side, str] = {
 
 
 def make_plan(world: World, trials: Trials, limits: Sequence[Limit]) -> PlanSummary:
-    data = world.scenario.data
     common: dict[str, Any] = {
         "budget": [str(limit) for limit in limits],
         "mac": world.scenario.network.mac,
         "unit": world.dataset.unit,
-        "source": Path(data.readings or data.dataset or "field").name,
+        "source": Path(world.scenario.data.source_name).name,
         "notes": list(world.notes),
     }
     if objections := list(network_objections(world)):
@@ -110,6 +116,7 @@ def _advised(
         f"{_ADVICE[side]}: {choice.setting.name}.",
         f"Its typical error on the test steps is {in_unit(tested.rmse, unit)}{against}.",
         *_surprises(answer, tested, limits),
+        *consequences(world, sound),
         *_sides_left_out(found, ()),
         *assumed_sentence(assumed),
     ]
@@ -122,6 +129,7 @@ def _advised(
             for own in named.keys() - sound.keys()
             for _, reason in run_objections(world, {own: named[own]})
         ),
+        *[f"It was tested against {each_side(others, lambda one: one.name)}."] * bool(others),
         *(answer.reasons if answer else ()),
         *(reason for _, reason in assumed),
     ]
@@ -173,10 +181,11 @@ def _sides_left_out(found: Search, limits: Sequence[Limit]) -> Iterator[str]:
             yield f"No setting {WHERE[side]} could be fitted; the notes say why."
         elif all(one.overruns for one in own):
             yield (
-                f"No setting {WHERE[side]} finishes its steps in time; raise sensing.period_s to compare it."
+                f"No setting {WHERE[side]} finishes its steps in time; "
+                'try network.mac = "tdma", or a longer sensing.period_s.'
             )
         elif limits and side not in found.chosen:
-            yield f"No setting {WHERE[side]} meets the budget."
+            yield f"None of the settings tried {WHERE[side]} meets the budget."
 
 
 def _season_sentence(world: World, season: Table) -> str:

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-import numpy as np
 from pydantic import ValidationError
 
 from netsim.deploy.selection import select_method
@@ -19,7 +18,7 @@ from scenarios.schema import Scenario
 Table = dict[str, Any]
 
 METHOD_NAMES: dict[Side, str] = {"alone": "alone", "network": "in-network", "sink": "at-sink"}
-_SAVINGS_TRIED = 12
+_SAVINGS_TRIED, _SAVINGS_OF_THE_BEST = 12, 4
 _BITS = "network.value_bits"
 _DIRECT = {"model": "gpvar", "multistep": "direct", "per_node": True, "hops": 1}
 _ALONE = _DIRECT | {"hops": 0, "tracker": "hold"}
@@ -46,7 +45,7 @@ _MODELS: dict[Side, dict[str, Table]] = {
     },
     "sink": _WITH_RADIO | {"all-nodes GP-VAR": _DIRECT | {"sources": "all"}, "G-VARMA": {"model": "gvarma"}},
 }
-# Bits, and keys of the method. A threshold is a multiple of the readings' typical change in a step.
+# Bits, and keys of the method. A threshold is a multiple of the error one step ahead.
 # Later entries stand in where earlier ones coincide, or are ruled out by the scenario.
 _SAVINGS: dict[Side, list[tuple[int, Table]]] = {
     "alone": [],
@@ -66,10 +65,10 @@ _SAVINGS: dict[Side, list[tuple[int, Table]]] = {
     "sink": [
         (16, {}),
         (8, {}),
-        *((16, {"send_threshold": share}) for share in (0.1, 0.25, 0.5, 1)),
-        (8, {"send_threshold": 0.25}),
+        *((16, {"send_threshold": share}) for share in (0.25, 0.5, 1, 2)),
+        (8, {"send_threshold": 0.5}),
         *((16, {"batch": steps}) for steps in (2, 4, 8)),
-        *((16, {"send_threshold": share}) for share in (2, 0.75)),
+        *((16, {"send_threshold": share}) for share in (4, 0.75)),
         *((16, {"batch": steps}) for steps in (3, 6)),
         (16, {"send_threshold": 1.5}),
     ],
@@ -85,6 +84,8 @@ class Setting:
     method: Table
     changes: Table = field(default_factory=dict)
     """Dotted keys of the scenario."""
+    saves_on: str | None = None
+    """The model that it is meant to be cheaper than, by sending or hearing less."""
 
     def table(self, base: Scenario) -> Table:
         """The scenario that runs it, with only the keys that matter."""
@@ -114,7 +115,8 @@ def shared_season(world: World, given: Scenario) -> Table:
     season = named.pop() if len(named) == 1 else season_of(world)
     if season is None:
         return {}
-    table = _ALONE | {"season": season, "lags": (2, 3), "shrinkage": 1, "harmonics": (1, 2, 3, 4, 6)}
+    harmonics = [count for count in (1, 2, 3, 4, 6) if 2 * count <= float(season)]
+    table = _ALONE | {"season": season, "lags": (2, 3), "shrinkage": 1, "harmonics": harmonics}
     try:
         choice = select_method(world, MethodSettings.model_validate(table)).choice
     except InputError:
@@ -131,23 +133,37 @@ def models(world: World, season: Table) -> Iterator[Setting]:
             yield setting.ready_for_loss() if is_lossy else setting
 
 
-def savings(world: World, accurate: Setting, thrifty: Sequence[Setting], vary_bits: bool) -> list[Setting]:
-    """Fewer bits for a side's most accurate model, and each way to save for the first `thrifty` that takes
-    it."""
-    changes = np.diff(world.log, axis=0)
-    typical_change = float(np.sqrt(np.nansum(changes**2) / max(np.isfinite(changes).sum(), 1)))
-    ways = [([accurate], bits, keys) for bits, keys in _SAVINGS[accurate.side] if not keys]
-    ways += [(list(thrifty), bits, keys) for bits, keys in _SAVINGS[accurate.side]]
+def savings(
+    world: World, accurate: Setting, frugal: Sequence[Setting], error: float, vary_bits: bool
+) -> list[Setting]:
+    """The first few ways to save for a side's most accurate model, and all for the first `frugal` that takes
+    each.
+
+    `error` is the side's least one-step error, which thresholds are multiples of.
+    """
+    ways = [([accurate], bits, keys) for bits, keys in _SAVINGS[accurate.side][:_SAVINGS_OF_THE_BEST]]
+    ways += [(list(frugal), bits, keys) for bits, keys in _SAVINGS[accurate.side]]
     found: dict[str, Setting] = {}
     for bases, bits, keys in ways:
         if "send_threshold" in keys:
-            keys = keys | {"send_threshold": float(f"{keys['send_threshold'] * typical_change:.2g}")}
+            keys = keys | {"send_threshold": float(f"{keys['send_threshold'] * error:.2g}")}
         base = next((one for one in bases if _is_valid(one.method | keys)), None)
         words = [*_in_words(keys, world.dataset.unit), *[f"{bits} bits"] * vary_bits]
-        if base and words:
-            name = ", ".join([base.name, *words])
-            found[name] = Setting(base.side, name, base.method | keys, {_BITS: bits} if vary_bits else {})
+        if base and words and keys.get("sources", 0) < max(world.graph.degrees.max(), 1):
+            name, changes = ", ".join([base.name, *words]), {_BITS: bits} if vary_bits else {}
+            found[name] = Setting(base.side, name, base.method | keys, changes, base.name if keys else None)
     return list(found.values())[:_SAVINGS_TRIED]
+
+
+def on_the_other_side(setting: Setting) -> Setting | None:
+    """The same model at a sink, or in the network, if it can run there and saves nothing on its own side's
+    way."""
+    side: Side = "sink" if setting.side == "network" else "network"
+    method = {key: value for key, value in setting.method.items() if key not in ("loss_aware", "tracker")}
+    method["placement"] = side
+    if "send_threshold" in method or not _is_valid(method):
+        return None
+    return Setting(side, setting.name, method, setting.changes)
 
 
 def _is_valid(method: Table) -> bool:

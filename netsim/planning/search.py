@@ -5,17 +5,20 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from netsim.answer.choice import NEVER_A_TIE, SIDES, cheapest, tied_with_best
-from netsim.planning.options import Setting, Table, models, savings
+from netsim.planning.options import Setting, Table, models, on_the_other_side, savings
 from netsim.planning.trials import Trials, Tried
 from netsim.scoring.summary import Side
+from netsim.study.duration import fit_s, step_s
 from netsim.sweeps.budget import Limit, shortfall
 from netsim.sweeps.records import Scope
 from netsim.wording import duration, percent
 from netsim.world.world import World
+from scenarios.method_settings import MethodSettings
 
 _FINALISTS = 5
 _SPACING = 1.25
 """Between finalists' energies, where the front has enough settings to keep them apart."""
+_LEAST_SAVING = 0.95
 _SCREENED_STEPS, _FINAL_STEPS = 120, 400
 _PERIODS_S = (1.0, 10.0, 60.0, 3600.0)
 _LOSSES = (0.0, 0.1, 0.3)
@@ -50,7 +53,7 @@ class Search:
     what_ifs: list[tuple[Change, Tried | None]]
     """The choice under each other condition."""
     tested: dict[Side, Tried]
-    """The choice and each other side's most accurate finalist, on the test steps."""
+    """The choice, and of each other side the cheapest finalist within 1% of its best, on the test steps."""
     chosen: dict[Side, Tried]
     """The same settings, on the validation steps."""
 
@@ -65,13 +68,22 @@ def _error(one: Tried) -> float:
     return one.rmse
 
 
-def _by_thrift(tried: Sequence[Tried]) -> Iterator[Setting]:
-    """The cheapest that ties with the best, then the same among the rest, and so on."""
-    rest = list(tried)
-    while rest:
-        first = choose(rest, []) or min(rest, key=_error)
-        rest.remove(first)
-        yield first.setting
+def _frugal_first(tried: Sequence[Tried]) -> list[Setting]:
+    """The models that spend about the least, from the most accurate down; then the others likewise."""
+    least_j = min(map(energy_j, tried))
+    return [
+        one.setting for one in sorted(tried, key=lambda one: (energy_j(one) > _SPACING * least_j, one.rmse))
+    ]
+
+
+def _is_worthwhile(one: Tried, screened: Sequence[Tried]) -> bool:
+    """A way to save that saves nothing could only win by chance."""
+    bases = [
+        energy_j(other)
+        for other in on_side(screened, one.setting.side)
+        if other.setting.name.partition(",")[0] == one.setting.saves_on and not other.setting.saves_on
+    ]
+    return not bases or energy_j(one) < _LEAST_SAVING * min(bases)
 
 
 def on_side(tried: Sequence[Tried], side: Side) -> list[Tried]:
@@ -97,14 +109,29 @@ def search(world: World, trials: Trials, season: Table, limits: Sequence[Limit])
 
     screened = list(filter(None, run("screening the models", list(models(world, season)), True)))
     vary_bits = "value_bits" not in trials.base.network.model_fields_set
-    cheaper = [
-        setting
-        for side in SIDES
+    cheaper = []
+    for side in SIDES:
+        if own := on_side(screened, side):
+            best = min(own, key=_error)
+            error = (best.method.rmse or [0])[0] or 0
+            cheaper += savings(world, best.setting, _frugal_first(own), error, vary_bits)
+    stage = "screening the ways to save energy"
+    screened += filter(None, run(stage, cheaper, True))
+    # Neither side may win by a model that the other was not given.
+    names = {(one.setting.side, one.setting.name) for one in screened}
+    leaders = [
+        pick
+        for side in SIDES[1:]
         if (own := on_side(screened, side))
-        for setting in savings(world, min(own, key=_error).setting, list(_by_thrift(own)), vary_bits)
+        for pick in (min(own, key=_error), choose(own, limits))
+        if pick
     ]
-    screened += filter(None, run("screening the ways to save energy", cheaper, True))
-    shortlist = [one.setting for side in SIDES for one in _finalists(screened, side, limits)]
+    swapped = {
+        (other.side, other.name): other for one in leaders if (other := on_the_other_side(one.setting))
+    }
+    screened += filter(None, run(stage, [other for key, other in swapped.items() if key not in names], True))
+    eligible = [one for one in screened if _is_worthwhile(one, screened)]
+    shortlist = [one.setting for side in SIDES for one in _finalists(eligible, side, limits)]
     finalists = list(filter(None, run("simulating the finalists", shortlist, False)))
     choice = choose(finalists, limits)
     # The other sides are tested at their most accurate, to show what the advice gives up.
@@ -117,7 +144,7 @@ def search(world: World, trials: Trials, season: Table, limits: Sequence[Limit])
         "trying other conditions", [change.applied_to(one) for change in changes for one in rivals], False
     )
     what_ifs = [
-        (change, choose(list(filter(None, others[place * len(rivals) :][: len(rivals)])), limits))
+        (change, choose(_alive(others[place * len(rivals) :][: len(rivals)]), limits))
         for place, change in enumerate(changes)
     ]
     tests = trials.run(
@@ -125,6 +152,20 @@ def search(world: World, trials: Trials, season: Table, limits: Sequence[Limit])
     )
     tested = {one.setting.side: one for one in tests if one}
     return Search(screened, finalists, choice, what_ifs, tested, chosen)
+
+
+def _alive(tried: Sequence[Tried | None]) -> list[Tried]:
+    """The errors of nodes that died within the validation steps say nothing of a setting."""
+    return [one for one in tried if one and not one.lifetime.emptied]
+
+
+def plan_s(world: World) -> float:
+    """Roughly, on one core."""
+    methods = [MethodSettings.model_validate(one.method) for one in models(world, {})]
+    validation = world.test_start - world.train
+    steps = 3 * min(validation, _SCREENED_STEPS) + 5 * min(validation, _FINAL_STEPS)
+    steps += (len(world.readings) - world.test_start) // 6
+    return sum(steps * step_s(world, method) + fit_s(world, method) for method in methods)
 
 
 def _scope(world: World, setting: Setting, screening: bool) -> Scope:

@@ -176,5 +176,7 @@ class Summary(Record):
     sinks: list[str] = Field(default_factory=list)
     notes: list[str] = Field(default_factory=list)
     methods: dict[str, MethodSummary]
+    auto_seasons: list[str] = Field(default_factory=list)
+    """The methods whose season in `scenario` was detected."""
     answer: Answer | None = None
     """Absent from the summaries of release 0.1."""

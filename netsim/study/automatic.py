@@ -53,7 +53,8 @@ def with_auto_settled(world: World) -> World:
         return world
     if not any(method.enabled for method in methods.values()):
         raise InputError(" ".join(["No method can run.", *notes[len(world.notes) :]]))
-    return replace(world, scenario=world.scenario.model_copy(update={"methods": methods}), notes=notes)
+    scenario = world.scenario.model_copy(update={"methods": methods})
+    return replace(world, scenario=scenario, notes=notes, auto_seasons=seasonal)
 
 
 def _runnable(world: World, name: str, method: MethodSettings) -> tuple[MethodSettings | None, str]:

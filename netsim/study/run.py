@@ -133,6 +133,7 @@ def _compare(world: World, options: Options, tune_window: bool) -> Outcome:
         else [],
         notes=[*world.notes, *idle_scenario_keys(world, ((run.fit, run.ledger) for run in runs.values()))],
         methods=summaries,
+        auto_seasons=list(world.auto_seasons),
     )
     return Outcome(world, summary, runs)
 

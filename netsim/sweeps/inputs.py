@@ -107,7 +107,7 @@ class SweepInputs:
         if self._is_generated(scenario):
             return dataset
         data, digest = scenario.data, _dataset_digest(dataset)
-        names = [data.readings or data.dataset or "the readings", data.nodes, data.edges]
+        names = [data.source_name, data.nodes, data.edges]
         name = " with ".join(filter(None, names))
         if self._digests.setdefault(source, digest) != digest:
             raise InputError(f"{name}: changed while the sweep ran; start the sweep again.")

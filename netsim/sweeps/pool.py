@@ -56,5 +56,8 @@ def open_pool(jobs: int | None, scheduler: str | None, runs: int) -> Pool:
         from netsim.sweeps.cluster import ClusterPool
 
         return ClusterPool(scheduler)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return LocalPool(min(jobs or cores or 1, runs))
+    return LocalPool(min(jobs or core_count(), runs))
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

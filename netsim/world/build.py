@@ -68,7 +68,7 @@ def split_steps(scenario: Scenario, steps: int) -> tuple[int, int]:
     train_steps, in_sample = (int(steps * share + 1e-9) for share in (train, train + validate))
     if not scenario.horizon < in_sample < steps:
         raise InputError(
-            f"{scenario.data.readings or 'data'}: too few samples for a horizon of {scenario.horizon}. "
+            f"{scenario.data.source_name}: too few samples for a horizon of {scenario.horizon}. "
             f"The split leaves {in_sample} in-sample and {steps - in_sample} to test on; give more readings, "
             "or change horizon or data.split."
         )
@@ -100,7 +100,7 @@ def _graph(scenario: Scenario, dataset: Dataset, layout: Layout | None, reach: L
         return as_graph(dataset.adjacency)
     if dataset.positions is None:
         raise InputError(
-            f"{scenario.data.readings or 'The readings'}: nothing says which nodes are neighbours; "
+            f"{scenario.data.source_name}: nothing says which nodes are neighbours; "
             "give their positions with --nodes, or their links with --edges."
         )
     return neighbour_graph(

@@ -38,6 +38,8 @@ class World:
     """The first out-of-sample step."""
     period_us: int
     notes: Sequence[str] = ()
+    auto_seasons: Sequence[str] = ()
+    """The methods whose season was looked for, and not given."""
     faults: Sequence[Fault] = ()
     samplers: Ints | None = None
     """The nodes that sample, where they are always the same."""

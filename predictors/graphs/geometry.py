@@ -1,10 +1,13 @@
 """Graphs from positions: nearest neighbours, or all nodes within a radius."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
 from predictors.arrays import Floats, Ints
+from predictors.dataframes import labelled_points
 from predictors.errors import InputError
 from predictors.graphs.graph import Graph
 from predictors.model import require_count, require_number
@@ -96,15 +99,18 @@ class Layout:
 
 
 def neighbour_graph(
-    positions: Floats, neighbours: int = 10, *, radius: float | None = None, geographic: bool = False
+    positions: Any, neighbours: int = 10, *, radius: float | None = None, geographic: bool = False
 ) -> Graph:
     """Join two nodes when either is among the other's nearest `neighbours`, or when they are within `radius`.
 
     With `geographic`, positions are latitude and longitude in degrees and the radius is in metres.
+    A DataFrame's columns are found by name, `lat` and `lon` or `x`, `y` and `z`. Its ids, in the index or a
+    column, or those of a dict, stay with the graph, so that a fit matches them to the readings' columns.
     """
     require_count("neighbours", neighbours, least=0)
     if radius is not None:
         require_number("radius", radius)
-    layout = Layout(positions, geographic)
+    points, labels, in_degrees = labelled_points(positions)
+    layout = Layout(points, geographic or in_degrees)
     pairs = layout.nearest_pairs(neighbours) if radius is None else layout.pairs_within(radius)
-    return layout.graph(*pairs)
+    return Graph(layout.graph(*pairs).adjacency, labels)

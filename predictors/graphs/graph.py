@@ -23,6 +23,8 @@ class Graph:
 
     adjacency: sparse.csr_array
     """W: symmetric, positive, without self-loops, each row's columns in order."""
+    labels: tuple[str, ...] | None = None
+    """The nodes' ids, where the graph was built from labelled positions."""
 
     @property
     def nodes(self) -> int:
@@ -101,12 +103,13 @@ def largest_eigenvalue(symmetric: sparse.csr_array, tolerance: float | None = No
 def as_graph(graph: Any, labels: Sequence[Any] | None = None) -> Graph:
     """Take a NetworkX graph, a PyGSP graph, or a sparse or dense adjacency matrix.
 
-    The nodes of a NetworkX graph or a DataFrame are matched to `labels` by name. Nodes named 0 to N − 1 stand
-    for those columns, unless a label is some other whole number. Without labels, other nodes keep the graph's
-    order. Self-loops are dropped, as they cancel in the Laplacian. A one-way edge is refused, not mirrored.
+    Labelled nodes, as in a NetworkX graph or a DataFrame, are matched to `labels`. Nodes named 0 to N − 1
+    stand for those columns, unless a label is some other whole number. Without labels, other nodes keep the
+    graph's order. Self-loops are dropped, as they cancel in the Laplacian. A one-way edge is refused, not
+    mirrored.
     """
     if isinstance(graph, Graph):
-        return graph
+        return graph if graph.labels is None or labels is None else _relabelled(graph, graph.labels, labels)
     if hasattr(graph, "adj") and hasattr(graph, "is_directed"):
         import networkx as nx
 
@@ -131,6 +134,24 @@ def as_graph(graph: Any, labels: Sequence[Any] | None = None) -> Graph:
     weights.eliminate_zeros()
     weights.sort_indices()
     return Graph(weights)
+
+
+def _relabelled(graph: Graph, own: Sequence[str], labels: Sequence[Any]) -> Graph:
+    """In the order of `labels`. If no label is among the graph's own, the order is all there is to go by."""
+    # pandas reads the id 007 as a number in a column, but as text in a heading.
+    ours, theirs = (
+        [name.lstrip("0") if name.isdecimal() else name for name in map(str, names)]
+        for names in (own, labels)
+    )
+    if set(own) == set(map(str, labels)) or len(set(ours)) < len(ours):
+        ours, theirs = list(own), list(map(str, labels))
+    if ours == theirs or set(ours).isdisjoint(theirs):
+        return graph
+    places = {name: place for place, name in enumerate(ours)}
+    order = [places[name] for name in _in_order(ours, theirs)]
+    adjacency = graph.adjacency[order][:, order]
+    adjacency.sort_indices()
+    return Graph(adjacency, tuple(own[place] for place in order))
 
 
 def _frame_matrix(frame: Any, labels: Sequence[Any] | None) -> Any:

@@ -14,8 +14,7 @@ import pyarrow.compute as pc
 from predictors.arrays import Bools
 from scenarios.readers.names import plain
 from scenarios.readers.numbers import NUMBER_LIKE, missing_pattern
-from scenarios.readers.source import counted
-from scenarios.readers.table import ABSENT, Table
+from scenarios.readers.table import ABSENT, Table, matches
 from scenarios.readers.time.stamps import DATE_LIKE
 
 TOP_ROWS = 200
@@ -37,19 +36,20 @@ def split_header(
     def is_familiar(name: str) -> bool:
         return bool(name and name not in ids and pattern.fullmatch(plain(name)))
 
-    table = _without_footer(table)
+    table = _without_summaries(table, ids)
     header, start = _locate(table.rows(slice(TOP_ROWS)), is_familiar, ids_as_names)
     body = table.rows(slice(start, None))
     if header is not None:
         body = _without_repeats(replace(body, names=tuple(map(_one_line, table.row(header)))), table, header)
+    body = _without_remarks(body)
     # One line can be a link, but not a table of readings.
     if not body.height or (table.height == 1 and table.width > 3):
-        raise table.source.error("has a header but no data. Export it again.")
-    skipped = [row for row in range(start) if row != header]
-    if skipped:
-        table.source.note(
-            f"skipped {counted(len(skipped), 'row')} above the data, from {table.place(skipped[0])}."
-        )
+        raise table.source.empty("has a header but no data")
+    above = np.arange(table.height) < start
+    above[[] if header is None else [header]] = False
+    if header is not None and ids_as_names:
+        _refuse_second_header(table, header)
+    table.note_rows(above, "skipped {} above the data")
     body = _check_widths(body, None if header is None else int((table.grid[header] != ABSENT).sum()))
     used = np.asarray(body.filled().any(axis=0))
     return body.columns(used | np.array([bool(name) for name in body.names]) if body.names else used)
@@ -134,19 +134,44 @@ def _without_repeats(body: Table, whole: Table, header: int) -> Table:
     return body.rows(np.delete(np.arange(body.height), suspects))
 
 
-def _without_footer(body: Table) -> Table:
-    end = body.height
-    while end > max(1, body.height - 10):
-        cells = [cell for cell in body.row(end - 1) if cell]
-        remark = len(cells) == 1 < body.width and cells[0][0].isalpha()
-        if not remark and not re.fullmatch(f"(?:{SUMMARY}):?", cells[0], re.IGNORECASE):
-            break
-        end -= 1
-    if end < body.height:
-        body.source.note(
-            f"skipped {counted(body.height - end, 'row')} below the data, from {body.place(end)}."
+def _refuse_second_header(table: Table, header: int) -> None:
+    """Rows of readings above the header belong to another table, and must not pass for titles."""
+    top = table.rows(slice(header))
+    dated = top.matching(DATE_LIKE)[:, 0] & top.matching(NUMBER_LIKE)[:, 1:].any(axis=1)
+    if dated.any():
+        raise table.source.error(
+            f"is a header, but there are readings above it, from {table.place(int(dated.argmax()))}. "
+            "Put each table in a file of its own, and pass them all.",
+            table.place(header),
         )
-    return body.rows(slice(end))
+
+
+def _without_summaries(table: Table, ids: Container[str]) -> Table:
+    """Totals and means, wherever they stand below the first row."""
+    filled = table.filled()
+    firsts = table.cells.take(table.grid[np.arange(table.height), filled.argmax(axis=1)])
+    suspects = np.flatnonzero(matches(firsts, f"(?:{SUMMARY}):?")[1:]) + 1
+    # A node may be named so. Its rows have a date, or its id is known.
+    undated = ~table.rows(suspects).matching(DATE_LIKE).any(axis=1)
+    summaries = np.zeros(table.height, bool)
+    summaries[suspects] = undated & np.array(
+        [firsts[row].as_py() not in ids for row in suspects.tolist()], bool
+    )
+    table.note_rows(summaries, "skipped {} of totals")
+    return table.rows(~summaries) if summaries.any() else table
+
+
+def _without_remarks(body: Table) -> Table:
+    """Rows with one cell of words, such as a logger's message, wherever they stand."""
+    filled = body.filled()
+    if not body.height or np.median(filled.sum(axis=1)) < 2:
+        return body
+    lone = np.flatnonzero(filled.sum(axis=1) == 1)
+    cells = body.cells.take(body.grid[lone, filled[lone].argmax(axis=1)])
+    remarks = np.zeros(body.height, bool)
+    remarks[lone] = matches(cells, r"(?s)\pL.*") & ~matches(cells, DATE_LIKE)
+    body.note_rows(remarks, "skipped {} of remarks")
+    return body.rows(~remarks) if remarks.any() else body
 
 
 def _check_widths(body: Table, header_width: int | None) -> Table:
@@ -168,14 +193,10 @@ def _check_widths(body: Table, header_width: int | None) -> Table:
         # A whole unnamed column under a header that leaves room for it has not slipped.
         wrong = beyond & ((widths > (header_width or 0)) | (beyond.mean() < 0.5))
         cure = f"Name every column, and quote cells that hold {body.separator!r}."
-        if (short := widths < expected).any():
-            first = body.place(int(short.argmax()))
-            body.source.note(
-                f"{counted(short.sum(), 'row')} ending early, from {first}; the rest counts as gaps."
-            )
-    if wrong.any():
-        row = int(wrong.argmax())
-        raise body.source.error(
+        body.note_rows(widths < expected, "took the rest as gaps in {} that end early")
+    return body.without_bad_rows(
+        wrong,
+        lambda row: body.source.error(
             f"has {widths[row]} cells where {expected} are expected. {cure}", body.place(row)
-        )
-    return body
+        ),
+    )

@@ -18,10 +18,20 @@ CALENDAR = ("year|yyyy|yr", "month|mm|mo", "day|dd|dy", "hour|hh|hr", "minute|mi
 DAY_OF_YEAR = ("doy|dayofyear|julian(?:day)?|jday|day",)
 HOUR = ("hour|hr|hh|hhmm|time|heure|hora|stunde",)
 COUNTER = ("|index|row|record|no|nr|n|id|unnamed0",)
+RECORD_NUMBER = (
+    "(?:entry|record|rec|row|scan|packet|frame|msg|message|sample|seq|sequence|line|obs|log)?"
+    "(?:id|no|nr|num|number|index|idx|count|counter)?|fcnt|epoch|uptime|millis",
+)
+FLAG = (
+    r"(?:.*[-_ .])?(?:q|qc|qa|qn|quality|status|state|valid|error)\d*(?:[-_ .].*)?|.*flags?\d*(?:[-_ .].*)?"
+)
+"""Unlike the others, it matches a name as it is written."""
 VALUE = ("value|reading|measurement|val",)
 QUANTITY = ("variable|parameter|quantity|metric|measure|element|field",)
 LATITUDE = ("(?:gps)?(?:lat|latitude|latitud|breite|breitengrad)(?:deg|degrees|dd|dms|n)?",)
 LONGITUDE = ("(?:gps)?(?:lon|lng|long|longitude|longitud|lange|langengrad)(?:deg|degrees|dd|dms|e)?",)
+LOOSE_LATITUDE = (".*(?:latitude|breite).*|.+lat",)
+LOOSE_LONGITUDE = (".*(?:longitude|lae?nge).*|.+(?:lon|lng|long)",)
 X, Y, Z = (
     (f"(?:pos|coord|utm)?{axis}(?:m|pos|coord|coordinate)?|{word}(?:m)?",)
     for axis, word in (("x", "east(?:ing)?"), ("y", "north(?:ing)?"), ("z", "altitude|alt|elevation|height"))
@@ -32,7 +42,8 @@ TARGET = (
 )
 WEIGHT = ("weight|w|similarity|strength",)
 RATIO = ("(?:delivery)?(?:ratio|rate|probability)|prr|pdr|delivery|success|p",)
-NOT_WEIGHT = ("(?:distance|dist|length|cost|loss|rssi|lqi|etx)(?:m|km|rate|ratio|dbm)?",)
+DISTANCE = ("(?:distances?|dist|length|cost|distanz|entfernung)(?:m|km|matrix)?|km",)
+NOT_WEIGHT = ("(?:loss|rssi|lqi|etx)(?:rate|ratio|dbm)?",)
 
 
 def plain(name: str) -> str:

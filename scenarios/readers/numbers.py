@@ -59,6 +59,11 @@ def read_numbers(table: Table, marks: tuple[str, ...] = (), cure: str = "Correct
     return values.reshape(table.grid.shape)
 
 
+def read_values(table: Table) -> Floats:
+    """Readings, with the user's marks of a gap."""
+    return read_numbers(table, table.source.settings.missing, NOT_A_READING)
+
+
 def _cast(cells: Cells) -> Floats:
     return np.asarray(cells.cast(pa.float64()).to_numpy(zero_copy_only=False))
 
@@ -76,6 +81,9 @@ def _read_local(table: Table, cells: Cells, written: Bools, cure: str) -> Floats
         spellings = pa.array([text.translate(NARROW) for text in spellings.to_pylist()], pa.large_string())
     for pattern, replacement in RESPELLINGS:
         spellings = pc.replace_substring_regex(spellings, pattern, replacement)
+    if _have_flags(table, spellings):
+        table.source.note("what follows a comma in a reading is taken as a quality code, and left out.")
+        return _cast(pc.replace_substring_regex(spellings, ",.*", ""))[codes]
     point, comma = matches(spellings, WITH_POINT), matches(spellings, WITH_COMMA)
     refuse(~point & ~comma, f"is not a number. {cure}")
     either = point & comma & matches(spellings, ".*[.,].*")
@@ -93,6 +101,24 @@ def _read_local(table: Table, cells: Cells, written: Bools, cure: str) -> Floats
         table.source.note("commas are decimal marks.")
     as_comma = pc.replace_substring(pc.replace_substring(spellings, ".", ""), ",", ".")
     return _cast(pc.if_else(use_comma, as_comma, pc.replace_substring(spellings, ",", "")))[codes]
+
+
+def _have_flags(table: Table, spellings: Cells) -> bool:
+    """Whether cells like `+0126,1` are a number and a code, in a file whose other numbers have points."""
+    decimal = table.source.settings.decimal
+    if decimal == "," or not len(spellings) or not matches(spellings, r"[-+]?\d+,\w").all():
+        return False
+    beside_points = matches(table.cells[:5000], r"[-+]?\d+\.\d+").sum() >= min(table.height, 20)
+    padded = len(pc.unique(pc.binary_length(spellings))) == 1 and matches(spellings, r"[-+]?0\d.*").any()
+    if decimal == "." or (padded and beside_points):
+        return True
+    if table.separator == "," and (padded or beside_points):
+        raise table.cell_error(
+            *divmod(int(table.matching(".*,.*").argmax()), table.width),
+            "may be a number with a decimal comma, or a number and a quality code. For the first, use "
+            "--set data.decimal=, and for the second --set data.decimal=. (a point).",
+        )
+    return False
 
 
 def _decimal_mark(table: Table, spellings: Cells, point: Bools, comma: Bools, either: Bools) -> str | None:

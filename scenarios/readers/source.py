@@ -1,6 +1,7 @@
 """The file being read, the notes and errors about it, and the size limits checked before memory is spent."""
 
-from collections.abc import Iterable, Iterator
+import shlex
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +16,11 @@ MAX_FILE_BYTES = 2**30
 """Of one file, once unpacked."""
 MAX_CELLS = 100_000_000
 """Rows times columns of a text, xlsx or Parquet table."""
+MOST_NAMED = 40
+
+
+class EmptyFileError(InputError):
+    """A file holds no rows of data. Among several, such a file is only named."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +32,12 @@ class Source:
     notes: list[str] = field(default_factory=list)
     ignored_columns: set[str] = field(default_factory=set)
     """The names in `data.ignore` that turned out to be columns."""
+    doubted_columns: set[str] = field(default_factory=set)
+    """The columns that were left out for looking like counters or flags."""
+    left_out: dict[str, dict[object, None]] = field(default_factory=dict)
+    """For each reason, the names that were left out for it."""
+    known_nodes: frozenset[str] = frozenset()
+    """Those of them that the nodes or the edges name, and that are therefore kept."""
 
     def note(self, text: str) -> None:
         if (line := f"{self.path.name}: {text}") not in self.notes:
@@ -33,6 +45,14 @@ class Source:
 
     def error(self, text: str, place: str = "") -> InputError:
         return InputError(f"{self.path}{', ' if place else ''}{place}: {text}")
+
+    def empty(self, text: str = "is empty") -> EmptyFileError:
+        return EmptyFileError(f"{self.path}: {text}. Export it again.")
+
+    def note_left_out(self, names: Sequence[object], reason: str) -> None:
+        if names:
+            self.left_out.setdefault(reason, {}).update(dict.fromkeys(names))
+            self.note(f"left out {listing(names, MOST_NAMED)}, {reason}.")
 
     @contextmanager
     def decoding(self, form: str) -> Iterator[None]:
@@ -49,6 +69,11 @@ def listing(names: Iterable[object], most: int = 5) -> str:
     """The first few names, for a message."""
     texts = [repr(str(name)[:40]) for name in names]
     return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+
+
+def quoted_setting(key: str, value: str) -> str:
+    """`data.KEY=VALUE` as a shell takes it."""
+    return shlex.quote(f"data.{key}={value}")
 
 
 def counted(number: SupportsInt, noun: str) -> str:

@@ -40,7 +40,7 @@ def survey_readings(data: Dataset) -> Iterator[str]:
     for mark in sorted(extremes.intersection(SENTINELS)):
         others = data.readings[present & (data.readings != mark)]
         if len(others) and abs(mark - others.mean()) > 1.5 * np.ptp(others):
-            yield f"{mark:g} is far from all other readings; if it marks a gap, use --missing {mark:g}."
+            yield f"{mark:g} is far from all other readings; if it marks a gap, set data.missing to {mark:g}."
 
 
 def survey_network(data: Dataset) -> Iterator[str]:

@@ -5,7 +5,7 @@ decision is made once. The cells lie in one flat Arrow array and the grid holds 
 slicing copies no text, and a million columns cost no more than a million rows.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any, Self, TypeAlias
@@ -16,13 +16,16 @@ import pyarrow.compute as pc
 
 from predictors.arrays import Bools, Ints
 from predictors.errors import InputError
-from scenarios.readers.source import Source, check_cells
+from scenarios.readers.source import Source, check_cells, counted
 
 Cells: TypeAlias = Any
 """A flat Arrow array of strings without nulls."""
 Selection: TypeAlias = slice | Sequence[int] | Ints | Bools
 ABSENT = 0
 """The place of the empty cell that pads short rows."""
+FILE_LINES = 2**32
+"""In a table of several files, a row's line is its file's number times this, plus its line in that file."""
+_NAMED_ROWS = 5
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,8 @@ class Table:
     """The header, once found; empty where there is none."""
     turned: bool = False
     """Whether rows here are columns in the file."""
+    files: tuple[tuple[str, str], ...] = ()
+    """Where it joins several files, the name of each and its word for a row; see `FILE_LINES`."""
 
     @property
     def height(self) -> int:
@@ -82,7 +87,36 @@ class Table:
         return self.names[column] if self.names else ""
 
     def place(self, row: int) -> str:
-        return f"{'column' if self.turned else 'line' if self.separator else 'row'} {self.lines[row]}"
+        if not self.files:
+            return f"{self.row_word} {self.lines[row]}"
+        file, line = divmod(int(self.lines[row]), FILE_LINES)
+        return f"{self.files[file][1]} {line} of {self.files[file][0]}"
+
+    @property
+    def row_word(self) -> str:
+        return "column" if self.turned else "line" if self.separator else "row"
+
+    def label(self, column: int) -> str:
+        return self.name(column) or f"column {column + 1}"
+
+    def note_rows(self, rows: Bools, sentence: str) -> None:
+        """`sentence` has a place for the count. The note goes on to say where the rows are."""
+        if places := np.flatnonzero(rows).tolist():
+            more = f" and {len(places) - _NAMED_ROWS:,} more" * (len(places) > _NAMED_ROWS)
+            where = ", ".join(map(self.place, places[:_NAMED_ROWS]))
+            self.source.note(f"{sentence.format(counted(len(places), 'row'))}: {where}{more}.")
+
+    def without_bad_rows(self, bad: Bools, error: Callable[[int], InputError]) -> Self:
+        """If the settings allow that. Otherwise `error` is raised about the first, with that cure."""
+        if not bad.any():
+            return self
+        if 2 * bad.sum() > self.height:
+            raise error(int(bad.argmax()))
+        if self.source.settings.bad_rows != "skip":
+            such = "that row" if bad.sum() == 1 else f"the {bad.sum():,} such rows"
+            raise InputError(f"{error(int(bad.argmax()))} To skip {such}, use --set data.bad_rows=skip.")
+        self.note_rows(bad, "skipped {} as bad")
+        return self.rows(~bad)
 
     def cell_error(self, row: int, column: int, complaint: str) -> InputError:
         """An error that quotes the cell and goes on with `complaint`."""
@@ -94,6 +128,18 @@ class Table:
         """Raise about the first cell that is `wrong`, if any. The mask may be flat."""
         if wrong.any():
             raise self.cell_error(*divmod(int(wrong.argmax()), self.width), complaint)
+
+    def reject_rows(self, wrong: Bools, complaint: str) -> None:
+        """As `refuse`, for a table of one column, and a fault that skipping the rows would cure."""
+        if wrong.any():
+            raise BadRowsError(self.lines[wrong], complaint)
+
+
+class BadRowsError(Exception):
+    """Some rows cannot be used. Whoever catches it skips them, or tells the user."""
+
+    def __init__(self, lines: Ints, complaint: str) -> None:
+        self.lines, self.complaint = lines, complaint
 
 
 def matches(cells: Cells, pattern: str) -> Bools:
@@ -118,7 +164,7 @@ def from_rows(source: Source, rows: Iterable[tuple[int, list[str]]], separator: 
         widths.append(np.array([len(row) for _, row in batch]))
         check_cells(source.path, total := total + len(chunks[-1]))
     if not total:
-        raise source.error("is empty. Export it again.")
+        raise source.empty()
     return from_cells(source, chunks, np.concatenate(widths), np.concatenate(lines), separator)
 
 
@@ -144,5 +190,5 @@ def _joined(chunks: Sequence[Cells]) -> Cells:
 def _without_empty_rows(table: Table) -> Table:
     used = np.asarray(table.filled().any(axis=1))
     if not used.any():
-        raise table.source.error("is empty. Export it again.")
+        raise table.source.empty()
     return table if used.all() else table.rows(used)

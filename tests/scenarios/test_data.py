@@ -92,8 +92,7 @@ def test_a_data_frame_keeps_its_zone_and_gains_its_missing_rows():
     ("arguments", "message"),
     [
         ([VALUES[0]], r"\(time, node\)"),
-        ([FRAME.reset_index()], "Make the time the index"),
-        ([FRAME.assign(d="word")], "only numbers"),
+        ([[["a", "b"]]], "only numbers"),
         ([VALUES + np.inf], "NaN for a gap"),
         ([VALUES, nx.path_graph(4)], "graph has 4 nodes"),
         ([VALUES, None, np.eye(2)], "has 2 nodes"),

@@ -68,7 +68,7 @@ def test_a_summary_is_a_scenario(tmp_path):
 @pytest.mark.parametrize(
     ("assignments", "complaint"),
     [
-        ("network.los=0.1", "with --set: unknown key network.los. Did you mean loss"),
+        ("network.los=0.1", "with `overrides`: unknown key network.los. Did you mean loss"),
         ("loss=0.1", "Did you mean network.loss"),
         ("methods.gpvar.hop=1", "Did you mean hops"),
         ("network.loss=2", "network.loss is 2; it should be less than or equal to 1"),
@@ -124,9 +124,9 @@ def test_a_misspelt_preset():
 @pytest.mark.parametrize(
     ("source", "assignment", "words"),
     [
-        ("molene", "data.size=100", "--set: data.size has no effect on the data set molene"),
+        ("molene", "data.size=100", "`overrides`: data.size has no effect on the data set molene"),
         ("indoor", "data.size=9", "data.size has no effect on the data set intel-lab"),
-        ("field", "data.missing=-999", "data.missing has no effect .* --readings"),
+        ("field", "data.missing=-999", "data.missing has no effect .* `readings`"),
         ({"data": {"readings": "a.csv", "change_at": 0.5}}, "seed=1", "change_at has no effect on your own"),
     ],
 )

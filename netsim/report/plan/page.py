@@ -88,10 +88,10 @@ def _fronts(plan: PlanSummary, cost: str) -> Figure | None:
         axes.set_xscale("log")
         plain_log_ticks(axes.xaxis)
     else:
-        axes.set_xlim(0, 1.08 * max(values))
         unit = YEAR_DAYS if cost == "lifetime" and max(values) > 2 * YEAR_DAYS else 1
-        ticks = unit * np.asarray(MaxNLocator(4).tick_values(0, max(values) / unit))
-        axes.set_xticks(ticks[ticks <= 1.08 * max(values)])
+        low, high = axes.get_xlim()
+        ticks = unit * np.asarray(MaxNLocator(4).tick_values(low / unit, high / unit))
+        axes.set_xticks(ticks[(ticks >= low) & (ticks <= high)])
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: spell(value) if value > 0 else "0"))
     top = min(max(point[1] for point in points), _WORST_SHOWN * max(least))
     margin = 0.07 * (top - min(least)) or 1

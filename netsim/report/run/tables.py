@@ -10,11 +10,12 @@ from netsim.report.run.warnings import other_notes_of, warnings_of
 from netsim.report.terminal import Table, paragraph, text_table
 from netsim.scoring.summary import Answer, Summary
 from netsim.wording import NOTHING, counted, duration, lifetime, listed, number, percent, quantity, score
+from scenarios.data_settings import DataSettings
 
 
 def source_name(summary: Summary) -> str:
     data = summary.scenario.get("data", {})
-    return Path(data.get("readings") or data.get("dataset") or "field").name
+    return Path(DataSettings(readings=data.get("readings"), dataset=data.get("dataset")).source_name).name
 
 
 def extent(summary: Summary) -> str:

@@ -5,53 +5,120 @@ import gzip
 import io
 import lzma
 import re
+import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
 
+from scenarios.readers.formats.arrays import Variables, read_matlab, read_numpy
+from scenarios.readers.formats.hdf import read_hdf
+from scenarios.readers.formats.json_files import looks_like_json, read_json
 from scenarios.readers.formats.parquet import read_parquet
 from scenarios.readers.formats.text import read_text
 from scenarios.readers.formats.workbook import read_workbook
+from scenarios.readers.paths import is_clutter, is_document
 from scenarios.readers.source import Source, check_bytes, listing
 from scenarios.readers.table import Table
 
-PACKINGS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
-    b"\x1f\x8b": lambda file: gzip.GzipFile(fileobj=file),
-    b"BZh9": bz2.BZ2File,
-    b"\xfd7zXZ": lzma.LZMAFile,
+_PACKINGS: dict[bytes, Callable[[io.BytesIO], io.BufferedIOBase]] = {
+    rb"\x1f\x8b": lambda file: gzip.GzipFile(fileobj=file),
+    rb"BZh[1-9]1AY": bz2.BZ2File,
+    rb"\xfd7zXZ": lzma.LZMAFile,
 }
-SIGNATURES = {b"PAR1": "parquet", b"\x93NUMPY": "npy", b"MATLAB 5": "mat"}
-REFUSED = {
-    rb"\x80[\x02-\x05]": "is a pickle, which could run code when loaded. Save it as CSV, Parquet or npy.",
-    rb"\xd0\xcf\x11\xe0": "is an old or password-protected workbook. Save it as plain xlsx or CSV.",
-    rb"MATLAB 7\.3": "is a MATLAB 7.3 file. Save it again with save(..., '-v7').",
-    rb"(?s).{257}ustar[ \0]": "is a tar archive. Unpack it, and join its tables end to end in one file.",
-    rb"\x89HDF|CDF[\x01\x02]": "is an HDF5 or NetCDF file. Save the table as CSV, Parquet or npy.",
+_SIGNATURES = {
+    rb"PAR1": "parquet",
+    rb"\x93NUMPY": "npy",
+    rb"MATLAB 5": "mat",
+    rb"MATLAB 7\.3|\x89HDF|CDF[\x01\x02\x05]": "HDF5 or NetCDF",
 }
-TABLE_FORMATS: dict[str, Callable[[Source, bytes, str], Table]] = {
+_TAR = rb"(?s).{257}ustar[ \0]"
+_PICKLE = "a pickle, which could run code when loaded"
+_NOT_READ = {
+    rb"\x80[\x02-\x05]|\([dl]p\d+\r?\n|c(?:numpy|pandas|copy_?reg|scipy)[\w.]*\r?\n|[}\]]q[\0\1]": _PICKLE,
+    rb"RD[ABX][23]\n|[XB]\n\0\0\0[\2\3]|A\n[23]\n\d{6}\n": "R data",
+    rb"\xd0\xcf\x11\xe0": "an old or password-protected workbook",
+    rb"SQLite format 3": "an SQLite database",
+    rb"ARROW1|FEA1": "a Feather or Arrow file",
+    rb"<stata_dta>": "a Stata file",
+    rb"\$FL[23]@": "an SPSS file",
+    rb"\0{12}\xc2\xea\x81\x60": "a SAS file",
+    rb"(?s)GRIB...[\1\2]": "a GRIB file",
+    rb"TDSm": "a TDMS file",
+    rb"\0\0\x27\x0a": "a shapefile",
+    rb"%PDF-|\x89PNG|\xff\xd8\xff": "a PDF file or a picture",
+    rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a": "packed with zstd, 7-Zip or RAR",
+    rb"(?i)(?:\xef\xbb\xbf)?\s*<(?:\?xml|!doctype|html)": "an XML or HTML file",
+}
+_NOT_READ_ZIPS = {
+    r"(?:.*/)?data\.pkl": f"a PyTorch file, and so {_PICKLE}",
+    r"content\.xml": "an OpenDocument file",
+}
+_READERS: dict[str, Callable[[Source, bytes, str], Table | Variables]] = {
     "text": lambda source, data, _: read_text(source, data),
     "parquet": lambda source, data, _: read_parquet(source, data),
     "xlsx": read_workbook,
+    "JSON": read_json,
+    "npy": read_numpy,
+    "npz": read_numpy,
+    "mat": read_matlab,
+    "HDF5 or NetCDF": read_hdf,
 }
 
 
-def read_file(source: Source) -> tuple[str, bytes]:
-    """The format and the unpacked bytes. The contents decide the format, since extensions often lie."""
+class File(NamedTuple):
+    """A file, or a member of an archive, once unpacked."""
+
+    source: Source
+    form: str
+    data: bytes
+
+    def content(self, role: str) -> Table | Variables:
+        """Every cell, header included, or else named arrays. `role` is "readings", "nodes" or "edges"."""
+        if self.form not in _READERS:
+            raise self.source.error(f"is a {self.form} file, which cannot give the {role}. Pass a table.")
+        return _READERS[self.form](self.source, self.data, role)
+
+
+def open_files(source: Source) -> Iterator[File]:
+    """The file, or each member of an archive. The contents decide the format, since extensions often lie."""
     try:
         check_bytes(source.path, source.path.stat().st_size)
         data = source.path.read_bytes()
     except OSError as error:
         raise source.error(f"cannot be opened ({error.strerror}). Check the path.") from error
-    for signature, opener in PACKINGS.items():
-        if data.startswith(signature):
-            data = _unpack(source, opener(io.BytesIO(data)))
-    if data.startswith(b"PK\x03\x04"):
-        return _open_zip(source, data)
-    return _format_of(source, data), data
+    data = _unpacked(source, data)
+    form, members = _members(source, data)
+    if members is None:
+        yield File(source, form or _format_of(source, data), data)
+        return
+    source.note_left_out([name for name in members if is_document(name)], "as they are documents")
+    members = {name: content for name, content in members.items() if not is_document(name)}
+    if not members:
+        raise source.error("is an archive without data. Export it again.")
+    for name, content in members.items():
+        own = replace(source, path=source.path / name.lstrip("/")) if len(members) > 1 else source
+        content = _unpacked(own, content)
+        form, inner = _members(own, content)
+        if inner is not None:
+            raise own.error("is an archive within an archive. Unpack the outer one.")
+        yield File(own, form or _format_of(own, content), content)
 
 
-def _unpack(source: Source, packed: io.BufferedIOBase) -> bytes:
-    unpacked = io.BytesIO()
+def open_file(source: Source) -> File:
+    first, *others = open_files(source)
+    if others:
+        names = listing(file.source.path.name for file in (first, *others))
+        raise source.error(f"holds {names}. Unpack it, and name one of them.")
+    return first
+
+
+def _unpacked(source: Source, data: bytes) -> bytes:
+    opener = next((opener for pattern, opener in _PACKINGS.items() if re.match(pattern, data)), None)
+    if opener is None:
+        return data
+    packed, unpacked = opener(io.BytesIO(data)), io.BytesIO()
     try:
         while block := packed.read(2**24):
             check_bytes(source.path, unpacked.tell() + len(block))
@@ -61,32 +128,38 @@ def _unpack(source: Source, packed: io.BufferedIOBase) -> bytes:
     return unpacked.getvalue()
 
 
-def _open_zip(source: Source, data: bytes) -> tuple[str, bytes]:
+def _members(source: Source, data: bytes) -> tuple[str | None, dict[str, bytes] | None]:
+    """The format of a zip file that is no plain archive, or the members of an archive, or neither."""
+    if re.match(_TAR, data):
+        with source.decoding("a tar archive"), tarfile.open(fileobj=io.BytesIO(data), mode="r:") as tar:
+            files = [member for member in tar if member.isfile() and not is_clutter(member.name)]
+            check_bytes(source.path, sum(member.size for member in files))
+            return None, {member.name: file.read() for member in files if (file := tar.extractfile(member))}
+    if not data.startswith(b"PK\x03\x04"):
+        return None, None
     with source.decoding("a workbook or zip archive"), zipfile.ZipFile(io.BytesIO(data)) as archive:
         check_bytes(source.path, sum(member.file_size for member in archive.infolist()))
-        names = [name for name in archive.namelist() if not re.search(r"^__MACOSX|/$", name)]
+        names = [name for name in archive.namelist() if not (name.endswith("/") or is_clutter(name))]
+        for pattern, kind in _NOT_READ_ZIPS.items():
+            if any(re.fullmatch(pattern, name) for name in names):
+                raise _not_read(source, kind)
         if any(name.startswith("xl/") for name in names):
-            return "xlsx", data
-        if all(name.endswith(".npy") for name in names):
-            return "npz", data
-        if len(names) > 1:
-            raise source.error(f"holds {listing(names)}. Unpack it, or save the table as xlsx or CSV.")
-        data = archive.read(names[0])
-    return _format_of(source, data), data
+            return "xlsx", None
+        if names and all(name.endswith(".npy") for name in names):
+            return "npz", None
+        return None, {name: archive.read(name) for name in names}
+
+
+def _not_read(source: Source, kind: str) -> Exception:
+    return source.error(f"is {kind}; that is not read. Save the table as CSV, xlsx or Parquet.")
 
 
 def _format_of(source: Source, data: bytes) -> str:
-    for pattern, reason in REFUSED.items():
-        if re.match(pattern, data):
-            raise source.error(reason)
     head = data[:4096].replace(b"\0", b"")  # so that UTF-16 shows too
     if re.search(rb"<(\w+:)?graphml", head):
         return "graphml"
-    return next((form for signature, form in SIGNATURES.items() if data.startswith(signature)), "text")
-
-
-def read_table(source: Source, form: str, data: bytes, role: str) -> Table:
-    """Every cell of the file, header included. `role` is "readings", "nodes" or "edges"."""
-    if form not in TABLE_FORMATS:
-        raise source.error(f"is a {form} file, which cannot give the {role}. Pass a table, such as CSV.")
-    return TABLE_FORMATS[form](source, data, role)
+    for pattern, kind in _NOT_READ.items():
+        if re.match(pattern, data):
+            raise _not_read(source, kind)
+    form = next((form for pattern, form in _SIGNATURES.items() if re.match(pattern, data)), None)
+    return form or ("JSON" if looks_like_json(head) else "text")

@@ -16,12 +16,14 @@ def read_parquet(source: Source, data: bytes) -> Table:
     with source.decoding("Parquet"):
         file = pq.ParquetFile(pa.BufferReader(data))
         check_cells(source.path, file.metadata.num_rows * file.metadata.num_columns)
-        stored = file.read()
+        stored = file.read().flatten()
         columns = [
             (_name(name), _as_text(column.combine_chunks()))
             for name, column in zip(stored.column_names, stored.columns, strict=True)
             if not pa.types.is_nested(column.type)
         ]
+        nested = [field.name for field in stored.schema if pa.types.is_nested(field.type)]
+        source.note_left_out(nested, "whose cells are lists")
         # pandas stores an unnamed index last; in every other format it comes first.
         columns.sort(key=lambda named: named[0] != "")
         return from_columns(

@@ -12,7 +12,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from scenarios.readers.source import Source, check_cells
+from scenarios.readers.source import Source, check_cells, counted
 from scenarios.readers.table import Table, from_cells, from_rows, matches
 
 BYTE_ORDER_MARKS = {
@@ -29,13 +29,13 @@ ODD_SPACES = "\xa0\u2009\u202f"
 
 def read_text(source: Source, data: bytes) -> Table:
     text = clean(decode(source, data)).replace("\r\n", "\n").replace("\r", "\n")
-    text = _without_comments(text)
+    text = _without_comments(source, text)
     if declared := re.match(r'"?sep=(.)"?$', text, re.IGNORECASE | re.MULTILINE):
         separator, text = declared[1], text[declared.end() :]
     else:
         separator = _find_separator(text)
     if separator == " ":
-        text = re.sub(r"(?m) +$", "", text.replace("\t", " "))
+        text = re.sub(r"(?m) +$", "", _with_empty_cells(text.replace("\t", " ")))
     elif '" ' in text:
         text = re.sub(f'(?m)" +(?={re.escape(separator)}|$)', '"', text)
     return _split_at_once(source, text, separator) or from_rows(
@@ -81,7 +81,7 @@ def decode(source: Source, data: bytes) -> str:
 def _decode_western(source: Source, data: bytes) -> str:
     """Western text has its accents one or two at a time; longer runs mean another script."""
     if re.search(rb"[\x01-\x08]", data[:4096]):
-        raise source.error("is not text, xlsx, Parquet, npy, npz or mat. Save it as one of those.")
+        raise source.error("is not text, and in no format that is read. Save it as CSV, xlsx or Parquet.")
     text = data.decode(errors="surrogateescape")
     if run := re.search("[\udc80-\udcff][^\0-\x7f]{2}|[\udc81\udc8d\udc8f\udc90\udc9d]", text):
         raise source.error(
@@ -92,7 +92,7 @@ def _decode_western(source: Source, data: bytes) -> str:
     return re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252"), text)
 
 
-def _without_comments(text: str) -> str:
+def _without_comments(source: Source, text: str) -> str:
     """Blank out comments. NumPy writes the header as one, so the last stays if it fits the row below."""
     if not any(mark[0] in text and mark in text for mark in ("# ", "```", "EOF")):
         return text
@@ -102,6 +102,9 @@ def _without_comments(text: str) -> str:
         words = len(comment.split()), len(re.sub(r" (?=\d\d?:)", "", row).split())
         if any(ours == theirs for ours, theirs in counts or [words]):
             text = "\n" * top[1].count("\n") + text[top.start(2) :]
+    if data := list(re.finditer(r"(?m)^# \W*\d.*\d.*", text)):
+        line = text.count("\n", 0, data[0].start()) + 1
+        source.note(f"skipped {counted(len(data), 'comment')} with numbers, from line {line}.")
     return re.sub(r"(?m)^(?:# .*|```.*|EOF$)", "", text)
 
 
@@ -117,6 +120,20 @@ def _find_separator(text: str) -> str:
         if 2 * sum(separator in line for line in body) >= max(len(body), 1):
             return separator
     return " "
+
+
+def _with_empty_cells(text: str) -> str:
+    """Where single spaces separate the cells of most lines, a further space marks an empty cell."""
+    if '"' in text or not ("  " in text or " \n" in text):
+        return text
+    lines = text.split("\n")
+    spaces, widths = np.array([(line.count(" "), len(line.split())) for line in lines]).T
+    usual = int(np.median(widths[widths > 0])) if widths.any() else 0
+    if 2 * np.sum((spaces + 1 == usual) & (widths == usual)) <= np.sum(widths > 0):
+        return text
+    for row in np.flatnonzero((spaces + 1 == usual) & (widths < usual) & (widths > 0)).tolist():
+        lines[row] = " ".join(cell or '""' for cell in lines[row].split(" "))
+    return "\n".join(lines)
 
 
 def _split_at_once(source: Source, text: str, separator: str) -> Table | None:

@@ -8,15 +8,10 @@ from datetime import datetime, timedelta
 from itertools import islice
 from typing import Any
 
+from scenarios.readers.formats.parts import choose_part
 from scenarios.readers.formats.text import clean
-from scenarios.readers.source import Source, listing
+from scenarios.readers.source import Source
 from scenarios.readers.table import Table, from_rows
-
-SHEET_NAMES = {
-    "readings": r"readings?|data|measurements?",
-    "nodes": r"nodes?|stations?|sensors?|positions?|locations?",
-    "edges": r"edges?|links?|graph|adjacency",
-}
 
 
 def read_workbook(source: Source, data: bytes, role: str) -> Table:
@@ -29,9 +24,7 @@ def read_workbook(source: Source, data: bytes, role: str) -> Table:
         sheets = {sheet.title: sheet for sheet in book.worksheets}
         for sheet in sheets.values():
             sheet.reset_dimensions()  # some programs record a wrong size
-        title = _choose_sheet(source, sheets, role)
-        if len(sheets) > 1:
-            source.note(f"read the sheet {title!r}.")
+        title = choose_part(source, role, sheets, lambda title: _holds_table(sheets[title]), "sheet")
         rows = sheets[title].iter_rows()
         if _lacks_results(data):
             written = openpyxl.load_workbook(io.BytesIO(data), read_only=True)[title]
@@ -50,26 +43,6 @@ def _lacks_results(data: bytes) -> bool:
 def _result_or_formula(result: Any, formula: Any) -> Any:
     """A formula without a result stays text, so that it is an id or an error, and no silent gap."""
     return formula if result.value is None and result.data_type != "str" else result
-
-
-def _choose_sheet(source: Source, sheets: dict[str, Any], role: str) -> str:
-    wanted = source.settings.sheet if role == "readings" else None
-    pattern = SHEET_NAMES[role] if wanted is None else re.escape(wanted)
-    named = [title for title in sheets if re.fullmatch(pattern, title.strip(), re.IGNORECASE)]
-    if wanted is not None and not named:
-        raise source.error(f"has no sheet {wanted!r}. Set data.sheet to one of {listing(sheets, 20)}.")
-    if len(named) == 1 or len(sheets) == 1:
-        return (named or list(sheets))[0]
-    others = "|".join(names for other, names in SHEET_NAMES.items() if other != role)
-    tables = [
-        title
-        for title, sheet in sheets.items()
-        if not re.fullmatch(others, title.strip(), re.IGNORECASE) and _holds_table(sheet)
-    ]
-    if len(tables) != 1:
-        cure = "Choose with --set data.sheet=NAME" if role == "readings" else f"Name the right one {role!r}"
-        raise source.error(f"has the sheets {listing(sheets, 20)}. {cure}.")
-    return tables[0]
 
 
 def _holds_table(sheet: Any) -> bool:

@@ -1,5 +1,6 @@
 """In readings with a row per time and node: which column names the node, and which holds the value."""
 
+import re
 from itertools import compress
 
 import numpy as np
@@ -8,10 +9,14 @@ import pandas as pd
 from predictors.arrays import Ints
 from scenarios.readers import names
 from scenarios.readers.header import FRACTION
-from scenarios.readers.numbers import holds_numbers
-from scenarios.readers.source import listing
+from scenarios.readers.ids import natural_order
+from scenarios.readers.layout.rows import Rows
+from scenarios.readers.numbers import holds_numbers, read_values
+from scenarios.readers.source import listing, quoted_setting
 from scenarios.readers.table import Table, factorize, matches
-from scenarios.readers.time.columns import counts_up, other_time_columns
+from scenarios.readers.time.columns import counts_up, other_time_columns, stamps_of
+
+_MOST_QUANTITIES = 200
 
 
 def find_node_column(table: Table, time_columns: list[int]) -> int | None:
@@ -40,13 +45,17 @@ def find_node_column(table: Table, time_columns: list[int]) -> int | None:
         ]
         return next((c for c in words if 1 < len(factorize(table.column(c))[1]) <= table.height / 2), None)
     for column in range(min(table.width, 50)):
-        if column in time_columns or matches(table.column(column)[:200], FRACTION).any():
+        if column in time_columns or _has_fractions(table, column):
             continue
         codes, ids = factorize(table.column(column))
         pairs = len(pd.unique(times * len(ids) + codes))
         if len(ids) > 1 and pairs > 0.9 * table.height and pairs > 0.5 * len(ids) * (times.max() + 1):
             return column
     return None
+
+
+def _has_fractions(table: Table, column: int) -> bool:
+    return bool(matches(table.column(column), FRACTION).any())
 
 
 def _combined(table: Table, columns: list[int]) -> Ints:
@@ -65,29 +74,77 @@ def _finest(table: Table, columns: list[int], time_columns: list[int]) -> int:
     return max(columns, key=lambda column: int(_combined(table, [*time_columns, column]).max()))
 
 
-def pick_quantity(table: Table, taken: list[int]) -> tuple[Table, int, str]:
+def from_long(table: Table, time_columns: list[int], node_column: int) -> Rows:
+    source, taken = table.source, [*time_columns, node_column]
+    if not time_columns:
+        raise source.error(f"has no time column. {names.choice(table, 'time_column', range(table.width))}")
+    table, value_column, quantity = _pick_quantity(table, taken)
+    numeric = np.flatnonzero(holds_numbers(table)[0]).tolist()
+    unused = [table.label(column) for column in numeric if column not in (*taken, value_column)]
+    source.note(
+        f"a row per time and node; ids from {table.label(node_column)!r}, readings from {quantity!r}."
+    )
+    source.note_left_out(unused, "as other quantities")
+    nameless, values = ~table.filled()[:, node_column], read_values(table.columns([value_column]))
+    complaint = "is no node id. Fill it in, or remove the row."
+    table.without_bad_rows(
+        nameless & ~np.isnan(values[:, 0]), lambda row: table.cell_error(row, node_column, complaint)
+    )
+    table, values = table.rows(~nameless), values[~nameless]
+    codes, distinct = factorize(table.column(node_column))
+    order = natural_order(distinct.to_pylist())
+    ids, nodes = distinct.take(order).to_pylist(), np.argsort(order)[codes]
+    return Rows(source, values, ids, stamps_of(table, time_columns), nodes, names.unit_in(quantity))
+
+
+def _pick_quantity(table: Table, taken: list[int]) -> tuple[Table, int, str]:
     """The rows and the column that hold the quantity to forecast, and its name."""
-    wanted = table.source.settings.value_column
-    for column in names.columns_named(table, names.QUANTITY):
+    source = table.source
+    quantity, wanted = source.settings.quantity, source.settings.value_column
+    column = _quantity_column(table, taken, quantity or wanted)
+    if column is None:
+        wanted, quantity = wanted or quantity, None
+    else:
         codes, distinct = factorize(table.column(column))
         quantities = distinct.to_pylist()
-        if column in taken or (len(quantities) == 1 and wanted not in quantities):
-            continue
-        if wanted not in quantities:
-            raise table.source.error(
-                f"holds the quantities {listing(quantities, 30)}. "
-                "Choose with --value-column NAME (or --set data.value_column=NAME)."
+        if quantity is None and wanted in quantities:
+            quantity, wanted = wanted, None
+        if quantity not in quantities:
+            raise source.error(
+                f"{table.label(column)!r} names the quantities {listing(quantities, 30)}. "
+                f"Choose one, as in --set {quoted_setting('quantity', quantities[0])}."
             )
-        table = table.rows(codes == quantities.index(wanted))
-        return table, _only_value_column(table, taken), str(wanted)
-    column = (
+        source.note_left_out([one for one in quantities if one != quantity], "as other quantities")
+        table, taken = table.rows(codes == quantities.index(quantity)), [column, *taken]
+    value = (
         _only_value_column(table, taken)
         if wanted is None
         else names.require_column(table, wanted, "value_column")
     )
-    if column in taken:
-        raise table.source.error(f"{wanted!r} holds the times or the ids. Choose another --value-column.")
-    return table, column, table.name(column) or f"column {column + 1}"
+    if value in taken:
+        raise source.error(f"{wanted!r} holds the times or the ids. Choose another --value-column.")
+    return table, value, quantity or table.label(value)
+
+
+def _quantity_column(table: Table, taken: list[int], wanted: str | None) -> int | None:
+    """The column that says what each row measures: by its name, or as it tells apart rows of one node and
+    time."""
+    by_name = [column for column in names.columns_named(table, names.QUANTITY) if column not in taken]
+    for column in by_name:
+        quantities = factorize(table.column(column))[1].to_pylist()
+        if len(quantities) > 1 or wanted in quantities:
+            return column
+    if table.width < len(taken) + 2:
+        return None
+    pairs = _combined(table, taken).max() + 1
+    for column in np.flatnonzero(~holds_numbers(table)[0]).tolist():
+        quantities = factorize(table.column(column))[1]
+        if column in taken or len(quantities) > _MOST_QUANTITIES or "" in quantities.to_pylist():
+            continue
+        is_wanted = wanted in quantities.to_pylist() and names.find_column(table, wanted or "") is None
+        if is_wanted or _combined(table, [*taken, column]).max() + 1 > 1.1 * pairs:
+            return int(column)
+    return None
 
 
 def _only_value_column(table: Table, taken: list[int]) -> int:
@@ -95,6 +152,11 @@ def _only_value_column(table: Table, taken: list[int]) -> int:
     labels = other_time_columns(table).union(names.columns_named(table, names.NODE))
     labels |= {
         c for c in names.columns_named(table, names.COUNTER) if not table.name(c) or counts_up(table, c)
+    }
+    labels |= {
+        c
+        for c in range(table.width)
+        if re.fullmatch(names.FLAG, table.name(c), re.IGNORECASE) and not _has_fractions(table, c)
     }
     others = [column for column in range(table.width) if column not in taken and column not in labels]
     numeric = list(compress(others, holds_numbers(table.columns(others))[0]))

@@ -11,8 +11,9 @@ from scipy import sparse
 
 from predictors.arrays import Floats, Ints
 from scenarios.readers import names
-from scenarios.readers.formats.arrays import ARRAY_FORMATS, choose_matrix, find_ids, read_variables
-from scenarios.readers.formats.files import read_file, read_table
+from scenarios.readers.formats.arrays import ID_NAMES, Variables, find_ids, find_labels, find_vector, matrices
+from scenarios.readers.formats.files import open_file
+from scenarios.readers.formats.parts import choose_part, named
 from scenarios.readers.formats.text import clean, decode
 from scenarios.readers.header import SUMMARY, split_header
 from scenarios.readers.ids import locate
@@ -20,7 +21,7 @@ from scenarios.readers.numbers import NUMBER_LIKE, PLAIN, holds_numbers, read_nu
 from scenarios.readers.source import Source, listing
 from scenarios.readers.table import ABSENT, Table, factorize, matches
 
-FAMILIAR = names.SOURCE + names.TARGET + names.WEIGHT + names.RATIO
+FAMILIAR = names.SOURCE + names.TARGET + names.WEIGHT + names.RATIO + names.DISTANCE
 TITLE_ROWS = 20
 
 
@@ -34,29 +35,26 @@ class Edges:
     sources: Ints
     targets: Ints
     values: Floats
+    meaning: str | None = None
+    """Either "weights" or "distances", if the file says which."""
 
 
 def read_edges(source: Source, node_ids: Sequence[str], ratios: bool = False) -> Edges:
     """The entries of the file. Their values are weights, or with `ratios` shares from 0 to 1."""
-    form, data = read_file(source)
-    if form == "graphml":
-        edges = _from_graphml(source, data, "ratio" if ratios else "weight")
-    elif form in ARRAY_FORMATS:
-        variables = read_variables(source, form, data)
-        cure = "Store a square matrix named 'adjacency'."
-        matrix = choose_matrix(
-            source, variables, "adjacency", lambda rows, columns: rows == columns > 1, cure
+    file = open_file(source)
+    if file.form == "text":  # NetworkX ends each line with a dict
+        pattern = rb"(?m) \{(?:.*'weight': (?:np\.\w+\()?([^,})]+))?.*\}(?=\r?$)"
+        data, weights = re.subn(pattern, _weight_cell, file.data)
+        file = file._replace(data=data)
+    if file.form == "graphml":
+        edges = _from_graphml(source, file.data, "ratio" if ratios else "weight")
+    elif isinstance(content := file.content("edges"), Table):
+        edges = _from_grid(content, node_ids, ratios) or _from_list(
+            split_header(content, FAMILIAR, ids=set(node_ids)), node_ids, ratios
         )
-        if matrix.shape[0] != matrix.shape[1]:
-            raise source.error(f"holds a matrix of shape {matrix.shape}. {cure}")
-        edges = _from_matrix(matrix, find_ids(source, variables, matrix.shape[0]))
+        return replace(edges, meaning="weights") if file.form == "text" and weights else edges
     else:
-        if form == "text":  # NetworkX ends each line with a dict
-            data = re.sub(rb"(?m) \{(?:.*'weight': (?:np\.\w+\()?([^,})]+))?.*\}(?=\r?$)", _weight_cell, data)
-        table = read_table(source, form, data, "edges")
-        return _from_grid(table, node_ids, ratios) or _from_list(
-            split_header(table, FAMILIAR, ids=set(node_ids)), node_ids, ratios
-        )
+        edges = _from_variables(source, content)
     wrong = ~np.isfinite(edges.values) | (edges.values < 0) | (ratios & (edges.values > 1))
     if wrong.any():
         at = wrong.argmax()
@@ -75,6 +73,44 @@ def _complaint(ratios: bool) -> str:
     return "is no weight. Write a number from 0 up: the larger, the more alike the nodes."
 
 
+def _from_variables(source: Source, variables: Variables) -> Edges:
+    arrays = matrices(variables)
+
+    def fits(name: str) -> bool:
+        """A degree matrix has no links, and a Laplacian has negative ones."""
+        if arrays[name].shape[0] != arrays[name].shape[1]:
+            return False
+        entries = sparse.coo_array(arrays[name].astype(float))
+        links = entries.data[entries.row != entries.col]
+        return bool(len(links) and (links > 0).all())
+
+    name = choose_part(source, "edges", arrays, fits, "variable", "a|w|adj.*|weights?")
+    matrix = arrays[name]
+    if matrix.shape[0] == matrix.shape[1]:
+        edges = _from_matrix(matrix, find_ids(source, variables, matrix.shape[0]))
+        by_name = {"distances": f"{names.DISTANCE[0]}|dist.*", "weights": "w|weights?|sim.*"}
+        return replace(edges, meaning=next((kind for kind in by_name if named([name], by_name[kind])), None))
+    if 2 not in matrix.shape or not isinstance(matrix, np.ndarray) or (matrix % 1).any():
+        raise source.error(
+            f"{name!r} has the shape {matrix.shape}. "
+            "Name a square matrix, or pairs of nodes, with data.edges_sheet."
+        )
+    pairs = (matrix if matrix.shape[1] == 2 else matrix.T).astype(np.int64)
+    weights = find_vector(variables, "(?:edge_?)?weights?")
+    values = (
+        weights.astype(float) if weights is not None and len(weights) == len(pairs) else np.ones(len(pairs))
+    )
+    numbers, ends = np.unique(pairs, return_inverse=True)
+    ids = _ids_of([str(number) for number in numbers.tolist()], find_labels(variables, ID_NAMES) or ())
+    return Edges(len(ids), ids, ends.ravel()[::2], ends.ravel()[1::2], values, "weights")
+
+
+def _ids_of(ends: list[str], ids: Sequence[str]) -> list[str]:
+    """Ends that are no ids, but numbers from 0, are places among the file's own ids."""
+    are_places = not set(ends) <= set(ids) and all(end.isdecimal() and int(end) < len(ids) for end in ends)
+    return [ids[int(end)] for end in ends] if are_places else ends
+
+
 def _from_matrix(matrix: Any, ids: list[str] | None) -> Edges:
     entries = sparse.coo_array(matrix.astype(float))
     return Edges(
@@ -90,14 +126,20 @@ def _from_graphml(source: Source, data: bytes, attribute: str) -> Edges:
         text = None if declares_encoding else decode(source, data).lstrip("\ufeff \r\n")
         graph = nx.read_graphml(io.BytesIO(data)) if text is None else nx.parse_graphml(text)
         number = {node: place for place, node in enumerate(graph)}
+        keys = {key.lower() for *_, attributes in graph.edges(data=True) for key in attributes}
+        lengths = (
+            named(sorted(keys), names.DISTANCE[0]) if attribute == "weight" and attribute not in keys else []
+        )
+        attribute, meaning = (lengths[0], "distances") if lengths else (attribute, "weights")
+        source.note_left_out(sorted(keys - {attribute, "id"}), "which are other attributes of the edges")
         default = graph.graph.get("edge_default", {}).get(attribute, 1.0 if attribute == "weight" else np.nan)
         entries = [
             (
                 number[u],
                 number[v],
-                float({key.lower(): value for key, value in keys.items()}.get(attribute, default)),
+                float({key.lower(): value for key, value in own.items()}.get(attribute, default)),
             )
-            for u, v, keys in graph.to_directed(as_view=True).edges(data=True)
+            for u, v, own in graph.to_directed(as_view=True).edges(data=True)
         ]
     # Gephi, yEd and igraph number their nodes and keep the user's names in an attribute.
     ids = [str(node) for node in graph]
@@ -107,7 +149,12 @@ def _from_graphml(source: Source, data: bytes, attribute: str) -> Edges:
             ids = labels
     sources, targets, values = np.array(entries, float).reshape(-1, 3).T
     return Edges(
-        len(ids), [clean(name).strip() for name in ids], sources.astype(int), targets.astype(int), values
+        len(ids),
+        [clean(name).strip() for name in ids],
+        sources.astype(int),
+        targets.astype(int),
+        values,
+        meaning,
     )
 
 
@@ -123,7 +170,7 @@ def _values(table: Table, ratios: bool, blank: float = np.nan) -> Floats:
 
 def _from_grid(table: Table, node_ids: Sequence[str], ratios: bool) -> Edges | None:
     """The table as an adjacency matrix, if it is one."""
-    if not 1 < table.height <= table.width + TITLE_ROWS:
+    if not 1 < table.height <= table.width + TITLE_ROWS or _is_list(table, node_ids):
         return None
     for top in range(min(table.height - 1, TITLE_ROWS)):
         rest = table.rows(slice(top, None))
@@ -141,6 +188,13 @@ def _from_grid(table: Table, node_ids: Sequence[str], ratios: bool) -> Edges | N
         if not top and rest.height == rest.width and _is_square_of_numbers(rest, node_ids):
             return _from_matrix(_values(rest, ratios, blank=0), None)
     return None
+
+
+def _is_list(table: Table, node_ids: Sequence[str]) -> bool:
+    """Whether there are more rows than a matrix would have, and each starts with two ids."""
+    if table.width != 3 or table.height <= table.width:
+        return False
+    return bool((locate(table.columns([0, 1]).flat().to_pylist(), node_ids) >= 0).all())
 
 
 def _from_labelled(body: Table, header: list[str], side: int, ratios: bool) -> Edges | None:
@@ -194,23 +248,36 @@ def _from_list(table: Table, node_ids: Sequence[str], ratios: bool) -> Edges:
     pairs = table.columns(ends)
     pairs.refuse(~pairs.filled(), "is no node id. Give both ends of the link.")
     codes, ids = factorize(pairs.flat())
-    column = _find_value_column(table, ends, ratios)
+    column, meaning = _find_value_column(table, ends, ratios)
     values = np.ones(table.height) if column is None else _values(table.columns([column]), ratios)[:, 0]
-    return Edges(len(ids), ids.to_pylist(), codes[::2], codes[1::2], values)
+    numeric = np.flatnonzero(holds_numbers(table)[0]).tolist()
+    unused = [table.label(other) for other in numeric if other not in (*ends, column)]
+    table.source.note_left_out(
+        unused, "so every link has weight 1" if column is None else "beside the links' values"
+    )
+    return Edges(len(ids), ids.to_pylist(), codes[::2], codes[1::2], values, meaning)
 
 
-def _find_value_column(table: Table, ends: list[int], ratios: bool) -> int | None:
-    kind = "ratio" if ratios else "weight"
-    if named := names.columns_named(table, names.RATIO + names.WEIGHT if ratios else names.WEIGHT):
-        return named[0]
-    others = [column for column in np.flatnonzero(holds_numbers(table)[0]).tolist() if column not in ends]
-    # A distance or a loss grows as a link gets worse: read as a weight, it would turn the graph inside out.
-    unfit = names.columns_named(table, names.NOT_WEIGHT + names.COUNTER)
-    if len(fit := [column for column in others if column not in unfit]) == 1:
-        table.source.note(f"took {listing([table.name(fit[0]) or f'column {fit[0] + 1}'])} as the {kind}.")
-        return int(fit[0])
+def _find_value_column(table: Table, ends: list[int], ratios: bool) -> tuple[int | None, str | None]:
+    """The column of the links' values, and what its heading says that they are."""
+    weights = names.columns_named(table, names.RATIO + names.WEIGHT if ratios else names.WEIGHT)
+    distances = names.columns_named(table, names.DISTANCE)
+    if distances and not ratios and (not weights or table.source.settings.edge_values == "distances"):
+        return distances[0], "distances"
+    if weights:
+        return weights[0], "weights"
+    # A loss grows as a link gets worse: read as a weight, it would turn the graph inside out.
+    unfit = ends + names.columns_named(table, names.NOT_WEIGHT + names.DISTANCE + names.COUNTER)
+    if (
+        len(
+            fit := [
+                column for column in np.flatnonzero(holds_numbers(table)[0]).tolist() if column not in unfit
+            ]
+        )
+        == 1
+    ):
+        table.source.note(f"took the links' values from {table.label(fit[0])!r}.")
+        return int(fit[0]), None
     if ratios:
         raise table.source.error("has no column of delivery ratios. Head the columns source, target, ratio.")
-    if others or table.width > 2:
-        table.source.note("no column is named weight, so every link has weight 1.")
-    return None
+    return None, "weights"

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,17 +10,18 @@ import pandas as pd
 
 from predictors.arrays import Floats
 from scenarios.readers import names
-from scenarios.readers.formats.arrays import ARRAY_FORMATS, choose_matrix, find_ids, read_variables
-from scenarios.readers.formats.files import read_file, read_table
-from scenarios.readers.header import FRACTION, split_header
+from scenarios.readers.formats.arrays import Variables, find_ids, find_vector, matrices
+from scenarios.readers.formats.files import open_file
+from scenarios.readers.formats.frames import numeric_matrix, table_of
+from scenarios.readers.formats.parts import choose_part
+from scenarios.readers.header import split_header
 from scenarios.readers.ids import locate
-from scenarios.readers.layout.arrays import numeric_matrix
+from scenarios.readers.network.axes import LENGTHS_M, are_degrees, find_axes
 from scenarios.readers.numbers import NARROW, USUAL_MISSING, holds_numbers, read_numbers
 from scenarios.readers.source import Source, listing
-from scenarios.readers.table import Table, factorize, from_rows
+from scenarios.readers.table import Table, factorize
 
 FAMILIAR = names.NODE + names.NODE_NAME + names.LATITUDE + names.LONGITUDE + names.X + names.Y + names.Z
-LENGTHS_M = {"km": 1000, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
 _NUMBER = r"\d*[.,]?\d+"
 _ANGLE = re.compile(
     rf"""(?P<before>[NSEW])?\s*(?P<sign>[-+−])?\s*
@@ -45,43 +46,72 @@ class NodePositions:
 
 def read_nodes(source: Source, wanted: Sequence[str]) -> NodePositions:
     """The file's nodes. If several columns could be the ids, the one with most of `wanted` is."""
-    form, data = read_file(source)
-    if form in ARRAY_FORMATS:
-        variables = read_variables(source, form, data)
-        cure = "Store the coordinates as a (node, 2 or 3) matrix named 'positions'."
-        matrix = choose_matrix(
-            source, variables, "positions|coords|coordinates", lambda _, n: n in (2, 3), cure
+    content = open_file(source).content("nodes")
+    if isinstance(content, Table):
+        return _from_table(split_header(content, FAMILIAR, ids=set(wanted)), wanted)
+    return _from_variables(source, content)
+
+
+def _from_variables(source: Source, variables: Variables) -> NodePositions:
+    def stacked(*patterns: str) -> Floats | None:
+        vectors = [find_vector(variables, pattern) for pattern in patterns]
+        is_whole = vectors and all(one is not None and len(one) == len(vectors[0]) for one in vectors)
+        return np.column_stack(vectors).astype(float) if is_whole else None
+
+    given = stacked(*map(re.escape, source.settings.coordinate_columns))
+    degrees, lengths = stacked("lat|latitude", "lon|lng|longitude"), stacked("x", "y")
+    matrix = next((one for one in (given, degrees, lengths) if one is not None), None)
+    if matrix is None or source.settings.nodes_sheet:
+        matrix = _position_matrix(source, matrices(variables))
+    x_first = matrix is lengths
+    geographic = are_degrees(source, matrix, True if matrix is degrees else None, x_first)
+    return _from_numbers(source, find_ids(source, variables, len(matrix)), matrix, geographic, x_first)
+
+
+def _position_matrix(source: Source, arrays: Variables) -> Floats:
+    name = choose_part(source, "nodes", arrays, lambda name: arrays[name].shape[1] in (2, 3), "variable")
+    if arrays[name].shape[1] not in (2, 3) or not isinstance(arrays[name], np.ndarray):
+        raise source.error(
+            f"{name!r} has the shape {arrays[name].shape}. "
+            "Name a (node, 2 or 3) matrix with data.nodes_sheet."
         )
-        if matrix.shape[1] not in (2, 3) or not isinstance(matrix, np.ndarray):
-            raise source.error(f"holds a matrix of shape {matrix.shape}. {cure}")
-        source.note("the coordinates are taken as x, y[, z] in metres.")
-        return NodePositions(find_ids(source, variables, len(matrix)), matrix.astype(float))
-    return _from_table(split_header(read_table(source, form, data, "nodes"), FAMILIAR), wanted)
+    return np.asarray(arrays[name], dtype=float)
+
+
+def _from_numbers(
+    source: Source, ids: list[str] | None, matrix: Floats, geographic: bool, x_first: bool = False
+) -> NodePositions:
+    if geographic:
+        matrix = matrix[:, 1::-1] if x_first else matrix[:, :2]
+        if (wrong := (np.abs(matrix) > [90, 360]).any(axis=1)).any():
+            raise source.error(
+                f"{listing(matrix[wrong.argmax()])} are no latitude and longitude. "
+                "Put them in that order, or use --set data.coordinates=metres."
+            )
+    return NodePositions(ids, matrix, geographic)
 
 
 def positions_from_memory(source: Source, positions: Any, wanted: Sequence[str]) -> NodePositions:
+    """A bare array or a dict is in metres, unless the settings say otherwise."""
     if isinstance(positions, pd.DataFrame):
         labelled = not isinstance(positions.index, pd.RangeIndex) or set(wanted) <= set(
             map(str, positions.index)
         )
-        frame = positions.assign(index=positions.index) if labelled else positions
-        rows = [list(frame.columns), *frame.to_numpy(object).tolist()]
-        table = from_rows(source, ((line, [str(cell) for cell in row]) for line, row in enumerate(rows)))
-        return _from_table(replace(table.rows(slice(1, None)), names=tuple(table.row(0))), wanted)
+        return _from_table(table_of(source, positions, labelled), wanted)
     ids = [str(node) for node in positions] if isinstance(positions, Mapping) else None
     matrix = numeric_matrix(source, positions if ids is None else list(positions.values()), "(node, 2 or 3)")
     if matrix.shape[1] not in (2, 3):
         raise source.error(f"has shape {matrix.shape}. Pass a (node, 2 or 3) array.")
-    return NodePositions(ids, matrix)
+    return _from_numbers(source, ids, matrix, source.settings.coordinates == "degrees")
 
 
 def _from_table(table: Table, wanted: Sequence[str]) -> NodePositions:
-    axes, geographic = _find_axes(table)
+    axes, geographic = find_axes(table)
     id_column = _find_id_column(table, axes, wanted)
     if geographic:
         latitudes, longitudes = (
             _degrees(table.columns(axes[:1]), "NS", 90),
-            _degrees(table.columns(axes[1:]), "EW", 360),
+            _degrees(table.columns(axes[1:2]), "EW", 360),
         )
         positions = np.column_stack([latitudes, np.where(longitudes > 180, longitudes - 360, longitudes)])
     else:
@@ -89,6 +119,14 @@ def _from_table(table: Table, wanted: Sequence[str]) -> NodePositions:
         positions *= [LENGTHS_M.get(names.unit_in(table.name(axis)).lower(), 1) for axis in axes]
         if len(axes) == 3 and np.isnan(positions[:, 2]).all():
             positions = positions[:, :2]
+    if table.source.settings.nodes not in table.source.settings.reading_places:
+        numeric = np.flatnonzero(holds_numbers(table)[0]).tolist()
+        unused = [
+            table.label(column)
+            for column in numeric
+            if column not in (*axes[: positions.shape[1]], id_column)
+        ]
+        table.source.note_left_out(unused, "beside the coordinates")
     if id_column is None:
         return NodePositions(None, positions, geographic)
     # A node may be listed often, as in long readings that carry coordinates, but only at one place.
@@ -97,31 +135,6 @@ def _from_table(table: Table, wanted: Sequence[str]) -> NodePositions:
     moved = (np.abs(positions - places[codes]) > 0).any(axis=1) & table.filled()[:, id_column]
     table.columns([id_column]).refuse(moved, "was listed before at another place. Keep one of the rows.")
     return NodePositions(ids.to_pylist(), places, geographic)
-
-
-def _find_axes(table: Table) -> tuple[list[int], bool]:
-    latitude, longitude, x, y, z = (
-        names.columns_named(table, patterns)[:1]
-        for patterns in (names.LATITUDE, names.LONGITUDE, names.X, names.Y, names.Z)
-    )
-    if latitude and longitude:
-        return latitude + longitude, True
-    if x and y:
-        table.source.note("x and y are taken as lengths, not as degrees.")
-        return x + y + z, False
-    if not table.names:
-        first = table.columns([0])
-        distinct = len(factorize(table.column(0))[1]) == table.height
-        has_ids = table.width > 2 and distinct and not first.matching(FRACTION).any()
-        axes = list(range(has_ids, table.width))
-        if len(axes) in (2, 3) and holds_numbers(table.columns(axes))[0].all():
-            columns = ", ".join(["id"] * has_ids + list("xyz")[: len(axes)])
-            table.source.note(f"no header, so the columns are taken as {columns}, in metres.")
-            return axes, False
-    raise table.source.error(
-        f"has no coordinates among the columns {listing(table.names or table.row(0), 10)}. "
-        "Head the columns id, lat, lon or id, x, y."
-    )
 
 
 def _find_id_column(table: Table, axes: list[int], wanted: Sequence[str]) -> int | None:
@@ -143,7 +156,10 @@ def _degrees(column: Table, hemispheres: str, limit: float) -> Floats:
     kind = "latitude" if hemispheres == "NS" else "longitude"
     column.refuse(
         stated & ~(np.abs(angles) <= limit),
-        f"is no {kind}. Write it like 48.855 or 48°51'18\"{hemispheres[0]}, and head metres with x and y.",
+        (
+            f"is no {kind}. Write it like 48.855 or 48°51'18\"{hemispheres[0]}. "
+            "For lengths, use --set data.coordinates=metres."
+        ),
     )
     return np.where(stated, angles, np.nan)
 

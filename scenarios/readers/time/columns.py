@@ -1,18 +1,19 @@
 """Which columns tell the time, and the even steps that they give."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from predictors.arrays import Floats, Ints
+from predictors.arrays import Bools, Floats, Ints
 from scenarios.readers import names
 from scenarios.readers.numbers import NUMBER_LIKE, read_numbers
-from scenarios.readers.table import Cells, Table, matches
+from scenarios.readers.table import BadRowsError, Cells, Table, matches
 from scenarios.readers.time.stamps import COMPACT, DATE_LIKE, Stamps, read_stamps, to_instants
-from scenarios.readers.time.steps import DAY_S, Steps, interval_s, steps_of_instants, steps_of_numbers
+from scenarios.readers.time.steps import DAY_S, Steps, steps_of_instants, steps_of_numbers
 
 CLOCK_LIKE = r"\d\d?[:h]\d\d.*"
 NO_TIME = "is no time. Correct it, or remove the row."
@@ -57,7 +58,7 @@ def find_time_columns(table: Table) -> list[int]:
     if found := [column for column in named if not _wanders(table, column)] or holding(CLOCK_LIKE):
         return found[:1]
     unnamed = bool(table.names) and not table.name(0)
-    return [0] if table.width > 1 and (unnamed or (table.height > 3 and counts_up(top, 0))) else []
+    return [0] if table.width > 1 and (unnamed or (table.height > 3 and counts_up(table, 0))) else []
 
 
 def other_time_columns(table: Table) -> set[int]:
@@ -75,36 +76,59 @@ def _wanders(table: Table, column: int) -> bool:
 
 def counts_up(table: Table, column: int) -> bool:
     """Whether the column rises by one fixed amount nearly every time, as no reading does."""
-    numbers = pd.to_numeric(pd.Series(table.rows(slice(200)).column(column).to_pylist()), errors="coerce")
+    numbers = pd.to_numeric(table.column(column).to_pandas(), errors="coerce")
     rises = np.diff(numbers.to_numpy(float))
     return bool(len(rises) > 0 and (rises > 0).all() and np.isclose(rises, np.median(rises)).mean() > 0.8)
 
 
-def read_steps(table: Table, columns: list[int], nodes: Ints) -> Steps:
-    """The step of each row. `nodes` numbers each row's node, and is all zeros for wide readings."""
-    source = table.source
-    if not columns:
-        source.note("no time column, so rows are taken as successive steps (--time-column names one).")
-        return Steps(np.arange(table.height), pd.RangeIndex(table.height), interval_s(source.settings))
+def stamps_of(table: Table, columns: list[int]) -> Table:
+    """Two columns: each row's stamp as the file writes it, for messages, and the same in one piece."""
+    parts = [table.column(column) for column in columns]
     ordinal = len(columns) > 1 and columns[1] in names.columns_named(table, names.DAY_OF_YEAR)
-    cells = _joined([table.column(column) for column in columns], ordinal)
-    # A table of the joined stamps, so that messages quote them whole.
-    column = replace(table.columns(columns[:1]), cells=cells, grid=np.arange(table.height)[:, None])
-    column.refuse(~column.filled(), NO_TIME)
+    written = pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, pa.scalar(" ", pa.large_string())))
+    cells = pa.concat_arrays([written, _joined(parts, ordinal)])
+    name = table.name(columns[0])
+    return replace(table, cells=cells, grid=np.arange(len(cells)).reshape(2, -1).T, names=(name, name))
 
-    def place(row: int) -> str:
-        return f"{cells[row].as_py()} ({table.place(row)})"
 
-    top = cells[:200]
-    if matches(top, NUMBER_LIKE).mean() > 0.5 and matches(top, f"{DATE_LIKE}|{COMPACT}").mean() < 0.9:
+def read_steps(stamps: Table, nodes: Ints, has_readings: Bools) -> Steps:
+    """The step of each row of `stamps_of`, or −1 for one that is skipped.
+
+    `nodes` tells apart the rows that keep their own time, and is all zeros for one wide table.
+    """
+    kept = np.arange(stamps.height)
+    while True:
+        usable = stamps.rows(kept)
+        try:
+            steps = _steps(usable, nodes[kept], has_readings[kept])
+            break
+        except BadRowsError as error:
+            bad = np.isin(usable.lines, error.lines)
+            # Nothing is lost with a row that has no readings.
+            lost = bad & has_readings[kept] if not bad.all() else bad
+            usable.without_bad_rows(lost, partial(usable.cell_error, column=0, complaint=error.complaint))
+            usable.note_rows(bad & ~lost, "skipped {} without a time or readings")
+            kept = kept[~bad]
+    usable.note_rows(steps.of_row < 0, "skipped {} without readings, off the steps")
+    of_row = np.full(stamps.height, -1)
+    of_row[kept] = steps.of_row
+    return replace(steps, of_row=of_row)
+
+
+def _steps(stamps: Table, nodes: Ints, has_readings: Bools) -> Steps:
+    column, cells = stamps.columns([0]), stamps.column(1)
+    column.reject_rows(~column.filled()[:, 0], NO_TIME)
+    sample = cells.take(np.linspace(0, len(cells) - 1, min(len(cells), 500)).astype(np.int64))
+    if matches(sample, NUMBER_LIKE).mean() > 0.5 and matches(sample, f"{DATE_LIKE}|{COMPACT}").mean() < 0.9:
+        column.reject_rows(~matches(cells, NUMBER_LIKE), NO_TIME)
         numbers = read_numbers(column, cure="Correct it, or name another column with --time-column.")[:, 0]
-        column.refuse(~(np.abs(numbers) < 2**62), NO_TIME)
-        stamps = _from_epoch(column, numbers)
-        if stamps is None:
-            return _with_unit(steps_of_numbers(source, numbers, nodes, place), column.name(0))
+        column.reject_rows(~(np.abs(numbers) < 2**62), NO_TIME)
+        read = _from_epoch(column, numbers)
+        if read is None:
+            return _with_unit(steps_of_numbers(column, numbers, nodes, has_readings), column.name(0))
     else:
-        stamps = read_stamps(column, cells)
-    return steps_of_instants(source, *to_instants(column, stamps, nodes), nodes, place)
+        read = read_stamps(column, cells)
+    return steps_of_instants(column, *to_instants(column, read, nodes), nodes, has_readings)
 
 
 def _joined(parts: list[Cells], ordinal: bool) -> Cells:
@@ -142,7 +166,7 @@ def _from_epoch(column: Table, numbers: Floats) -> Stamps | None:
         days_meant = "dat" in name or ((numbers % 1 != 0).any() and _unit_s(column.name(0)) is None)
         if not low <= middle <= high or (at_1970 and not (days_meant and numbers.min() >= low)):
             continue
-        column.refuse(
+        column.reject_rows(
             (numbers < low) | (numbers > high), f"is unlike the other times, which are {kind}. Correct it."
         )
         column.source.note(f"the times are {kind}.")

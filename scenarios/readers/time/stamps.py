@@ -1,13 +1,9 @@
 """Time stamps in their usual spellings, and the instants that they mean across clock changes.
 
-A stamp is cut into its date, its time of day and its offset. Dates are few, so each distinct one is
-read with care; whether the day or the month comes first is decided once, for the whole file.
+A stamp is cut into its date, its time of day and its offset. Each distinct part is read once.
 """
 
-import re
-import unicodedata
 from dataclasses import dataclass
-from datetime import date, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -18,13 +14,10 @@ import pyarrow.compute as pc
 from predictors.arrays import Bools, Floats, Ints
 from predictors.errors import InputError
 from scenarios.readers.table import Cells, Table, factorize, matches
+from scenarios.readers.time.dates import MONTHS, NOT_A_STAMP, read_days
 
 _DAY = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
 COMPACT = rf"{_DAY}(?:[T_ ]?(?:[01]\d|2[0-4])(?::?[0-5]\d){{0,2}}(?:Z|[-+]\d{{4}})?)?"
-MONTHS = (
-    "jan|ene", "feb|fev", "mar|mrz", "apr|avr|abr", "may|mai", "jun|juin",
-    "jul|juil", "aug|aou|ago", "sep", "oct|okt", "nov", "dec|dez|dic",
-)  # fmt: skip
 _MONTH = rf"(?:{'|'.join(MONTHS)}|fév|mär|aoû|déc)\pL*\.?"
 _DATES = (
     r"\d{4}[-/.年]\d\d?[-/.月]\d\d?日?",
@@ -33,7 +26,11 @@ _DATES = (
     rf"\d{{4}}[-/ ]{_MONTH}[-/ ]\d\d?",
     rf"{_MONTH}[-/ ]+(?:\d\d?\pL*[-/, ].*)?\d{{4}}",
 )
-DATE_LIKE = rf"(?:\pL+,? )?(?:{'|'.join(_DATES)})(?:[T_ ,].*)?|\d{{4}}[-/](?:0[1-9]|1[0-2])|{_DAY}[T_ ]\d.*"
+_YEARLESS = rf"(?:\d\d?[-/.]\d\d?\.?|{_MONTH} +\d\d?|\d\d? {_MONTH})[T ]+\d\d?:\d\d.*"
+DATE_LIKE = (
+    rf"{_YEARLESS}|(?:\pL+,? )?(?:{'|'.join(_DATES)})(?:[T_ "
+    rf",].*)?|\d{{4}}[-/](?:0[1-9]|1[0-2])|{_DAY}[T_ ]\d.*"
+)
 CLOCK = (
     r"(?P<hour>\d\d?)(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?)?\s*(?P<half>[ap]\.?m\.?)?"
     r"\s*(?P<zone>[a-z]{1,5})?\s*(?:(?P<sign>[-+])(?P<east_h>\d\d?):?(?P<east_min>\d\d)?)?"
@@ -52,9 +49,6 @@ RESPELLINGS = (
     (r"^(\d+[-/.]\d+[-/.]\d+)[t_ ]+(\d\d?)\.(\d\d)$", r"\1 \2:\3"),
     (r"^(\d+[-/.]\d+[-/.]\d+)[t_ ]+(\d\d?)\s*([ap]m|z)?$", r"\1 \2:00\3"),
     (r"^(.*) (\d\d:\d\d:\d\d(?: [a-z]+)?) (\d{4})$", r"\1 \3 \2"),  # as C and Unix print it
-)
-NOT_A_STAMP = (
-    "is not a time stamp. Write it like 2024-01-31 14:00, or name another column with --time-column."
 )
 DAY_US = 86400 * 10**6
 
@@ -77,15 +71,15 @@ def read_stamps(column: Table, cells: Cells) -> Stamps:
         for pattern, replacement in RESPELLINGS:
             texts = pc.replace_substring_regex(texts, pattern, replacement)
     parts = pc.extract_regex(
-        texts, r"^(?P<date>.*?\d日?)(?:(?:[t_ ,]+| at | - )(?P<clock>\d\d?[:h]\d\d.*))?$"
+        texts, r"^(?P<date>.*?(?:\d[日.]?|\d \pL{3,}\.?))(?:(?:[t_ ,]+| at | - )(?P<clock>\d\d?[:h]\d\d.*))?$"
     )
-    column.refuse(np.asarray(parts.is_null())[codes], NOT_A_STAMP)
+    column.reject_rows(np.asarray(parts.is_null())[codes], NOT_A_STAMP)
 
-    day_codes, days = factorize(parts.field("date"))
-    midnights_s = _read_days(column, days.to_pylist(), day_codes[codes])[day_codes]
     clock_codes, clocks = factorize(parts.field("clock"))
     seconds, east_s, wrong = _read_clocks(clocks)
-    column.refuse(wrong[clock_codes][codes], NOT_A_STAMP)
+    column.reject_rows(wrong[clock_codes][codes], NOT_A_STAMP)
+    day_codes, days = factorize(parts.field("date"))
+    midnights_s = read_days(column, days.to_pylist(), day_codes[codes], clocks.to_pylist())[day_codes]
     wall_us = midnights_s * 10**6 + np.rint(seconds[clock_codes] * 1e6).astype(np.int64)
     return Stamps(wall_us[codes], east_s[clock_codes][codes])
 
@@ -111,61 +105,6 @@ def _read_clocks(clocks: Cells) -> tuple[Floats, Floats, Bools]:
     named_s = 3600 * np.array([ZONES_H.get(zone, np.nan) for zone in zones.to_pylist()])[zone_codes]
     stated_s = np.where(matches(text("sign"), "-"), -60, 60) * (60 * number("east_h") + number("east_min"))
     return seconds, np.where(matches(text("sign"), ""), named_s, stated_s), wrong | (seconds > 86400)
-
-
-def _read_days(column: Table, days: list[str], day_of_row: Ints) -> Ints:
-    """Each day's midnight in seconds since 1970."""
-    settings = column.source.settings
-    by_order = {day_first: [_read_day(day, day_first) for day in days] for day_first in (True, False)}
-    failures = {day_first: read.count(None) for day_first, read in by_order.items()}
-    day_first = failures[True] <= failures[False] if settings.day_first is None else settings.day_first
-    unreadable = np.array([day is None for day in by_order[day_first]])
-    differ = np.array([one != other for one, other in zip(*by_order.values(), strict=True)])
-    order = "day" if day_first else "month"
-    complaint = f"is no date with the {order} first. Correct it, or check data.day_first."
-    column.refuse((unreadable & differ)[day_of_row], complaint)
-    column.refuse(unreadable[day_of_row], NOT_A_STAMP)
-
-    short = [found for day in days if (found := re.fullmatch(r"(\d\d)\D\d\d\D(\d\d)", day))]
-    if len({found[1] for found in short}) < len({found[2] for found in short}) > 2:
-        column.refuse(np.ones(column.height, bool), "may start with the year. Write years with four digits.")
-    # No country writes the month first with points.
-    dotted = all("." in day for day in days)
-    if settings.day_first is None and not failures[not day_first] and not dotted:
-        column.refuse(
-            differ[day_of_row],
-            "may have the day or the month first. Say which with --set data.day_first=true or false.",
-        )
-    if differ.any():
-        column.source.note(f"dates have the {order} first.")
-    return np.array(by_order[day_first], "datetime64[D]").astype(np.int64) * 86400
-
-
-def _read_day(text: str, day_first: bool) -> date | None:
-    text = unicodedata.normalize("NFKD", re.sub("[年月日]", "-", text)).encode("ascii", "ignore").decode()
-    numbers = re.findall(r"\d+", text)
-    words = re.findall(r"[a-z]{3,}", text)
-    named = [month for word in words for month, stem in enumerate(MONTHS, 1) if re.match(stem, word)]
-    year_first = bool(numbers) and len(numbers[0]) == 4
-    if named:  # the last one: in French and Spanish, Tuesday starts like March
-        numbers.insert(1 if year_first else len(numbers) - 1, str(named[-1]))
-    if re.fullmatch(r"[12]\d{3}-\d{3}", text):  # a day of the year
-        found = date(int(numbers[0]), 1, 1) + timedelta(int(numbers[1]) - 1)
-        return found if found.year == int(numbers[0]) else None
-    if len(numbers) == 2 and any(len(number) == 4 for number in numbers):  # a whole month
-        numbers, day_first = [*numbers, "1"] if year_first else ["1", *numbers], True
-    if len(numbers) != 3:
-        return None
-    year, month, day = numbers if year_first else numbers[::-1]
-    if not (year_first or named or day_first):
-        month, day = day, month
-    if len(year) not in (2, 4):
-        return None
-    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
-    try:
-        return date(century + int(year), int(month), int(day))
-    except (ValueError, OverflowError):
-        return None
 
 
 def to_instants(column: Table, stamps: Stamps, nodes: Ints) -> tuple[Ints, str | None]:
@@ -208,7 +147,7 @@ def _localize(column: Table, wall_us: Ints, nodes: Ints, zone: str) -> Ints:
         .to_numpy()
         for dst in (True, False)
     )
-    column.refuse(
+    column.reject_rows(
         np.isnat(summer),
         f"does not exist in {zone}, whose clocks skip that hour. If the logger ignores summer time, "
         "leave out data.timezone.",

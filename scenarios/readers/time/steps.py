@@ -3,15 +3,17 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from predictors.arrays import Floats, Ints
+from predictors.arrays import Bools, Floats, Ints
 from predictors.errors import InputError
 from scenarios.data_settings import DataSettings
-from scenarios.readers.source import Source, check_size, counted
+from scenarios.readers.source import check_size, counted
+from scenarios.readers.table import Table
 
 DAY_S = 86400
 MONTH_S = 365.25 * DAY_S / 12
@@ -21,11 +23,16 @@ MAX_ASTRAY = 0.05
 MIN_OCCUPIED = 0.05
 """A smaller share of steps with a row points to a wrong stamp, such as a clock reset to 1970."""
 ROUND_STEPS_S = np.array([1, 60, 3600, DAY_S])
+_FEWEST_STAMPS = 8
+_ADVISED_STEPS_S = (
+    0.001, 0.01, 0.1, 1, 2, 5, 10, 30, 60, 120, 300, 600, 900, 1800,
+    3600, 7200, 21_600, 43_200, DAY_S, 7 * DAY_S,
+)  # fmt: skip
 
 
 @dataclass(frozen=True)
 class Steps:
-    """Evenly spaced times, and the step that each row of a file falls on."""
+    """Evenly spaced times, and the step that each row of a file falls on: −1 for one that is skipped."""
 
     of_row: Ints
     times: "pd.Index[Any]"
@@ -53,32 +60,32 @@ def spell_duration(seconds: float) -> str:
     return "month" if seconds == MONTH_S else f"{seconds:g} s"
 
 
-def steps_of_numbers(source: Source, numbers: Floats, nodes: Ints, place: Callable[[int], str]) -> Steps:
+def steps_of_numbers(column: Table, numbers: Floats, nodes: Ints, has_readings: Bools) -> Steps:
     """For times that are plain numbers. `data.interval` then says how long a step lasts."""
-    period_s = interval_s(source.settings)
-    found = _infer(numbers, nodes) or (period_s and _impose(numbers, nodes, period_s))
-    if not found:
-        raise _uneven(source)
-    of_row, start, step = _checked(source, found, numbers, place)
+    period_s = interval_s(column.source.settings)
+
+    def grid_of(times: Floats, nodes: Ints) -> Grid | None:
+        found = _infer(times, nodes)
+        return _impose(times, nodes, period_s) if period_s and not _is_dense(found) else found
+
+    of_row, start, step = _checked_grid(column, numbers, nodes, has_readings, grid_of)
     times = np.round(start + step * np.arange(of_row.max() + 1), 9)
     return Steps(of_row, pd.Index(times.astype(np.int64) if (times % 1 == 0).all() else times), period_s)
 
 
 def steps_of_instants(
-    source: Source, instants_us: Ints, zone: str | None, nodes: Ints, place: Callable[[int], str]
+    column: Table, instants_us: Ints, zone: str | None, nodes: Ints, has_readings: Bools
 ) -> Steps:
-    """For microseconds since 1970. `place` names a row in messages."""
-    period_s = interval_s(source.settings)
+    """For microseconds since 1970. `column` holds the stamps as they were written."""
+    source, period_s = column.source, interval_s(column.source.settings)
     if period_s is None and (monthly := _months(instants_us)):
         return monthly
     first = pd.Timestamp(int(instants_us.min()), unit="us")
     east = first.tz_localize("UTC").tz_convert(zone).utcoffset() if zone else pd.Timedelta(0)
     midnight = (first + (east or pd.Timedelta(0))).normalize() - (east or pd.Timedelta(0))
     seconds = (instants_us - np.datetime64(midnight, "us").astype(np.int64)) / 1e6
-    found = _impose(seconds, nodes, period_s) if period_s else _infer(seconds, nodes)
-    if not found:
-        raise _uneven(source)
-    of_row, start_s, step_s = _checked(source, found, seconds, place)
+    grid_of = partial(_impose, step=period_s) if period_s else _infer
+    of_row, start_s, step_s = _checked_grid(column, seconds, nodes, has_readings, grid_of)
     offsets = np.rint(1e6 * (start_s + step_s * np.arange(of_row.max() + 1))).astype("timedelta64[us]")
     times = pd.DatetimeIndex(np.datetime64(midnight, "us") + offsets)
     if zone:
@@ -177,34 +184,91 @@ def _months(instants_us: Ints) -> Steps | None:
     )
 
 
-def _uneven(source: Source) -> InputError:
-    return source.error(
-        "the times are not evenly spaced. Choose a step and average within it, "
-        "as in --set data.interval=10min --set data.duplicates=mean."
+def _checked_grid(
+    column: Table,
+    times: Floats,
+    nodes: Ints,
+    has_readings: Bools,
+    grid_of: Callable[[Floats, Ints], Grid | None],
+) -> Grid:
+    """The rows with readings shape the steps, unless they are too few to show them."""
+    source = column.source
+    _reject_strays(column, times)
+    shaping = (
+        has_readings if len(pd.unique(times[has_readings])) >= _FEWEST_STAMPS else np.ones(len(times), bool)
     )
-
-
-def _checked(source: Source, grid: Grid, times: Floats, place: Callable[[int], str]) -> Grid:
-    of_row, start, step = grid
-    total = int(of_row.max()) + 1
-    occupied = np.sort(pd.unique(of_row))
-    if len(occupied) < MIN_OCCUPIED * total:
-        jump = int(np.diff(occupied).argmax())
-        before, after = (place(int((of_row == side).argmax())) for side in occupied[jump : jump + 2])
-        raise source.error(
-            f"only {len(occupied):,} of {total:,} steps have a row; the longest jump is from {before} to "
-            f"{after}. Correct those stamps, or choose a longer step with --set data.interval=1h."
-        )
-    check_size(source.path, total, 1, "Choose a longer data.interval.")
-    moved = np.abs(times - start - step * of_row) / step
+    grid = grid_of(times[shaping], nodes[shaping])
+    if not _is_dense(grid) and not shaping.all():
+        shaping = np.ones(len(times), bool)
+        grid = grid_of(times, nodes)
+    if grid is None or not _is_dense(grid):
+        raise _uneven(column, times, nodes, grid)
+    check_size(source.path, int(grid[0].max()) + 1, 1, "Choose a longer data.interval.")
+    moved = np.abs(times[shaping] - grid[1] - grid[2] * grid[0]) / grid[2]
     if count := np.count_nonzero(moved > 1e-4):
         source.note(f"moved {counted(count, 'stamp')} onto even steps, by up to {moved.max():.2g} of a step.")
-    if len(occupied) < total:
-        source.note(f"no row for {counted(total - len(occupied), 'step')}; kept as gaps.")
+    grid = _with_other_rows(grid, times, shaping, max(1e-4, min(float(moved.max()), MAX_JITTER)))
+    if empty := np.count_nonzero(np.bincount(grid[0][grid[0] >= 0]) == 0):
+        source.note(f"no row for {counted(empty, 'step')}; kept as gaps.")
     return grid
 
 
+def _reject_strays(column: Table, times: Floats) -> None:
+    """A few stamps far from all the others, as from a clock that was reset to 1970."""
+    distinct = pd.unique(times)
+    if len(distinct) >= _FEWEST_STAMPS:
+        low, high = np.quantile(distinct, [0.15, 0.85], method="nearest")
+        reach = (high - low) / MIN_OCCUPIED
+        stray = (times < low - reach) | (times > high + reach)
+        column.reject_rows(stray, "is far from all the other times. Correct it.")
+
+
+def _is_dense(grid: Grid | None) -> bool:
+    return grid is not None and len(pd.unique(grid[0])) >= MIN_OCCUPIED * (int(grid[0].max()) + 1)
+
+
+def _with_other_rows(grid: Grid, times: Floats, shaping: Bools, jitter: float) -> Grid:
+    """A row without readings is a gap if it falls on a step, within the others or in a run next to them."""
+    own, start, step = grid
+    if shaping.all():
+        return grid
+    turns = (times - start) / step
+    of_row = np.rint(turns).astype(np.int64)
+    of_row[shaping] = own
+    on_step = shaping | (np.abs(turns - of_row) <= jitter)
+    present, first, last = set(of_row[on_step & ~shaping].tolist()), 0, int(own.max())
+    while first - 1 in present:
+        first -= 1
+    while last + 1 in present:
+        last += 1
+    kept = on_step & (of_row >= first) & (of_row <= last)
+    return np.where(kept, of_row - first, -1), start + first * step, step
+
+
+def _uneven(column: Table, times: Floats, nodes: Ints, grid: Grid | None) -> InputError:
+    """The step that it advises has been tried."""
+    gaps = _gaps(times, nodes)
+    usual = float(np.median(gaps)) if len(gaps) else 1
+    steps = (
+        step for step in _ADVISED_STEPS_S if step >= 0.95 * usual and _is_dense(_impose(times, nodes, step))
+    )
+    interval = spell_duration(next(steps, float(np.ceil(np.ptp(times) / 10)))).replace(" ", "")
+    cure = f"average within longer steps, with --set data.interval={interval} --set data.duplicates=mean."
+    if grid is None:
+        return column.source.error(f"the times are not evenly spaced. You can {cure}")
+    occupied = np.sort(pd.unique(grid[0]))
+    jump = int(np.diff(occupied).argmax())
+    before, after = (
+        f"{column.row(row)[0]} ({column.place(row)})"
+        for row in (int((grid[0] == side).argmax()) for side in occupied[jump : jump + 2])
+    )
+    return column.source.error(
+        f"only {len(occupied):,} of {occupied[-1] + 1:,} steps have a row; the longest jump is from {before} "
+        f"to {after}. Correct those stamps, or keep one stretch of them, or {cure}"
+    )
+
+
 def _skips_spring_hour(times: pd.DatetimeIndex, of_row: Ints) -> bool:
-    empty = times[np.bincount(of_row) == 0]
+    empty = times[np.bincount(of_row[of_row >= 0]) == 0]
     night = empty.month.isin([3, 4, 9, 10]) & (empty.day_of_week == 6) & empty.hour.isin([1, 2, 3])
     return bool(night.any() and night.sum() > 0.5 * len(empty))

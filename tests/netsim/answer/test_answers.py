@@ -142,6 +142,7 @@ def test_the_default_methods_have_the_best_of_each_side_and_the_season(tmp_path)
     stored = json.loads((tmp_path / "summary.json").read_text())["answer"]
     assert list(stored["contenders"]) == ["alone", "network", "sink"]
     assert stored["contenders"]["alone"]["method"] == "tuned-alone"
+    assert len(netsim.fit(tmp_path / "summary.json", method="gpvar").forecast(readings.to_numpy())) == 2 * 8
 
 
 def test_optional_methods_give_way_to_what_an_earlier_program_asked_for():
@@ -154,3 +155,18 @@ def test_optional_methods_give_way_to_what_an_earlier_program_asked_for():
     assert len(model.forecast(readings.to_numpy()[-9:])) == 5 * 8
     assert "methods.gpvar.season=24 adds it" in " ".join(str(model).split())
     assert netsim.load_scenario({}, {"methods.tuned-sink.model": "arma"}).methods["tuned-sink"].hops is None
+
+
+@pytest.mark.parametrize(
+    ("blank", "cause"), [(slice(56, 80), "validation steps"), (slice(84, 160), "too few steps")]
+)
+def test_steps_without_readings_are_no_evidence(blank, cause):
+    readings = shared_weather()
+    readings[blank] = np.nan
+    methods = {
+        "last": {"model": "persistence"},
+        "own": SIDES["own"] | {"tracker": "hold"},
+        "far": SIDES["far"],
+    }
+    found = answer(methods, readings)
+    assert (found.status, cause in found.headline) == ("withheld", True)

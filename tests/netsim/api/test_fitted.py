@@ -84,7 +84,7 @@ def test_a_missing_last_reading_widens_that_nodes_interval(seasonal):
         (PAST[::2], "interval is 2 h, and the model's is 1 h"),
         (PAST.add_prefix("new"), "none of the model's nodes"),
         (PAST[-1:], "looks back 2 steps"),
-        (PAST.to_numpy(), "give --start"),
+        (PAST.to_numpy(), "give `start`"),
         (PAST.to_numpy()[:, 1:], "7 columns"),
         (PAST.tz_localize("Asia/Tokyo"), "zone"),
     ],
@@ -95,7 +95,7 @@ def test_readings_that_do_not_suit_the_model(seasonal, readings, words):
 
 
 def test_a_direct_model_stops_at_its_horizon():
-    with pytest.raises(netsim.InputError, match="--set horizon=4"):
+    with pytest.raises(netsim.InputError, match='"horizon": 4'):
         fit(lags=1, hops=1, multistep="direct").forecast(PAST, 4)
 
 

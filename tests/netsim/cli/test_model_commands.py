@@ -27,7 +27,7 @@ def test_fit_then_forecast(netsim_command):
 def test_a_model_reads_new_files_as_it_read_its_own(netsim_command):
     long = pd.read_csv("readings.csv").melt("time", var_name="node", value_name="t").assign(volts=3.0)
     long.to_csv("long.csv", index=False)
-    netsim_command(f"{FIT} --readings long.csv --value-column t --method persistence --out m")
+    netsim_command(f"{FIT.replace('readings.csv', 'long.csv')} --value-column t --method persistence --out m")
     from_long = netsim_command("forecast m --readings long.csv")
     assert "--set data.KEY=" in netsim_command("forecast m --readings readings.csv").err
     from_wide = netsim_command("forecast m --readings readings.csv --set data.value_column=")

@@ -71,8 +71,9 @@ def test_column_flags_read_a_long_export_as_the_wide_one(netsim_command):
     wide.to_csv("readings.csv", index=False)
     long = wide.melt("time", var_name="mast", value_name="t").fillna(-999).assign(volts=3.0)
     long.rename(columns={"time": "when"}).to_csv("long.csv", index=False)
-    flags = "--readings long.csv --time-column when --node-column mast --value-column t --missing -999"
-    first, second = (json.loads(netsim_command(f"{QUICK} --json {more}").out) for more in ("", flags))
+    flags = "long.csv --time-column when --node-column mast --value-column t --missing -999"
+    lines = QUICK, QUICK.replace("readings.csv", flags)
+    first, second = (json.loads(netsim_command(f"{line} --json").out) for line in lines)
     assert first["methods"]["persistence"]["rmse"] == pytest.approx(second["methods"]["persistence"]["rmse"])
 
 
@@ -184,3 +185,17 @@ def test_the_progress_bar_shows_only_on_a_terminal(capsys, monkeypatch):
             time.sleep(0.1)
         out, err = capsys.readouterr()
         assert (out, "[red]mine" in err) == ("", on_terminal)
+
+
+@pytest.mark.parametrize(
+    "flags", ["--readings a.csv --readings b.csv", "--readings a.csv b.csv", "--readings ?.csv"]
+)
+def test_several_files_of_readings(netsim_command, flags):
+    header, *rows = Path("readings.csv").read_text("utf-8").splitlines()
+    for name, part in (("a.csv", rows[:50]), ("b.csv", rows[50:])):
+        Path(name).write_text("\n".join([header, *part]), "utf-8")
+    assert (
+        "8 nodes and 100 steps"
+        in netsim_command(f"run {flags} --nodes nodes.csv --method persistence --no-report").out
+    )
+    assert "8 nodes and 100 steps" in netsim_command("run out/summary.json --out again --no-report").out

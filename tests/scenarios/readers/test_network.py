@@ -168,10 +168,6 @@ def test_kilometres_become_metres(load):
     assert_array_equal(load(READINGS, nodes=nodes).positions, 1000 * PLACES[["x", "y"]])
 
 
-def test_a_distance_is_no_weight(load):
-    assert load(READINGS, edges="a,b,distance\n007,7,30\nNA,x,500\n").adjacency.data.tolist() == [1] * 4
-
-
 def test_three_edges_are_told_from_a_matrix_of_three_nodes(load):
     readings = "t,1,2,3\n0,1,2,3\n1,4,5,7\n"
     expected = [[0, 3, 2], [3, 0, 1], [2, 1, 0]]

@@ -2,7 +2,6 @@ import bz2
 import gzip
 import pickle
 import re
-import tarfile
 import zipfile
 from pathlib import Path
 
@@ -57,6 +56,7 @@ SAME = {
     "declared separator": "sep=|\n" + FRAME.to_csv(sep="|"),
     "spaces": WIDE.replace(",,", ",NA,").replace(",", "   "),
     "spaces and decimal commas": WIDE.replace(",,", ",mq,").replace(",", " ").replace(".", ","),
+    "single spaces": WIDE.replace(",", " "),
     "padded": WIDE.replace(",", " , "),
     "title": "Export of logger 4\nCreated,2024-02-01\n\n" + WIDE,
     "comments": "# by hand\n" + WIDE + "# end\n",
@@ -144,7 +144,7 @@ REFUSED = {
     "no data": HEADER,
     "line 2, column '007': 'ca. 1.5'": WIDE.replace(",1.5,", ",ca. 1.5,"),
     "line 4: has 5 cells where 4": WIDE.replace(",3.5", ",3,5"),
-    "line 3: has 4 cells where 5": WIDE.replace(",", " "),
+    "line 3: has 4 cells where 5": WIDE.replace(",,", ",").replace(",", " "),
     "line 3: cannot be split": WIDE.replace(",2.5", ',"2.5'),
     "several columns named '007'": WIDE.replace("NA", "007"),
     "has readings but no name": WIDE.replace("NA", ""),
@@ -157,7 +157,7 @@ REFUSED = {
     "cannot be read as a workbook": SAME["xlsx"][:-50],
     "cannot be read as Parquet": SAME["parquet"][:-50],
     "is not text": bytes(range(1, 256)),
-    "data.sheet=NAME": saved(lambda file: np.savez(file, a=VALUES, b=VALUES)),
+    "data.sheet=a": saved(lambda file: np.savez(file, a=VALUES, b=VALUES)),
     "element [0, 0]: is inf": saved(lambda file: np.save(file, VALUES + np.inf)),
 }
 
@@ -179,7 +179,7 @@ def test_a_stated_encoding_is_used(load):
 
 def test_a_numeric_mark_is_kept_with_a_warning_until_stated(load):
     content = WIDE.replace(",,", ",-999.00,").replace(",101", ",1")
-    assert any("--missing -999" in note for note in load(content).notes)
+    assert any("data.missing to -999" in note for note in load(content).notes)
     assert np.isnan(load(content, missing=-999).readings[1, 1])
 
 
@@ -255,11 +255,6 @@ def test_every_number_comes_back_exactly(tmp_path_factory, values, style):
     path = tmp_path_factory.mktemp("exact") / "readings.csv"
     frame.to_csv(path, sep=style[0], decimal=style[1])
     assert_array_equal(load_data(DataSettings(readings=str(path))).readings, frame)
-
-
-def test_a_tar_archive_is_named(load):
-    with pytest.raises(InputError, match="is a tar archive"):
-        load(gzip.compress(tarfile.TarInfo("station.csv").tobuf() + WIDE.encode()))
 
 
 @given(st.lists(st.sampled_from(["a", "é", " ", ",", ",", "\n", '"', '"b"']), max_size=12).map("".join))

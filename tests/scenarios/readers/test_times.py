@@ -103,7 +103,7 @@ def test_day_or_month_first_is_never_guessed(load):
         (["24-03-13", "24-03-14", "24-03-15"], "may start with the year"),
         (["10:00:00", "11:00:00"], "not a time stamp"),
         (["2024-01-01 10:00Z", "2024-01-01 11:00"], "line 3.*data.timezone"),
-        (["1970-01-01 00:00", *HOURS], r"from 1970-01-01 00:00 \(line 2\) to 2024"),
+        (["1970-01-01 00:00", *HOURS], r"line 2.*'1970-01-01 00:00' is far"),
     ],
 )
 def test_wrong_stamps_are_named(load, stamps, message):

@@ -1,13 +1,48 @@
 """Placing each reading at its step and node, and settling those that land on the same place."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from predictors.arrays import Floats, Ints
+from predictors.arrays import Bools, Floats, Ints
+from scenarios.dataset import Dataset
 from scenarios.readers.source import Source, check_size, counted
-from scenarios.readers.time.steps import Steps
+from scenarios.readers.table import Table
+from scenarios.readers.time.columns import read_steps
+from scenarios.readers.time.steps import Steps, interval_s
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """One file's readings, before they are put on steps."""
+
+    source: Source
+    values: Floats
+    """(row, node) if wide, and (row, 1) if long."""
+    ids: Sequence[str]
+    stamps: Table | None
+    """From `stamps_of`; None if the rows are successive steps."""
+    nodes: Ints | None = None
+    """For long readings, each row's place in `ids`."""
+    unit: str = ""
+
+    @property
+    def has_readings(self) -> Bools:
+        return np.asarray(~np.isnan(self.values).all(axis=1))
+
+
+def on_steps(rows: Rows) -> Dataset:
+    source, count = rows.source, len(rows.values)
+    if rows.stamps is None:
+        return Dataset(
+            rows.values, rows.ids, pd.RangeIndex(count), interval_s(source.settings), unit=rows.unit
+        )
+    nodes = np.zeros(count, np.int64) if rows.nodes is None else rows.nodes
+    steps = read_steps(rows.stamps, nodes, rows.has_readings)
+    readings = merge(source, rows.values, steps, nodes, rows.ids, rows.stamps.place)
+    return Dataset(readings, rows.ids, steps.times, steps.period_s, unit=rows.unit)
 
 
 def merge(
@@ -18,6 +53,9 @@ def merge(
     readings = np.full((len(steps.times), len(ids)), np.nan)
     slots = readings.reshape(-1, values.shape[1])  # a view: one row for each row that the file could have
     keys = steps.of_row * (len(ids) // values.shape[1]) + nodes
+    kept = np.flatnonzero(steps.of_row >= 0)
+    if len(kept) < len(keys):
+        keys, values = keys[kept], values[kept]
     slots[keys] = values
     repeated = np.flatnonzero(np.bincount(keys)[keys] > 1)
     if not len(repeated):
@@ -37,12 +75,13 @@ def merge(
         group, column = divmod(int(conflicts.argmax()), values.shape[1])
         rows = np.flatnonzero((keys == lowest.index[group]) & ~np.isnan(values[:, column]))
         first, other = rows[0], rows[values[rows, column] != values[rows[0], column]][0]
-        time = steps.times[int(steps.of_row[first])]
+        time = steps.times[int(steps.of_row[kept[first]])]
         naive = isinstance(time, pd.Timestamp) and time.tz is None and time.hour < 4
         raise source.error(
-            f"node {ids[nodes[first] + column]!r} has two readings at {time}: {values[first, column]:g} and "
-            f"{values[other, column]:g}. Settle it with --set data.duplicates=mean (or first, or last)."
+            f"node {ids[nodes[kept[first]] + column]!r} has two readings at {time}: "
+            f"{values[first, column]:.15g} and "
+            f"{values[other, column]:.15g}. Settle it with --set data.duplicates=mean (or first, or last)."
             + (" If the clocks went back then, use --set data.timezone=ZONE instead." if naive else ""),
-            f"{place(first)} and {place(other)}",
+            f"{place(kept[first])} and {place(kept[other])}",
         )
     return readings

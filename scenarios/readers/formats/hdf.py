@@ -1,0 +1,125 @@
+"""NetCDF through xarray, and other HDF5 files through h5py. Both libraries are optional."""
+
+import io
+from collections.abc import Iterator
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from scenarios.readers.formats.arrays import ID_NAMES, Variables
+from scenarios.readers.formats.parts import named
+from scenarios.readers.source import Source, check_bytes
+
+_TIME_AXES = "times?|valid_time|dates?|t"
+_GRID_AXES = ("lat|latitude|y", "lon|longitude|x")
+
+
+def read_hdf(source: Source, data: bytes, role: str) -> Variables:
+    if not all(map(find_spec, ("xarray", "h5py", "h5netcdf"))):
+        raise source.error(
+            "is an HDF5 or NetCDF file, which needs an extra: in the graph-netsim folder, run pip "
+            'install ".[netcdf]".'
+        )
+    if data.startswith(b"CDF"):
+        with source.decoding("NetCDF"):
+            return _from_netcdf(source, data, "scipy")
+    import h5py
+
+    with source.decoding("HDF5"), h5py.File(io.BytesIO(data)) as file:
+        items: dict[str, Any] = {}
+        file.visititems(items.__setitem__)
+        sets = {name: item for name, item in items.items() if isinstance(item, h5py.Dataset)}
+        if elsewhere := [name for name, item in sets.items() if item.external or item.is_virtual]:
+            raise source.error(f"keeps {elsewhere[0]!r} in other files. Save it with its data inside.")
+        check_bytes(source.path, sum(8 * (item.size or 0) for item in sets.values()))
+        if any("DIMENSION_LIST" in item.attrs for item in sets.values()):
+            return _from_netcdf(source, data, "h5netcdf")
+        if data.startswith(b"MATLAB"):
+            return dict(_from_matlab(file, items))
+        return _from_pandas(source, items) or {name: np.asarray(item[()]) for name, item in sets.items()}
+
+
+def _from_netcdf(source: Source, data: bytes, engine: str) -> Variables:
+    """Each variable with time first. The points of a grid become the nodes."""
+    import xarray as xr
+
+    with xr.open_dataset(io.BytesIO(data), engine=engine) as stored:
+        check_bytes(source.path, stored.nbytes)
+        file = stored.load()
+    axes = [str(axis) for axis in file.sizes]
+    dated = [axis for axis in axes if axis in file.coords and file[axis].dtype.kind == "M"]
+    variables: Variables = {}
+    grid = [found[0] for pattern in _GRID_AXES if (found := named(axes, pattern))]
+    if len(grid) == 2:
+        file = file.stack(node=grid).reset_index("node")
+        variables["ids"] = np.array(
+            [f"{a:g} {b:g}" for a, b in zip(*(file[axis].values for axis in grid), strict=True)]
+        )
+    if time := (dated or named(axes, _TIME_AXES))[:1]:
+        nodes = named([str(axis) for axis in file.sizes], ID_NAMES)[:1]
+        file = file.squeeze(
+            [axis for axis, size in file.sizes.items() if size == 1 and axis not in time + nodes]
+        )
+        file = file.transpose(*time, *nodes, ...)
+        if time[0] in file.coords:
+            variables["time"] = file[time[0]].values
+    for name, variable in file.variables.items():
+        # The bounds of each step are no readings.
+        if str(name).endswith(("_bnds", "_bounds")):
+            continue
+        variables.setdefault(str(name), variable.values)
+        if variable.attrs.get("cf_role") == "timeseries_id":
+            variables["ids"] = variable.values
+        if "units" in variable.attrs:
+            variables[f"{name}:units"] = np.array(str(variable.attrs["units"]))
+    series = [one for one in file.data_vars.values() if one.ndim > 1 and one.dims[0] in time]
+    if series and series[0].dims[1] in file.coords:
+        variables.setdefault("ids", file[series[0].dims[1]].values)
+    if series and series[0].ndim == 3 and series[0].dims[2] in file.coords:
+        variables["quantities"] = file[series[0].dims[2]].values
+    return variables
+
+
+def _from_matlab(file: Any, items: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """MATLAB 7.3 stores its arrays turned, its text as numbers, and a cell array as references."""
+    for name, item in items.items():
+        if name.startswith("#") or "MATLAB_sparse" in item.parent.attrs:
+            continue
+        name = name.replace("/", ".")
+        if "MATLAB_sparse" in item.attrs:
+            shape = int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1
+            yield name, sparse.csc_array((item["data"][()], item["ir"][()], item["jc"][()]), shape)
+        elif item.attrs.get("MATLAB_class") == b"cell":
+            cells = (file[reference][()].ravel() for reference in item[()].ravel())
+            yield (
+                name,
+                np.array(["".join(map(chr, cell)) if cell.dtype == np.uint16 else "" for cell in cells]),
+            )
+        elif hasattr(item, "dtype") and item.attrs.get("MATLAB_class") != b"char":
+            yield name, item[()].T
+
+
+def _from_pandas(source: Source, items: dict[str, Any]) -> Variables | None:
+    """The DataFrames that `to_hdf` writes. pandas would unpickle their attributes, so it is not asked."""
+    kinds = {name: item.attrs["pandas_type"] for name, item in items.items() if "pandas_type" in item.attrs}
+    if not kinds:
+        return None
+    name, *others = kinds
+    frame = items[name]
+    if (
+        others
+        or kinds[name] != b"frame"
+        or frame.attrs["nblocks"] != 1
+        or frame["block0_values"].dtype.kind == "O"
+    ):
+        raise source.error(
+            "holds more than one plain DataFrame of numbers. Save the table as Parquet or CSV."
+        )
+    times, kind = frame["axis1"][()], frame["axis1"].attrs.get("kind", b"").decode()
+    if kind.startswith("datetime64"):
+        times = times.astype(kind if "[" in kind else "datetime64[ns]")
+        if "tz" in frame["axis1"].attrs:
+            times = np.datetime_as_string(times, timezone="UTC")
+    return {name: frame["block0_values"][()], "ids": frame["block0_items"][()], "time": times}

@@ -1,0 +1,134 @@
+"""In readings with a column per node: which columns are sensors, and what their ids are."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from predictors.arrays import Floats
+from scenarios.readers import names
+from scenarios.readers.ids import NumberedIds
+from scenarios.readers.layout.rows import Rows
+from scenarios.readers.numbers import holds_numbers, read_values
+from scenarios.readers.source import listing
+from scenarios.readers.table import Table
+from scenarios.readers.time.columns import counts_up, other_time_columns, stamps_of
+
+_FEWEST_ROWS = 8
+"""On fewer, any sensor may happen to count up."""
+_MOST_CODES = 16
+_PLACES = names.LATITUDE + names.LONGITUDE + ("altitude|alt|elevation",)
+
+
+def from_wide(table: Table, time_columns: list[int]) -> Rows:
+    source = table.source
+    columns = _numeric_columns(table, time_columns)
+    ids = [table.name(column) for column in columns]
+    if wanted := source.settings.value_column or source.settings.quantity:
+        columns, ids = _of_quantity(table, columns, wanted)
+    if not columns:
+        raise source.error("has no column of readings. Check that it has a header and numbers below it.")
+    values = read_values(table.columns(columns))
+    if table.names and (kept := _sensors(table.columns(columns), values)) is not None:
+        columns, ids, values = [columns[one] for one in kept], [ids[one] for one in kept], values[:, kept]
+    units = {names.unit_in(table.name(column)) for column in columns}
+    unit = units.pop() if len(units) == 1 else ""
+    if unit:
+        ids = [re.sub(r"\s*[(\[][^(\[]*$", "", name) for name in ids]
+    if table.names and "" in ids:
+        raise source.error(
+            f"column {columns[ids.index('')] + 1} has readings but no name. Give it its node's id."
+        )
+    if table.names and len(set(ids)) < len(ids):
+        twice = pd.Index(ids)[pd.Index(ids).duplicated()].unique()
+        raise source.error(f"has several columns named {listing(twice)}. Give each node its own id.")
+    if not table.names:
+        source.note("no header, so the nodes are taken in the order of the columns.")
+    if not time_columns:
+        source.note("no time column, so rows are taken as successive steps (data.time_column names one).")
+    elif (not table.names or table.name(time_columns[0])) and time_columns[0] not in names.columns_named(
+        table, names.TIME
+    ):
+        source.note(f"took {table.label(time_columns[0])!r} as the time (data.time_column names another).")
+    stamps = stamps_of(table, time_columns) if time_columns else None
+    return Rows(
+        source,
+        np.ascontiguousarray(values),
+        ids if table.names else NumberedIds(len(columns)),
+        stamps,
+        unit=unit,
+    )
+
+
+def _numeric_columns(table: Table, time_columns: list[int]) -> list[int]:
+    """All but the times, row numbers and columns of words. An empty column is a silent node."""
+    numeric, empty = holds_numbers(table)
+    labels = {column for column in names.columns_named(table, names.COUNTER) if counts_up(table, column)}
+    labels |= other_time_columns(table).union(names.columns_named(table, names.NODE[:2]))
+    others = [column for column in range(table.width) if column not in time_columns]
+    kept = [column for column in others if (numeric[column] or empty[column]) and column not in labels]
+    left_out = sorted(set(others) - set(kept))
+    table.source.note_left_out([table.label(column) for column in left_out], "without readings")
+    return kept
+
+
+def _sensors(table: Table, values: Floats) -> list[int] | None:
+    """The columns that are neither counters, flags nor a position; None if that is all of them."""
+    source = table.source
+    whole = np.all((values % 1 == 0) | np.isnan(values), axis=0) & ~np.isnan(values).all(axis=0)
+    numbering, places = (
+        set(names.columns_named(table, patterns)) for patterns in (names.RECORD_NUMBER, _PLACES)
+    )
+    kinds: dict[int, str] = {}
+    for column in sorted(places.union(np.flatnonzero(whole).tolist())):
+        own = values[:, column][~np.isnan(values[:, column])]
+        distinct, rises = set(pd.unique(own).tolist()), np.diff(own)
+        is_long, beside_fractions = len(own) >= _FEWEST_ROWS, not whole.all()
+        if column in places and len(distinct) == 1:
+            kinds[column] = "a position"
+        elif not whole[column] or table.name(column) in source.known_nodes:
+            continue
+        elif (
+            len(rises)
+            and _counts(rises, own, column in numbering)
+            and (column in numbering or (is_long and beside_fractions))
+        ):
+            kinds[column] = "a counter"
+        elif (
+            re.fullmatch(names.FLAG, table.name(column), re.IGNORECASE) and len(distinct) <= _MOST_CODES
+        ) or (distinct == {0, 1} and is_long and beside_fractions):
+            kinds[column] = "a flag"
+    if len(kinds) in (0, table.width):
+        return None
+    for kind in dict.fromkeys(kinds.values()):
+        source.note_left_out([table.name(column) for column in kinds if kinds[column] == kind], f"as {kind}")
+    source.doubted_columns.update(map(table.name, kinds))
+    return [column for column in range(table.width) if column not in kinds]
+
+
+def _counts(rises: Floats, values: Floats, is_named: bool) -> bool:
+    """Whether it mostly goes up or down by one. A counter by name, or a Unix time, may take any strides."""
+    if is_named or values.min() > 1e9:
+        return bool(max(np.mean(rises > 0), np.mean(rises < 0)) > 0.9)
+    return bool(max(np.mean(rises == 1), np.mean(rises == -1)) > 0.8)
+
+
+def _of_quantity(table: Table, columns: list[int], quantity: str) -> tuple[list[int], list[str]]:
+    """The column of that name; or else those named like `A_temp`, `temp A` or `temp1`, with their ids."""
+    word, unit = re.escape(quantity), r"(?:\s*[(\[].*)?"
+    pattern = re.compile(
+        rf"(.+?)[-_ .:/]+{word}{unit}|{word}(?:[-_ .:/]+|(?<!\d)(?=\d))(.+?){unit}", re.IGNORECASE
+    )
+    found = {
+        column: match[1] or match[2] for column in columns if (match := pattern.fullmatch(table.name(column)))
+    }
+    if (exact := names.find_column(table, quantity)) in columns and exact is not None:
+        found = {exact: table.name(exact)}
+    if not found:
+        raise table.source.error(
+            f"has no column {quantity!r}, and none named like 'NODE_{quantity}' or '{quantity}1'. "
+            f"{names.choice(table, 'value_column', columns)}"
+        )
+    others = [table.label(column) for column in columns if column not in found]
+    table.source.note_left_out(others, f"as other quantities than {quantity!r}")
+    return list(found), list(found.values())

@@ -1,0 +1,78 @@
+"""From files, folders and patterns to the files of readings."""
+
+import glob
+from os import PathLike
+from pathlib import Path
+
+from predictors.errors import InputError
+from scenarios.data_settings import DataSettings
+from scenarios.readers.ids import natural_order
+from scenarios.readers.source import MOST_NAMED, listing
+
+_NO_READINGS = {".md", ".toml", ".pdf", ".html", ".png", ".jpg", ".svg", ".py", ".ipynb", ".model", ".ini"}
+
+
+def is_clutter(name: str) -> bool:
+    """Whether a file is one that systems and editors leave about."""
+    parts = Path(name).parts
+    return any(part.startswith((".", "~$", "__MACOSX")) for part in parts) or parts[-1] == "Thumbs.db"
+
+
+def is_document(name: str) -> bool:
+    path = Path(name)
+    return path.suffix.lower() in _NO_READINGS or path.stem.lower().startswith(
+        ("readme", "license", "licence")
+    )
+
+
+def reading_files(settings: DataSettings, notes: list[str]) -> list[Path]:
+    """Each file once. A folder or a pattern passes over documents, and the files of nodes and edges."""
+    others = {Path(name).resolve() for name in (settings.nodes, settings.edges) if name}
+    files: dict[Path, Path] = {}
+    for place in map(Path, settings.reading_places):
+        found = _matches(place)
+        if found is None:
+            files.setdefault(place.resolve(), place)
+            continue
+        found = [found[rank] for rank in natural_order([str(path) for path in found])]
+        kept = dict.fromkeys(
+            path
+            for path in found
+            if path.is_file() and not is_document(path.name) and path.resolve() not in others
+        )
+        if not kept:
+            raise InputError(f"{place}: no file of readings is there. Check the folder or the pattern.")
+        if passed := [path.name for path in found if path not in kept]:
+            notes.append(f"{place.name}: not read as readings: {listing(passed, MOST_NAMED)}.")
+        for path in kept:
+            files.setdefault(path.resolve(), path)
+    return list(files.values())
+
+
+def _matches(place: Path) -> list[Path] | None:
+    """None for a plain file. A folder that holds only folders is searched to any depth."""
+    try:
+        if place.is_dir():
+            found = [path for path in place.iterdir() if not is_clutter(path.name)]
+            if any(path.is_file() and not is_document(path.name) for path in found):
+                return found
+            return [
+                path
+                for path in place.rglob("*")
+                if path.is_file() and not is_clutter(str(path.relative_to(place)))
+            ]
+        if place.exists() or not glob.has_magic(str(place)):
+            return None
+        # The folders that lead to a pattern may have brackets in their names.
+        root = next(parent for parent in place.parents if parent.is_dir())
+        return [path for path in root.glob(str(place.relative_to(root))) if not is_clutter(path.name)]
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"{place}: cannot be searched ({error}). Check the folder or the pattern."
+        ) from error
+
+
+def names_files(value: object) -> bool:
+    """Whether an argument is a path or a list of them, and not data in memory."""
+    paths = value if isinstance(value, list | tuple) else [value]
+    return bool(paths) and all(isinstance(path, str | PathLike) for path in paths)

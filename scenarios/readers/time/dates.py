@@ -1,0 +1,138 @@
+"""Dates. The order of day, month and year is decided once, for all the readings."""
+
+import re
+import unicodedata
+from datetime import date, datetime, timedelta
+
+import numpy as np
+
+from predictors.arrays import Bools, Ints
+from scenarios.readers.source import quoted_setting
+from scenarios.readers.table import Table
+
+MONTHS = (
+    "jan|ene", "feb|fev", "mar|mrz", "apr|avr|abr", "may|mai", "jun|juin",
+    "jul|juil", "aug|aou|ago", "sep", "oct|okt", "nov", "dec|dez|dic",
+)  # fmt: skip
+NOT_A_STAMP = (
+    "is not a time stamp. Write it like 2024-01-31 14:00, or name another column with --time-column."
+)
+_ORDERS = ("day", "month", "year")
+"""What comes first, where a date does not show it."""
+_NO_YEAR = 4
+"""A leap year that stands in while the dates are parsed."""
+
+Dates = list[date | None]
+
+
+def read_days(column: Table, days: list[str], day_of_row: Ints, clocks: list[str]) -> Ints:
+    """Each day's midnight in seconds since 1970. `clocks` are the distinct times of day."""
+    if pattern := column.source.settings.date_format:
+        read = [_by_format(day, pattern) for day in days]
+        complaint = f"has no date like {pattern}. Correct it, or check data.date_format."
+        column.reject_rows(np.array([day is None for day in read])[day_of_row], complaint)
+    else:
+        read = _in_likeliest_order(column, days, day_of_row, clocks)
+    known = [day for day in read if day]
+    if any(day.year == _NO_YEAR for day in known):
+        column.reject_rows(
+            np.array([day.year != _NO_YEAR for day in known])[day_of_row], "has a year, unlike others."
+        )
+        known = _with_years(known)
+        column.source.note(f"the dates have no year, so they are shown from {min(known).year} on.")
+    return np.array(known, "datetime64[D]").astype(np.int64) * 86400
+
+
+def _in_likeliest_order(column: Table, days: list[str], day_of_row: Ints, clocks: list[str]) -> Dates:
+    day_first, rows = column.source.settings.day_first, np.bincount(day_of_row, minlength=len(days))
+    orders = _ORDERS if day_first is None else ("day" if day_first else "month",)
+    readings = {order: [_read_day(day, order, any(clocks)) for day in days] for order in _ORDERS}
+    failures = {order: sum(rows[[day is None for day in readings[order]]]) for order in orders}
+    # Orders that give the same dates are one reading.
+    viable = {
+        tuple(readings[order]): order for order in orders[::-1] if failures[order] == min(failures.values())
+    }
+    possible = sorted(viable.values(), key=_ORDERS.index)
+    unreadable = np.array([day is None for day in readings[possible[0]]])
+    differ = np.array([len(set(own)) > 1 for own in zip(*readings.values(), strict=True)])
+    complaint = f"is no date with the {possible[0]} first. Correct it, or check data.day_first."
+    column.reject_rows((unreadable & differ)[day_of_row], complaint)
+    column.reject_rows(unreadable[day_of_row], NOT_A_STAMP)
+
+    # Readings taken through the day come on days that follow each other, and not a month or a year apart.
+    unbroken = [order for order in possible if len(clocks) > 1 and _successive_share(readings[order]) >= 0.5]
+    order = unbroken[0] if len(unbroken) == 1 else _by_custom(column, days, differ[day_of_row], possible)
+    if differ.any():
+        column.source.note(f"dates have the {order} first.")
+    return readings[order]
+
+
+def _by_custom(column: Table, days: list[str], differ: Bools, possible: list[str]) -> str:
+    """Years come last unless they change faster than days would, and with points the day comes first."""
+    short = [found for day in days if (found := re.fullmatch(r"(\d\d?)(\D)\d\d?\D(\d\d)", day))]
+    if "year" in possible[1:] and len({found[1] for found in short}) < len({found[3] for found in short}) > 2:
+        setting = quoted_setting("date_format", short[0][2].join(["%y", "%m", "%d"]))
+        column.refuse(
+            differ, f"may start with the year. If so, use --set {setting}; if not, set data.day_first."
+        )
+    if {"day", "month"} <= set(possible) and not all("." in day for day in days):
+        column.refuse(
+            differ,
+            "may have the day or the month first. Say which with --set data.day_first=true (or false).",
+        )
+    return possible[0]
+
+
+def _successive_share(days: Dates) -> float:
+    ordinals = sorted({day.toordinal() for day in days if day})
+    return float(np.mean(np.diff(ordinals) == 1)) if len(ordinals) > 1 else 0.0
+
+
+def _with_years(days: list[date]) -> list[date]:
+    """The record starts after the longest break in the calendar, so that one across New Year stays whole."""
+    ordered = sorted(set(days))
+    breaks = np.diff([day.toordinal() for day in ordered], prepend=ordered[-1].toordinal() - 366)
+    first = ordered[int(breaks.argmax()) if breaks.max() > 2 else 0]
+    leap_day = date(_NO_YEAR, 2, 29)
+    year = 2001 if leap_day not in ordered else 2004 - (leap_day < first)
+    return [day.replace(year=year + (day < first)) for day in days]
+
+
+def _by_format(text: str, pattern: str) -> date | None:
+    if not re.search("%[yYG]", pattern):
+        text, pattern = f"{text} {_NO_YEAR:04}", f"{pattern} %Y"
+    try:
+        return datetime.strptime(text, pattern).date()
+    except (ValueError, re.error):
+        return None
+
+
+def _read_day(text: str, order: str, has_clock: bool) -> date | None:
+    text = unicodedata.normalize("NFKD", re.sub("[年月日]", "-", text)).encode("ascii", "ignore").decode()
+    numbers = re.findall(r"\d+", text)
+    words = re.findall(r"[a-z]{3,}", text)
+    named = [month for word in words for month, stem in enumerate(MONTHS, 1) if re.match(stem, word)]
+    if has_clock and len(numbers) == 2 - bool(named) and all(len(number) <= 2 for number in numbers):
+        numbers.append(f"{_NO_YEAR:04}")
+        order = "month" if order == "year" else order
+    is_short = len(numbers) == 3 and not named and len(numbers[0]) == 2 and len(numbers[2]) <= 2
+    year_first = (bool(numbers) and len(numbers[0]) == 4) or (is_short and order == "year")
+    if named:  # the last one: in French and Spanish, Tuesday starts like March
+        numbers.insert(1 if year_first else len(numbers) - 1, str(named[-1]))
+    if re.fullmatch(r"[12]\d{3}-\d{3}", text):  # a day of the year
+        found = date(int(numbers[0]), 1, 1) + timedelta(int(numbers[1]) - 1)
+        return found if found.year == int(numbers[0]) else None
+    if len(numbers) == 2 and any(len(number) == 4 for number in numbers):  # a whole month
+        numbers, order = [*numbers, "1"] if year_first else ["1", *numbers], "day"
+    if len(numbers) != 3:
+        return None
+    year, month, day = numbers if year_first else numbers[::-1]
+    if not (year_first or named) and order == "month":
+        month, day = day, month
+    if len(year) not in (2, 4):
+        return None
+    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
+    try:
+        return date(century + int(year), int(month), int(day))
+    except (ValueError, OverflowError):
+        return None
