@@ -65,28 +65,28 @@ def labelled_points(positions: Any) -> tuple[Any, tuple[str, ...] | None, bool]:
         return positions, None, False
 
     def column(pattern: str) -> list[Any]:
-        return [
-            name for name in positions.columns if re.fullmatch(pattern, str(name).strip(), re.IGNORECASE)
-        ][:1]
+        spelled = {
+            name: re.sub(r"\(.*?\)|\[.*?\]|[\W_]", "", str(name).lower()) for name in positions.columns
+        }
+        return [name for name in positions.columns if re.fullmatch(pattern, spelled[name])][:1]
 
     words = [name for name, dtype in positions.dtypes.items() if dtype.kind not in "iuf"]
-    degrees, lengths = column("lat|latitude") + column("lon|lng|long|longitude"), column("x") + column("y")
-    axes = degrees if len(degrees) == 2 else lengths + column("z") if len(lengths) == 2 else []
-    id_column = (
-        column("(?:node|station|sensor)?_?id|node|station|sensor")
-        or [name for name in words if name not in axes][:1]
-    )
-    axes = axes or [name for name in positions.columns if name not in id_column + words]
+    degrees = column("lat(?:itude)?(?:deg)?") + column("(?:lon|lng|long|longitude)(?:deg)?")
+    lengths = column("(?:x|east|easting)m?") + column("(?:y|north|northing)m?")
+    axes = degrees if len(degrees) == 2 else lengths + column("zm?") if len(lengths) == 2 else []
+    id_column = column("(?:node|station|sensor)?(?:id|code|no|number)|node|station|sensor|numersta")
+    if not axes:
+        axes = [name for name in positions.columns if name not in id_column + words]
+        kinds = {positions[name].dtype.kind == "f" for name in axes}
+        if len(axes) > 2 and len(kinds) > 1:
+            raise InputError("The positions do not show which columns are coordinates; pass only those.")
     if not axes or set(axes) & set(words):
         raise InputError("The positions have no columns of numbers; give them as lat and lon, or x and y.")
-    has_ids = type(positions.index).__name__ != "RangeIndex"
-    ids = (
-        positions[id_column[0]]
-        if id_column and not positions.index.name
-        else positions.index
-        if has_ids
-        else ()
-    )
+    if not id_column and type(positions.index).__name__ != "RangeIndex":
+        ids = positions.index
+    else:
+        others = [name for name in words if positions[name].is_unique]
+        ids = positions[(id_column + others)[0]] if id_column or others else ()
     labels = tuple(map(str, ids))
     if len(set(labels)) < len(labels):
         raise InputError("The positions list some id twice; give each node one row.")

@@ -12,9 +12,17 @@ from predictors.model import Model
 
 def rnmse(estimates: Any, truth: Any) -> float:
     """sqrt(Σ error² / Σ truth²), over the truths that are not missing. Centre both first."""
-    if hasattr(estimates, "columns") and set(estimates.columns) == set(getattr(truth, "columns", ())):
-        estimates = estimates[truth.columns]
+    if hasattr(estimates, "axes") and hasattr(truth, "axes") and estimates.ndim == truth.ndim:
+        for axis, (own, wanted) in enumerate(zip(estimates.axes, truth.axes, strict=True)):
+            if own.is_unique and wanted.isin(own).all():
+                estimates = estimates.reindex(wanted, **({"axis": axis} if axis else {}))
     estimates, truth = np.asarray(estimates, dtype=float), np.asarray(truth, dtype=float)
+    try:
+        estimates = np.broadcast_to(estimates, truth.shape)
+    except ValueError:
+        raise InputError(
+            f"The estimates have shape {estimates.shape} and the truth {truth.shape}; give one for each."
+        ) from None
     known = ~np.isnan(truth)
     return float(np.linalg.norm((estimates - truth)[known]) / np.linalg.norm(truth[known]))
 

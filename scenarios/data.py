@@ -71,9 +71,9 @@ def load_data(
 
 
 def _named_elsewhere(source: Source, data: Dataset) -> frozenset[str]:
-    """The columns that look like counters or flags, but that the nodes or the edges show to be sensors."""
+    """The columns that look like counters or flags, but that another file shows to be sensors."""
     settings, ids = source.settings, [*source.doubted_columns]
-    named: set[str] = set()
+    named = set(data.node_ids) if ids else set()
     if ids and settings.nodes:
         named.update(read_nodes(Source(Path(settings.nodes), settings), [*data.node_ids, *ids]).ids or ())
     if ids and settings.edges:

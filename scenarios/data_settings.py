@@ -21,7 +21,7 @@ IN_MEMORY = "(given in memory)"
 READING_KEYS = frozenset({
     "time_column", "node_column", "value_column", "ignore", "missing", "day_first", "timezone",
     "interval", "duplicates", "encoding", "decimal", "sheet", "transpose", "quantity", "date_format",
-    "bad_rows",
+    "bad_rows", "ids_from",
 })  # fmt: skip
 """The keys that say how to read a file of readings."""
 _TABLE_KEYS = {"encoding", "decimal"}
@@ -66,6 +66,9 @@ class DataSettings(Section):
     By default it is found by its name or its contents."""
     node_column: Text | None = None
     """Column of node ids in long readings. By default it is found by its name."""
+    ids_from: Literal["columns", "files"] | None = None
+    """Where several files have the same headings: whether the `columns` are the nodes, or each of the `files`
+    is one, named after it. Needed only if a message asks."""
     value_column: Text | None = None
     """Column to forecast, where long readings hold several quantities."""
     quantity: Text | None = None

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import chain, pairwise
 from pathlib import Path
 from typing import Annotated
 
@@ -45,7 +45,11 @@ def _netsim(
 def _with_every_file(arguments: Sequence[str]) -> list[str]:
     """A shell turns `--readings *.csv` into one flag and many files; each gets the flag."""
     result: list[str] = []
-    for argument in arguments:
+    split = (
+        one.split("=", 1) if one.startswith(("--readings=", "--nodes=", "--edges=")) else [one]
+        for one in arguments
+    )
+    for argument in chain.from_iterable(split):
         suffix = Path(argument).suffix
         follows = result[-2:-1] == ["--readings"] and suffix and suffix == Path(result[-1]).suffix
         if follows and not argument.startswith("-") and Path(argument).name != "summary.json":

@@ -135,7 +135,7 @@ def search(world: World, trials: Trials, season: Table, limits: Sequence[Limit])
     finalists = list(filter(None, run("simulating the finalists", shortlist, False)))
     choice = choose(finalists, limits)
     # The other sides are tested at their most accurate, to show what the advice gives up.
-    chosen = {side: best for side in SIDES if (best := choose(on_side(finalists, side), limits, False))}
+    chosen = {side: pick for side in SIDES if (pick := choose(on_side(finalists, side), limits, False))}
     chosen |= {choice.setting.side: choice} if choice else {}
 
     rivals = [one.setting for one in finalists if limits or _could_tie(one, finalists)]

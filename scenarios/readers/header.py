@@ -37,13 +37,21 @@ def split_header(
         return bool(name and name not in ids and pattern.fullmatch(plain(name)))
 
     table = _without_summaries(table, ids)
+    header: int | None
     header, start = _locate(table.rows(slice(TOP_ROWS)), is_familiar, ids_as_names)
+    if header is not None and sum(name in ids for name in table.row(header)[:2]) == 2:
+        start = header  # a link with a bad value
+        header = None
     body = table.rows(slice(start, None))
     if header is not None:
-        body = _without_repeats(replace(body, names=tuple(map(_one_line, table.row(header)))), table, header)
+        body = replace(body, names=tuple(map(_one_line, table.row(header))))
+        for row in range(start):
+            body = _without_repeats(body, table.row(row))
     body = _without_remarks(body)
-    # One line can be a link, but not a table of readings.
-    if not body.height or (table.height == 1 and table.width > 3):
+    if ids_as_names:
+        body = _without_units(body)
+    # One line without a date can be a link, but not a table of readings.
+    if not body.height or (table.height == 1 and table.width > 3 and not table.matching(DATE_LIKE).any()):
         raise table.source.empty("has a header but no data")
     above = np.arange(table.height) < start
     above[[] if header is None else [header]] = False
@@ -71,6 +79,8 @@ def _locate(top: Table, is_familiar: Callable[[str], bool], ids_as_names: bool) 
         is_data, first_data = np.zeros(top.height, bool), 0
     else:
         first_data = int((is_data & full).argmax()) if (is_data & full).any() else top.height
+        if (below := is_data[top.height // 2 :]).any():  # a repeated title may be wider than the data
+            used = np.asarray(sample[below].any(axis=0))
     fractions = 2 * top.matching(FRACTION).sum(axis=1) >= filled.sum(axis=1)
 
     ranks = {}
@@ -79,7 +89,13 @@ def _locate(top: Table, is_familiar: Callable[[str], bool], ids_as_names: bool) 
         known = sum(map(is_familiar, names))
         if known > 1 or (row < first_data and (known or not fractions[row])):
             distinct = len({name for name, counts in zip(names, used, strict=True) if name and counts})
-            ranks[row] = (known > 0 and distinct >= used.sum() - 1, distinct, known, -row)
+            ranks[row] = (
+                known > 0 and distinct >= used.sum() - 1,
+                distinct,
+                known,
+                -abs(filled[row].sum() - used.sum()),
+                -row,
+            )
     if not ranks:
         if ids_as_names and _starts_with_numbered_header(top, is_data):
             return 0, 1
@@ -121,9 +137,8 @@ def _starts_with_numbered_header(top: Table, is_data: Bools) -> bool:
     )
 
 
-def _without_repeats(body: Table, whole: Table, header: int) -> Table:
-    """Files joined end to end repeat their header."""
-    names = whole.row(header)
+def _without_repeats(body: Table, names: list[str]) -> Table:
+    """Files joined end to end repeat their header, and the rows around it."""
     column = next(column for column, name in enumerate(names) if name)
     suspects = np.flatnonzero(pc.equal(body.column(column), names[column]).to_numpy(zero_copy_only=False))
     for other in range(body.width):
@@ -172,6 +187,29 @@ def _without_remarks(body: Table) -> Table:
     remarks[lone] = matches(cells, r"(?s)\pL.*") & ~matches(cells, DATE_LIKE)
     body.note_rows(remarks, "skipped {} of remarks")
     return body.rows(~remarks) if remarks.any() else body
+
+
+def _without_units(body: Table) -> Table:
+    """Rows of words among readings. Another header is not one of them, since its columns may have moved."""
+    usual = (
+        body.rows(slice(TOP_ROWS)).matching(ANY_VALUE).mean(axis=0) > 0.5
+        if body.height
+        else np.zeros(1, bool)
+    )
+    if not usual.any():
+        return body
+    suspects = np.flatnonzero(~matches(body.column(int(usual.argmax())), r"(?s).*\d.*"))
+    rows = body.rows(suspects)
+    is_word = rows.filled() & ~rows.matching(missing_pattern(body.source.settings.missing))
+    is_name = np.isin(rows.flat().to_numpy(zero_copy_only=False), body.names).reshape(is_word.shape)
+    units = np.zeros(body.height, bool)
+    units[suspects] = (
+        is_word[:, usual].any(axis=1)
+        & ~rows.matching(ANY_VALUE).any(axis=1)
+        & ((is_name & is_word).sum(axis=1) < 2)
+    )
+    body.note_rows(units, "skipped {} without a number or a time")
+    return body.rows(~units) if units.any() else body
 
 
 def _check_widths(body: Table, header_width: int | None) -> Table:

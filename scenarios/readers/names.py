@@ -8,24 +8,32 @@ from scenarios.readers.source import listing
 from scenarios.readers.table import Table
 
 _THING = "node|station|sensor|mote|device|site|logger|location|capteur|estacion"
-NODE = (f"(?:{_THING})s?(?:id|code|no|nr|number)|numersta|stationsid", _THING, "id|numero|code|label")
+NODE = (
+    f"(?:{_THING})s?(?:id|code|no|nr|number)|numersta|stationsid",
+    _THING,
+    "id|numero|code|label|(?:mac|dev|short)?(?:addr|address)|mac|(?:dev)?eui|serial(?:no|number)?",
+)
 NODE_NAME = (f"(?:{_THING})?name|nom",)
 TIME = (
     "(?:datetime|timestamp|time|date|datum|zeit|zeitstempel|fecha|horodatage)(?:utc|gmt|local|s|ms)?",
     "unix(?:time)?|epoch|ts|t|(?:time)?step|sample|frame|seconds|elapsed|minutes?|hours?|day|week|month|year",
 )
-CALENDAR = ("year|yyyy|yr", "month|mm|mo", "day|dd|dy", "hour|hh|hr", "minute|min|mi|mm", "second|sec|ss")
+CALENDAR = ("year|yyyy|yy|yr", "month|mm|mo", "day|dd|dy", "hour|hh|hr", "minute|min|mi|mm", "second|sec|ss")
 DAY_OF_YEAR = ("doy|dayofyear|julian(?:day)?|jday|day",)
 HOUR = ("hour|hr|hh|hhmm|time|heure|hora|stunde",)
 COUNTER = ("|index|row|record|no|nr|n|id|unnamed0",)
 RECORD_NUMBER = (
     "(?:entry|record|rec|row|scan|packet|frame|msg|message|sample|seq|sequence|line|obs|log)?"
-    "(?:id|no|nr|num|number|index|idx|count|counter)?|fcnt|epoch|uptime|millis",
+    "(?:id|no|nr|num|number|index|idx|count|counter|cnt)?|fcnt|epoch|uptime|millis",
 )
 FLAG = (
     r"(?:.*[-_ .])?(?:q|qc|qa|qn|quality|status|state|valid|error)\d*(?:[-_ .].*)?|.*flags?\d*(?:[-_ .].*)?"
 )
 """Unlike the others, it matches a name as it is written."""
+SURE_FLAG = r"(?:.*[-_ .])?(?:qc|qa|quality|status|flags?)\d*(?:[-_ .].*)?"
+"""Those of them that nobody would call a place or a sensor."""
+MOST_CODES = 16
+"""Of a flag."""
 VALUE = ("value|reading|measurement|val",)
 QUANTITY = ("variable|parameter|quantity|metric|measure|element|field",)
 LATITUDE = ("(?:gps)?(?:lat|latitude|latitud|breite|breitengrad)(?:deg|degrees|dd|dms|n)?",)
@@ -33,7 +41,7 @@ LONGITUDE = ("(?:gps)?(?:lon|lng|long|longitude|longitud|lange|langengrad)(?:deg
 LOOSE_LATITUDE = (".*(?:latitude|breite).*|.+lat",)
 LOOSE_LONGITUDE = (".*(?:longitude|lae?nge).*|.+(?:lon|lng|long)",)
 X, Y, Z = (
-    (f"(?:pos|coord|utm)?{axis}(?:m|pos|coord|coordinate)?|{word}(?:m)?",)
+    (f"(?:pos|coord|utm)?{axis}(?:k?m|ft|pos|coord|coordinate)?|{word}(?:k?m|ft)?",)
     for axis, word in (("x", "east(?:ing)?"), ("y", "north(?:ing)?"), ("z", "altitude|alt|elevation|height"))
 )
 SOURCE = ("(?:source|src|from|sender|tx|origin|start)(?:node)?(?:id)?|(?:node|id|station|sensor)[1a]|u|i",)
@@ -42,7 +50,9 @@ TARGET = (
 )
 WEIGHT = ("weight|w|similarity|strength",)
 RATIO = ("(?:delivery)?(?:ratio|rate|probability)|prr|pdr|delivery|success|p",)
-DISTANCE = ("(?:distances?|dist|length|cost|distanz|entfernung)(?:m|km|matrix)?|km",)
+DISTANCE = (
+    "(?:dist(?!r)|length|entfernung).*|.*distance|cost(?:k?m|matrix)?|km.*|(?:kilo)?met(?:re|er)s|miles",
+)
 NOT_WEIGHT = ("(?:loss|rssi|lqi|etx)(?:rate|ratio|dbm)?",)
 
 

@@ -110,7 +110,9 @@ def _have_flags(table: Table, spellings: Cells) -> bool:
         return False
     beside_points = matches(table.cells[:5000], r"[-+]?\d+\.\d+").sum() >= min(table.height, 20)
     padded = len(pc.unique(pc.binary_length(spellings))) == 1 and matches(spellings, r"[-+]?0\d.*").any()
-    if decimal == "." or (padded and beside_points):
+    # Semicolons speak for a decimal comma, which nobody writes after a plus sign.
+    may_be_codes = table.separator != ";" or matches(spellings, r"\+.*").any()
+    if decimal == "." or (padded and beside_points and may_be_codes):
         return True
     if table.separator == "," and (padded or beside_points):
         raise table.cell_error(

@@ -21,7 +21,7 @@ def is_clutter(name: str) -> bool:
 def is_document(name: str) -> bool:
     path = Path(name)
     return path.suffix.lower() in _NO_READINGS or path.stem.lower().startswith(
-        ("readme", "license", "licence")
+        ("readme", "license", "licence", "notes")
     )
 
 
@@ -30,16 +30,12 @@ def reading_files(settings: DataSettings, notes: list[str]) -> list[Path]:
     others = {Path(name).resolve() for name in (settings.nodes, settings.edges) if name}
     files: dict[Path, Path] = {}
     for place in map(Path, settings.reading_places):
-        found = _matches(place)
+        found = _matches(place, others)
         if found is None:
             files.setdefault(place.resolve(), place)
             continue
         found = [found[rank] for rank in natural_order([str(path) for path in found])]
-        kept = dict.fromkeys(
-            path
-            for path in found
-            if path.is_file() and not is_document(path.name) and path.resolve() not in others
-        )
+        kept = dict.fromkeys(path for path in found if _may_hold_readings(path, others))
         if not kept:
             raise InputError(f"{place}: no file of readings is there. Check the folder or the pattern.")
         if passed := [path.name for path in found if path not in kept]:
@@ -49,12 +45,16 @@ def reading_files(settings: DataSettings, notes: list[str]) -> list[Path]:
     return list(files.values())
 
 
-def _matches(place: Path) -> list[Path] | None:
-    """None for a plain file. A folder that holds only folders is searched to any depth."""
+def _may_hold_readings(path: Path, others: set[Path]) -> bool:
+    return path.is_file() and not is_document(path.name) and path.resolve() not in others
+
+
+def _matches(place: Path, others: set[Path]) -> list[Path] | None:
+    """None for a plain file. A folder without readings of its own is searched to any depth."""
     try:
         if place.is_dir():
             found = [path for path in place.iterdir() if not is_clutter(path.name)]
-            if any(path.is_file() and not is_document(path.name) for path in found):
+            if any(_may_hold_readings(path, others) for path in found):
                 return found
             return [
                 path

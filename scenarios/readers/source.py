@@ -20,7 +20,7 @@ MOST_NAMED = 40
 
 
 class EmptyFileError(InputError):
-    """A file holds no rows of data. Among several, such a file is only named."""
+    """A file holds no rows of data, or none of the quantity. Among several, such a file is only named."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +49,11 @@ class Source:
     def empty(self, text: str = "is empty") -> EmptyFileError:
         return EmptyFileError(f"{self.path}: {text}. Export it again.")
 
+    def lacks(self, quantity: str, others: Iterable[str]) -> EmptyFileError:
+        return EmptyFileError(
+            f"{self.path}: holds no quantity {quantity!r}, only {listing(others, 30)}. Choose among those."
+        )
+
     def note_left_out(self, names: Sequence[object], reason: str) -> None:
         if names:
             self.left_out.setdefault(reason, {}).update(dict.fromkeys(names))
@@ -67,7 +72,7 @@ class Source:
 
 def listing(names: Iterable[object], most: int = 5) -> str:
     """The first few names, for a message."""
-    texts = [repr(str(name)[:40]) for name in names]
+    texts = [repr(str(name)[:100]) for name in names]
     return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
 
 

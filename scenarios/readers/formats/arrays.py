@@ -1,6 +1,7 @@
 """NumPy and MATLAB files, and finding labels among named arrays. Nothing is ever unpickled."""
 
 import io
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -12,7 +13,7 @@ from scenarios.readers.source import Source, check_bytes
 
 Variables = dict[str, Any]
 """Dense or sparse arrays by name. `NAME:units` holds the unit of `NAME`, where the file states one."""
-ID_NAMES = r"ids?|(?:node|station|sensor)_?(?:id|name)s?|nodes?|stations?|sensors?|names|columns"
+ID_NAMES = r"ids?|(?:node|station|sensor)_?(?:id|name|code)s?|nodes?|stations?|sensors?|names|columns"
 
 
 def read_numpy(source: Source, data: bytes, role: str) -> Variables:
@@ -64,6 +65,12 @@ def matrices(variables: Variables, most_axes: int = 2) -> Variables:
         and value.dtype.kind in "biuf"
         and (value.shape != (1, 1) or len(variables) == 1)
     }
+
+
+def beside(variables: Variables, name: str) -> Variables:
+    """The same, with those in the group of `name` first, so that their labels are found first."""
+    group = re.sub(r"[^./]*$", "", name)
+    return dict(sorted(variables.items(), key=lambda item: not item[0].startswith(group)))
 
 
 def find_vector(variables: Variables, names: str) -> Any:

@@ -38,7 +38,22 @@ def read_hdf(source: Source, data: bytes, role: str) -> Variables:
             return _from_netcdf(source, data, "h5netcdf")
         if data.startswith(b"MATLAB"):
             return dict(_from_matlab(file, items))
-        return _from_pandas(source, items) or {name: np.asarray(item[()]) for name, item in sets.items()}
+        return _from_pandas(source, items) or dict(_from_sets(sets))
+
+
+def _from_sets(sets: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Plain HDF5 files borrow NetCDF's attributes for gaps and for packed numbers."""
+    import xarray as xr
+
+    for name, item in sets.items():
+        values = np.asarray(item[()])
+        keys = {"scale_factor", "add_offset", "_FillValue", "missing_value"}.intersection(item.attrs)
+        if keys and values.dtype.kind in "iuf":
+            packed = xr.DataArray(values, attrs={key: item.attrs[key] for key in keys})
+            values = xr.decode_cf(xr.Dataset({"values": packed}))["values"].values
+        yield name, values
+        if "units" in item.attrs:
+            yield f"{name}:units", np.array(item.attrs["units"]).astype(str)
 
 
 def _from_netcdf(source: Source, data: bytes, engine: str) -> Variables:
@@ -55,7 +70,7 @@ def _from_netcdf(source: Source, data: bytes, engine: str) -> Variables:
     if len(grid) == 2:
         file = file.stack(node=grid).reset_index("node")
         variables["ids"] = np.array(
-            [f"{a:g} {b:g}" for a, b in zip(*(file[axis].values for axis in grid), strict=True)]
+            [f"{_short(a)} {_short(b)}" for a, b in zip(*(file[axis].values for axis in grid), strict=True)]
         )
     if time := (dated or named(axes, _TIME_AXES))[:1]:
         nodes = named([str(axis) for axis in file.sizes], ID_NAMES)[:1]
@@ -80,6 +95,11 @@ def _from_netcdf(source: Source, data: bytes, engine: str) -> Variables:
     if series and series[0].ndim == 3 and series[0].dims[2] in file.coords:
         variables["quantities"] = file[series[0].dims[2]].values
     return variables
+
+
+def _short(coordinate: Any) -> str:
+    """The fewest digits that tell it from any other number of its type."""
+    return str(coordinate).removesuffix(".0")
 
 
 def _from_matlab(file: Any, items: dict[str, Any]) -> Iterator[tuple[str, Any]]:

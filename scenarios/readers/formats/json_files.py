@@ -3,29 +3,42 @@
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
+from predictors.errors import InputError
 from scenarios.readers import names
 from scenarios.readers.formats.arrays import Variables
 from scenarios.readers.formats.parts import choose_part
 from scenarios.readers.formats.text import clean, decode
-from scenarios.readers.source import Source, check_cells
+from scenarios.readers.source import Source, check_cells, counted
 from scenarios.readers.table import Table, from_rows
+from scenarios.readers.time.stamps import DATE_LIKE
 
 Rows = list[list[Any]]
 _HEADINGS = re.compile("|".join(names.LATITUDE + names.X + names.SOURCE + names.NODE))
+_NODE, _TIME = re.compile("|".join(names.NODE + names.NODE_NAME)), re.compile(names.TIME[0])
+_STAMP = re.compile(rf"\d{{10}}(?:\d{{3}})*|{DATE_LIKE}".replace(r"\pL", r"[^\W\d]"), re.IGNORECASE)
 
 
 class _Number(str):
     """A number as the file spells it."""
 
 
+_DECODER = json.JSONDecoder(parse_float=_Number, parse_int=_Number, parse_constant=_Number, strict=False)
+_NEXT_VALUE = re.compile(r"[^\s,]")
+
+
 def looks_like_json(head: bytes) -> bool:
     """A title in brackets, such as `[Data]` or `[2024-01-31 14:00]`, does not."""
     start = rb"""\{\s*["}]|\[\s*(?:[\[{"]|-?[\d.]+\s*[,\]]|\]\s*$)"""
-    return bool(re.match(rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*(?:" + start + rb")", head))
+    # A log's first line may be cut at the front.
+    return bool(
+        re.match(rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*(?:" + start + rb'|.*\n\{".*\}\r?\n\{")', head)
+    )
 
 
 def read_json(source: Source, data: bytes, role: str) -> Table | Variables:
@@ -45,28 +58,61 @@ def read_json(source: Source, data: bytes, role: str) -> Table | Variables:
 
 def _parse(source: Source, text: str) -> tuple[Any, list[int] | None]:
     """The document; or, for several in a row, their list and the line on which each starts."""
-    decoder = json.JSONDecoder(parse_float=_Number, parse_int=_Number, parse_constant=_Number, strict=False)
-    space, lines = re.compile(r"[\s,]*"), []
-    documents: list[Any] = []
-    end, counted_to, line = 0, 0, 1
-    while (start := space.match(text, end).end()) < len(text):  # type: ignore[union-attr]
-        line, counted_to = line + text.count("\n", counted_to, start), start
+    top = [line.strip() for line in text[:100_000].split("\n", 50)[:50] if line.strip()]
+    whole = [line for line in top if line[0] + line.rstrip(",")[-1:] in ("{}", "[]")]
+    is_by_line = len(top) > 1 and 2 * len(whole) >= len(top) and top[0][-1] not in "[{"
+    found = _by_line(source, text) if is_by_line else _in_a_row(source, text)
+    documents, lines = [document for document, _ in found], [line for _, line in found]
+    if len(documents) == 1:
+        return documents[0], None
+    if all(_is_records(page) for page in documents):
+        return [record for page in documents for record in page], None
+    return documents, lines
+
+
+def _invalid(source: Source, reason: str, line: int, cure: str = "") -> InputError:
+    return source.error(
+        f"is not valid JSON ({reason}). Correct it, or export it again.{cure}", f"line {line}"
+    )
+
+
+def _by_line(source: Source, text: str) -> list[tuple[Any, int]]:
+    found, bad = [], []
+    for number, line in enumerate(text.split("\n"), 1):
         try:
-            document, end = decoder.raw_decode(text, start)
+            document, reason = _DECODER.decode(line.strip().rstrip(",")), "it is no record"
         except json.JSONDecodeError as error:
-            line_end = text.find("\n", start) + 1 or len(text)
-            if not (documents and source.settings.bad_rows == "skip"):
-                cure = " To skip such lines, use --set data.bad_rows=skip." * bool(documents)
-                raise source.error(
-                    f"is not valid JSON ({error.msg}). Correct it, or export it again.{cure}",
-                    f"line {line if documents else error.lineno}",
-                ) from None
-            source.note(f"skipped line {line}, which is not valid JSON.")
-            end = line_end
-            continue
-        documents.append(document)
-        lines.append(line)
-    return (documents[0], None) if len(documents) == 1 else (documents, lines)
+            document, reason = None, error.msg
+        if not _is_cell(document):
+            found.append((document, number))
+        elif line.strip():
+            if source.settings.bad_rows != "skip":
+                # One document may be laid out with a record on each line.
+                with suppress(InputError):
+                    whole = _in_a_row(source, text)
+                    if not any(_is_cell(one) for one, _ in whole):
+                        return whole
+                raise _invalid(source, reason, number, " To skip such lines, use --set data.bad_rows=skip.")
+            bad.append(number)
+    if bad:
+        source.note(f"skipped {counted(len(bad), 'line')} without a valid record, from line {bad[0]}.")
+    return found
+
+
+def _in_a_row(source: Source, text: str) -> list[tuple[Any, int]]:
+    found, end, counted_to, line = [], 0, 0, 1
+    while ahead := _NEXT_VALUE.search(text, end):
+        line, counted_to = line + text.count("\n", counted_to, ahead.start()), ahead.start()
+        try:
+            document, end = _DECODER.raw_decode(text, ahead.start())
+        except json.JSONDecodeError as error:
+            raise _invalid(source, error.msg, error.lineno) from None
+        found.append((document, line))
+    return found
+
+
+def _is_records(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(item, dict) for item in value)
 
 
 def _is_cell(value: Any) -> bool:
@@ -79,16 +125,23 @@ def _is_vector(value: Any) -> bool:
 
 def _parts(source: Source, value: Any, path: str, role: str) -> Iterator[tuple[str, Rows]]:
     if isinstance(value, list) and value:
-        if all(isinstance(item, dict) for item in value):
-            yield path, _from_records(source, [record for item in value for record in _records(item)])
+        if _is_records(value):
+            records = [
+                record for number, item in enumerate(value, 1) for record in _records(source, item, number)
+            ]
+            yield path, _from_records(source, records)
         elif all(isinstance(item, list) for item in value):
             yield path, value
     if not isinstance(value, dict):
         return
-    if _is_vector(value.get("columns")) and isinstance(value.get("data"), list):  # pandas' "split"
-        index = value.get("index")
-        rows = [value["columns"], *value["data"]]
-        yield path, [[label, *row] for label, row in zip(["", *index], rows, strict=False)] if index else rows
+    if rows := _headed(source, value):
+        yield path, rows
+        return
+    if not path and role == "readings" and len(value) > 1 and all(map(_is_cell, value.values())):
+        yield path, _from_records(source, [value])
+        return
+    if role == "readings" and _is_by_sensor(value):
+        yield from _parts(source, [{"node": key, "rows": item} for key, item in value.items()], path, role)
         return
     if value and all(
         isinstance(item, dict) and item and all(map(_is_cell, item.values())) for item in value.values()
@@ -109,26 +162,55 @@ def _parts(source: Source, value: Any, path: str, role: str) -> Iterator[tuple[s
             yield from _parts(source, item, f"{path}.{key}" if path else key, role)
 
 
-def _records(item: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """A record, flat. One that holds a list of records, such as a station with its readings, gives each."""
+def _is_by_sensor(value: dict[str, Any]) -> bool:
+    """Whether each key has a list of the same records, which name no node themselves."""
+    if len(value) < 2 or not all(map(_is_records, value.values())):
+        return False
+    first, *others = (records[0].keys() for records in value.values())
+    return all(keys == first for keys in others) and not any(
+        _NODE.fullmatch(names.plain(key)) for key in first
+    )
+
+
+def _headed(source: Source, value: dict[str, Any]) -> Rows | None:
+    """A list of headings beside a list of rows, as pandas' "split" and many databases write."""
+    headings = next(
+        (value[key] for key in ("columns", "fields", "header") if _is_vector(value.get(key))), None
+    )
+    body = next((value[key] for key in ("data", "values", "rows") if isinstance(value.get(key), list)), None)
+    if headings is None or not body or not all(isinstance(row, list) for row in body):
+        return None
+    index = value.get("index", [])
+    if not _is_vector(index):
+        return [headings, *body]
+    if len(index) != len(body):
+        raise source.error(f"its index has {len(index):,} labels for {len(body):,} rows. Export it again.")
+    return [[label, *row] for label, row in zip(["", *index], [headings, *body], strict=True)]
+
+
+def _records(source: Source, item: dict[str, Any], number: int) -> Iterator[dict[str, Any]]:
+    """A record, flat. One that holds a table of its own, such as a station with its readings, gives each
+    row."""
     geometry = item.get("geometry")
     if isinstance(geometry, dict) and geometry.get("type") == "Point":
         place = dict(zip(("lon", "lat"), geometry.get("coordinates", ()), strict=False))
         item = {"feature": item.get("id"), **(item.get("properties") or {}), **place}
     flat = dict(_flat(item, ""))
-    inner = next(
-        (
-            key
-            for key, value in flat.items()
-            if isinstance(value, list) and value and all(isinstance(one, dict) for one in value)
-        ),
-        None,
-    )
-    if inner is None:
-        yield flat
-        return
-    for one in flat.pop(inner):
-        yield from (flat | record for record in _records(one))
+    own = {key: value for key, value in flat.items() if _is_cell(value)}
+    vectors = {key: value for key, value in flat.items() if _is_vector(value)}
+    inner = {key: value for key, value in flat.items() if _is_records(value)}
+    if rows := _headed(source, item):
+        inner = {"row": [dict(zip(rows[0], row, strict=False)) for row in rows[1:]]}
+    elif any(_TIME.fullmatch(key.rpartition(".")[2]) for key in vectors):
+        own = own if any(_NODE.fullmatch(names.plain(key)) for key in own) else {"node": str(number), **own}
+        inner = {"row": [dict(zip(vectors, row, strict=True)) for row in zip_longest(*vectors.values())]}
+    elif not inner:
+        spread = {f"{key}.{place}": cell for key in vectors for place, cell in enumerate(vectors[key], 1)}
+        yield {key: value for key, value in flat.items() if key not in vectors} | spread
+    for key, records in inner.items():
+        for rank, one in enumerate(records, 1):
+            for record in _records(source, one, rank):
+                yield own | {f"{key}.{name}" if name in own else name: cell for name, cell in record.items()}
 
 
 def _flat(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any]]:
@@ -147,10 +229,14 @@ def _has_headings(keys: Any) -> bool:
 
 
 def _from_nested(source: Source, table: dict[str, dict[str, Any]]) -> Rows:
-    """Of the outer and the inner keys, the rows are those that are numbers or dates, or else the ids."""
+    """Of the outer and the inner keys, the rows are those that are times, or else the more numbers, or the
+    ids."""
     rows = _from_records(source, [{"": key} | record for key, record in table.items()])
     outer, inner = list(table), rows[0][1:]
-    outer_count, inner_count = (len(keys) * all(key[:1].isdigit() for key in keys) for keys in (outer, inner))
+    outer_count, inner_count = (
+        (all(map(_STAMP.fullmatch, keys[:20])), len(keys) * all(key[:1].isdigit() for key in keys))
+        for keys in (outer, inner)
+    )
     is_turned = _has_headings(outer) or (inner_count > outer_count and not _has_headings(inner))
     return list(map(list, zip(*rows, strict=True))) if is_turned else rows
 

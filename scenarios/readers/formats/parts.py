@@ -18,14 +18,21 @@ def named(parts: Collection[str], pattern: str) -> list[str]:
 
 
 def choose_part(
-    source: Source, role: str, parts: Collection[str], fits: Callable[[str], bool], noun: str, usual: str = ""
+    source: Source,
+    role: str,
+    parts: Collection[str],
+    fits: Callable[[str], bool],
+    noun: str,
+    usual: str = "",
+    asked: str | None = None,
 ) -> str:
-    """The part that the settings name; else the one named for the role; else the only one that `fits`.
+    """The part that the settings name, or else `asked`; else the one named for the role; else the only one
+    that `fits`.
 
     Among several that fit, one whose name matches `usual` wins. The others are named in a note.
     """
     key, wanted = source.settings.sheet_for(role)
-    if wanted is not None:
+    if (wanted := wanted or asked) is not None:
         found = [wanted] if wanted in parts else named(parts, re.escape(wanted))
     elif len(found := list(parts) if len(parts) == 1 else named(parts, PART_NAMES[role])) != 1:
         others = named(parts, "|".join(names for other, names in PART_NAMES.items() if other != role))

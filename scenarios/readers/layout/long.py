@@ -36,14 +36,9 @@ def find_node_column(table: Table, time_columns: list[int]) -> int | None:
         return None
     times = _combined(table, time_columns)
     if times.max() + 1 > 0.6 * table.height:
-        # Stamps seldom repeat, but each node may have its own: then the ids are words beside one quantity.
-        others = [column for column in range(table.width) if column not in time_columns]
-        words = [
-            column
-            for column in others
-            if len(others) == 2 and not holds_numbers(table.columns([column]))[0][0]
-        ]
-        return next((c for c in words if 1 < len(factorize(table.column(c))[1]) <= table.height / 2), None)
+        # Stamps seldom repeat, but each node may have its own: then the ids are words that recur.
+        words = [c for c in np.flatnonzero(~holds_numbers(table)[0]).tolist() if c not in time_columns]
+        return next((c for c in words if _recurs(table, c, table.width - len(time_columns) == 2)), None)
     for column in range(min(table.width, 50)):
         if column in time_columns or _has_fractions(table, column):
             continue
@@ -52,6 +47,14 @@ def find_node_column(table: Table, time_columns: list[int]) -> int | None:
         if len(ids) > 1 and pairs > 0.9 * table.height and pairs > 0.5 * len(ids) * (times.max() + 1):
             return column
     return None
+
+
+def _recurs(table: Table, column: int, beside_one_quantity: bool) -> bool:
+    """Beside several columns, words may be a status or a wind's direction. Ids take turns, unlike those."""
+    codes, distinct = factorize(table.column(column))
+    counts = np.bincount(codes)
+    take_turns = np.mean(np.diff(codes) != 0) > 0.95 and counts.max() < 1.5 * counts.min()
+    return 1 < len(distinct) <= table.height / 2 and bool(beside_one_quantity or take_turns)
 
 
 def _has_fractions(table: Table, column: int) -> bool:
@@ -94,7 +97,7 @@ def from_long(table: Table, time_columns: list[int], node_column: int) -> Rows:
     codes, distinct = factorize(table.column(node_column))
     order = natural_order(distinct.to_pylist())
     ids, nodes = distinct.take(order).to_pylist(), np.argsort(order)[codes]
-    return Rows(source, values, ids, stamps_of(table, time_columns), nodes, names.unit_in(quantity))
+    return Rows(source, values, ids, stamps_of(table, time_columns), nodes, names.unit_in(quantity), quantity)
 
 
 def _pick_quantity(table: Table, taken: list[int]) -> tuple[Table, int, str]:
@@ -103,13 +106,21 @@ def _pick_quantity(table: Table, taken: list[int]) -> tuple[Table, int, str]:
     quantity, wanted = source.settings.quantity, source.settings.value_column
     column = _quantity_column(table, taken, quantity or wanted)
     if column is None:
+        if quantity and wanted and names.find_column(table, quantity) != names.find_column(table, wanted):
+            raise source.error(
+                f"has no column that names the quantity {quantity!r}. Leave out data.quantity."
+            )
         wanted, quantity = wanted or quantity, None
     else:
         codes, distinct = factorize(table.column(column))
         quantities = distinct.to_pylist()
         if quantity is None and wanted in quantities:
             quantity, wanted = wanted, None
-        if quantity not in quantities:
+        if quantity is None and len(quantities) == 1:
+            quantity = quantities[0]
+        if quantity is not None and quantity not in quantities:
+            raise source.lacks(quantity, quantities)
+        if quantity is None:
             raise source.error(
                 f"{table.label(column)!r} names the quantities {listing(quantities, 30)}. "
                 f"Choose one, as in --set {quoted_setting('quantity', quantities[0])}."
@@ -132,7 +143,8 @@ def _quantity_column(table: Table, taken: list[int], wanted: str | None) -> int 
     by_name = [column for column in names.columns_named(table, names.QUANTITY) if column not in taken]
     for column in by_name:
         quantities = factorize(table.column(column))[1].to_pylist()
-        if len(quantities) > 1 or wanted in quantities:
+        is_a_heading = wanted == table.source.settings.quantity and names.find_column(table, wanted or "?")
+        if not _has_fractions(table, column) and (len(quantities) > 1 or not is_a_heading):
             return column
     if table.width < len(taken) + 2:
         return None
@@ -153,13 +165,9 @@ def _only_value_column(table: Table, taken: list[int]) -> int:
     labels |= {
         c for c in names.columns_named(table, names.COUNTER) if not table.name(c) or counts_up(table, c)
     }
-    labels |= {
-        c
-        for c in range(table.width)
-        if re.fullmatch(names.FLAG, table.name(c), re.IGNORECASE) and not _has_fractions(table, c)
-    }
     others = [column for column in range(table.width) if column not in taken and column not in labels]
     numeric = list(compress(others, holds_numbers(table.columns(others))[0]))
+    numeric = [column for column in numeric if not _is_flag(table, column)] or numeric
     candidates = (
         [column for column in names.columns_named(table, names.VALUE) if column in numeric]
         or [column for column in numeric if column not in names.columns_named(table, places)]
@@ -173,3 +181,11 @@ def _only_value_column(table: Table, taken: list[int]) -> int:
             f"If these are nodes, list {table.name(taken[-1])!r} in data.ignore."
         )
     return int(candidates[0])
+
+
+def _is_flag(table: Table, column: int) -> bool:
+    return (
+        bool(re.fullmatch(names.FLAG, table.name(column), re.IGNORECASE))
+        and not _has_fractions(table, column)
+        and len(factorize(table.column(column))[1]) <= names.MOST_CODES
+    )

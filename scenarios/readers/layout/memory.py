@@ -17,7 +17,8 @@ from scenarios.readers.layout.rows import Rows, on_steps
 from scenarios.readers.numbers import blank_marked
 from scenarios.readers.source import Source, listing
 
-_LAYOUT_HEADINGS = re.compile("|".join(names.TIME[:1] + names.NODE[:2]))
+_LAYOUT_HEADINGS = re.compile("|".join(names.TIME[:1] + names.CALENDAR[:1] + names.NODE[:2]))
+_COUNTER_HEADINGS = re.compile("|".join(names.RECORD_NUMBER + names.NODE[:2]))
 
 
 def from_memory(source: Source, readings: Any) -> Dataset:
@@ -64,7 +65,13 @@ def _needs_reading(source: Source, frame: pd.DataFrame) -> bool:
     headed = isinstance(frame.index, pd.RangeIndex) and any(
         _LAYOUT_HEADINGS.fullmatch(names.plain(str(column))) for column in frame.columns[:20]
     )
-    return has_words or headed or frame.index.nlevels > 1
+    has_counters = any(
+        dtype.kind in "iub"
+        and isinstance(name, str)
+        and (_COUNTER_HEADINGS.fullmatch(names.plain(name)) or re.fullmatch(names.SURE_FLAG, name.lower()))
+        for name, dtype in frame.dtypes.items()
+    )
+    return has_words or headed or has_counters or frame.index.nlevels > 1
 
 
 def _are_numbers(column: "pd.Series[Any]") -> bool:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from predictors.errors import InputError
 from scenarios.dataset import Dataset
 from scenarios.readers import names
 from scenarios.readers.formats.files import File, open_files
@@ -31,11 +32,17 @@ def read_readings(source: Source) -> Dataset:
             files.append(_rows_of(file))
         except EmptyFileError as error:
             empty.append((file.source.path.name, error))
+        except InputError as error:
+            if str(file.source.path) in source.settings.reading_places:
+                raise
+            raise InputError(
+                f"{error} If that file holds no readings, leave it out with a pattern."
+            ) from None
     if not files:
         raise empty[0][1]
     if empty:
         source.notes.append(
-            f"Without any data, and left out: {listing((name for name, _ in empty), MOST_NAMED)}."
+            f"Without any readings to take, and left out: {listing((name for name, _ in empty), MOST_NAMED)}."
         )
     if len(files) == 1:
         data = on_steps(files[0])
@@ -55,7 +62,19 @@ def read_readings(source: Source) -> Dataset:
         source.note_left_out(list(all_names), reason)
     for text, own in holders.items():
         source.notes.append(f"{'Each file' if len(own) == len(files) else listing(own, MOST_NAMED)}: {text}")
-    return join(source, files)
+    return join(source, [_without_doubted(one) for one in files])
+
+
+def _without_doubted(rows: Rows) -> Rows:
+    """A counter or a flag of one file may not show itself in another, which is short or all zeros."""
+    doubted = rows.source.doubted_columns - rows.source.known_nodes
+    if rows.nodes is not None or not doubted.intersection(rows.ids):
+        return rows
+    has_fractions = np.asarray((rows.values % 1 > 0).any(axis=0))
+    kept = [place for place, name in enumerate(rows.ids) if name not in doubted or has_fractions[place]]
+    return (
+        replace(rows, values=rows.values[:, kept], ids=[rows.ids[place] for place in kept]) if kept else rows
+    )
 
 
 def _files(source: Source) -> Iterator[File]:

@@ -27,6 +27,8 @@ class Rows:
     nodes: Ints | None = None
     """For long readings, each row's place in `ids`."""
     unit: str = ""
+    quantity: str = ""
+    """What the file calls the readings, where it has one name for all of them."""
 
     @property
     def has_readings(self) -> Bools:

@@ -7,19 +7,20 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from predictors.arrays import Floats, Ints
 from scenarios.dataset import Dataset
+from scenarios.readers import names
 from scenarios.readers.ids import NumberedIds, natural_order
+from scenarios.readers.layout.file_ids import sensor_names, with_file_ids
 from scenarios.readers.layout.rows import Rows, merge, on_steps
-from scenarios.readers.source import Source, listing, quoted_setting
+from scenarios.readers.source import Source
 from scenarios.readers.table import FILE_LINES, Table
 from scenarios.readers.time.columns import read_steps
 from scenarios.readers.time.steps import Steps
 
-_DATE_IN_NAME = r"(?<!\d)(?:19|20)\d\d([-_./]?)[01]\d(?:\1[0-3]\d(?:[-_T ]?\d\d(?:[-_:]?\d\d){0,2})?)?(?!\d)"
 _LONGEST_UNIT = 6
 
 
@@ -27,15 +28,15 @@ def join(source: Source, files: Sequence[Rows]) -> Dataset:
     """The stamps of all files are read together, so that they share their steps and their order of dates."""
     folder = Path(os.path.commonpath([one.source.path.absolute().parent for one in files]))
     labels = [one.source.path.absolute().relative_to(folder).as_posix() for one in files]
-    unit, sensors = _shared_unit(source, files, labels), _sensor_names(labels)
+    _check_quantities(source, files, labels)
+    unit, files = _shared_unit(source, files, labels), _with_shared_ids(source, files, labels)
     if any(one.stamps is None for one in files):
         return replace(_side_by_side(source, files, labels), unit=unit)
     stamps = _all_stamps(source, files, labels)
     has_readings = np.concatenate([one.has_readings for one in files])
-    steps = read_steps(stamps, _clocks(files, sensors), has_readings)
+    steps = read_steps(stamps, _clocks(files, sensor_names(labels)), has_readings)
     of_file = np.split(steps.of_row, np.cumsum([len(one.values) for one in files])[:-1])
-    if _are_sensors(files, sensors, of_file):
-        files = _named_by_file(source, files, sensors)
+    files = with_file_ids(source, files, labels, of_file)
     ids = list({name: None for one in files for name in one.ids})
     if any(one.nodes is not None for one in files):
         ids = [ids[place] for place in natural_order(ids)]
@@ -63,23 +64,54 @@ def _shared_unit(source: Source, files: Sequence[Rows], labels: list[str]) -> st
     return next(iter(units), "")
 
 
-def _sensor_names(labels: list[str]) -> list[str]:
-    """Each file's path without its extension and any date, and without the folders or the name that all
-    share."""
-    paths = [
-        [
-            part.strip("-_ .")
-            for part in re.sub(_DATE_IN_NAME, "", re.sub(r"(\.[a-zA-Z]\w{0,6}){1,2}$", "", label)).split("/")
-        ]
-        for label in labels
-    ]
-    shared = set.intersection(*map(set, paths))
-    return ["/".join(part for part in path if part and part not in shared) for path in paths]
+def _check_quantities(source: Source, files: Sequence[Rows], labels: list[str]) -> None:
+    """`temp` and `temperature` pass as one quantity, and `value` as any."""
+    stated = {
+        names.plain(one.quantity): (one.quantity, label)
+        for one, label in zip(files, labels, strict=True)
+        if not re.fullmatch(f"|column\\d+|{names.VALUE[0]}", names.plain(one.quantity))
+    }
+    shortest = min(stated, key=len, default="")
+    if other := next((name for name in stated if not name.startswith(shortest)), None):
+        (one, first), (another, second) = stated[shortest], stated[other]
+        raise source.error(
+            f"{first} holds {one!r}, and {second} {another!r}. Pass the files of one quantity, or give it "
+            "one name in all."
+        )
+
+
+def _with_shared_ids(source: Source, files: Sequence[Rows], labels: list[str]) -> Sequence[Rows]:
+    """One spelling for ids that differ only in letter case. A file without a header continues the others."""
+    headed = [one for one in files if not isinstance(one.ids, NumberedIds)]
+    if not headed:
+        return files
+    spelling = {name.casefold(): name for one in headed[::-1] for name in one.ids}
+    case_counts = any(len({name.casefold() for name in one.ids}) < len(one.ids) for one in headed)
+    are_alike = all(one.nodes is None and one.ids == headed[0].ids for one in headed)
+    renamed = []
+    for one, label in zip(files, labels, strict=True):
+        if not isinstance(one.ids, NumberedIds):
+            renamed.append(
+                one if case_counts else replace(one, ids=[spelling[n.casefold()] for n in one.ids])
+            )
+        elif are_alike and len(one.ids) == len(headed[0].ids):
+            renamed.append(replace(one, ids=headed[0].ids))
+        else:
+            raise source.error(f"{label} has no header, and the others do not show its ids. Give it one.")
+    return renamed
 
 
 def _all_stamps(source: Source, files: Sequence[Rows], labels: list[str]) -> Table:
     tables = [one.stamps for one in files if one.stamps]
-    cells = pa.concat_arrays([table.flat() for table in tables])
+    parts = [table.flat() for table in tables]
+    # Some loggers state their clock's offset in the heading. It matters only where the files differ.
+    offsets = [re.search(r"(?:GMT|UTC) ?([-+]\d\d:?\d\d)", table.name(0)) for table in tables]
+    if len({offset and offset[1] for offset in offsets}) > 1:
+        parts = [
+            pc.replace_substring_regex(part, "(.)$", rf"\1 {offset[1]}") if offset else part
+            for part, offset in zip(parts, offsets, strict=True)
+        ]
+    cells = pa.concat_arrays(parts)
     return replace(
         tables[0],
         source=source,
@@ -99,41 +131,6 @@ def _clocks(files: Sequence[Rows], sensors: list[str]) -> Ints:
         own = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
         clocks.append(own[np.zeros(len(one.values), np.int64) if one.nodes is None else one.nodes])
     return np.concatenate(clocks)
-
-
-def _are_sensors(files: Sequence[Rows], sensors: list[str], of_file: list[Ints]) -> bool:
-    """Whether files with the same columns cover the same steps with different readings."""
-    if any(one.nodes is not None or one.ids[0] != files[0].ids[0] for one in files):
-        return False
-    cells = pd.concat(
-        pd.DataFrame({"step": steps, "sensor": sensor, "value": one.values[:, 0]})
-        for one, sensor, steps in zip(files, sensors, of_file, strict=True)
-    ).dropna()
-    by_step = cells.groupby(["step", "sensor"])["value"].mean().groupby("step")
-    disagreeing = np.count_nonzero(by_step.max() > by_step.min())
-    return bool(disagreeing > max(1, 0.5 * cells.groupby("sensor")["step"].nunique().min()))
-
-
-def _named_by_file(source: Source, files: Sequence[Rows], sensors: list[str]) -> Sequence[Rows]:
-    if wide := next((one for one in files if len(one.ids) > 1), None):
-        if (
-            source.settings.duplicates != "error"
-            and isinstance(wide.ids, list)
-            and not source.settings.interval
-        ):
-            return files
-        column = wide.ids[0] if isinstance(wide.ids, list) else "2"
-        raise source.error(
-            f"its files have the same columns, {listing(wide.ids)}, with different readings at "
-            "the same times. "
-            "If each file is one sensor, choose a column, as in --set "
-            f"{quoted_setting('value_column', column)}. "
-            "If the columns are the sensors, settle it with data.duplicates."
-        )
-    source.note("each file is taken as one sensor, and named after it.")
-    return [
-        replace(one, ids=[sensor or one.source.path.stem]) for one, sensor in zip(files, sensors, strict=True)
-    ]
 
 
 def _merge_by_cell(
@@ -163,13 +160,16 @@ def _merge_by_cell(
 def _side_by_side(source: Source, files: Sequence[Rows], labels: list[str]) -> Dataset:
     """Files without times can be joined only if each has other nodes, over the same rows."""
     ids = [name for one in files for name in one.ids]
+    if len(ids) == len(files) and len(set(ids)) == 1 and source.settings.ids_from != "columns":
+        source.note("each file is taken as one sensor, and named after it.")
+        ids = sensor_names(labels)
     if len(set(ids)) < len(ids) or any(
         one.stamps or len(one.values) != len(files[0].values) for one in files
     ):
         label = next(label for one, label in zip(files, labels, strict=True) if one.stamps is None)
         raise source.error(
-            f"{label} has no time column, so it cannot be joined to the others. Name one with --time-column, "
-            "or pass only the files of readings."
+            f"{label} has no time column, so it cannot be joined to the others. If it has one, name it with "
+            "--time-column. If not, add one, or pass only the files of readings."
         )
     source.note("the files are joined row by row.")
     return on_steps(Rows(source, np.hstack([one.values for one in files]), ids, None))

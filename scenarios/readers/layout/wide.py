@@ -16,7 +16,6 @@ from scenarios.readers.time.columns import counts_up, other_time_columns, stamps
 
 _FEWEST_ROWS = 8
 """On fewer, any sensor may happen to count up."""
-_MOST_CODES = 16
 _PLACES = names.LATITUDE + names.LONGITUDE + ("altitude|alt|elevation",)
 
 
@@ -29,12 +28,15 @@ def from_wide(table: Table, time_columns: list[int]) -> Rows:
     if not columns:
         raise source.error("has no column of readings. Check that it has a header and numbers below it.")
     values = read_values(table.columns(columns))
-    if table.names and (kept := _sensors(table.columns(columns), values)) is not None:
+    if (kept := _sensors(table.columns(columns), values)) is not None:
         columns, ids, values = [columns[one] for one in kept], [ids[one] for one in kept], values[:, kept]
     units = {names.unit_in(table.name(column)) for column in columns}
     unit = units.pop() if len(units) == 1 else ""
     if unit:
         ids = [re.sub(r"\s*[(\[][^(\[]*$", "", name) for name in ids]
+    # Brackets may hold a serial number, with the scale before them.
+    if len(scales := {*re.findall("°[CF]", " ".join(map(table.name, columns)))}) == 1 and len(columns) == 1:
+        unit = scales.pop()
     if table.names and "" in ids:
         raise source.error(
             f"column {columns[ids.index('')] + 1} has readings but no name. Give it its node's id."
@@ -80,13 +82,14 @@ def _sensors(table: Table, values: Floats) -> list[int] | None:
         set(names.columns_named(table, patterns)) for patterns in (names.RECORD_NUMBER, _PLACES)
     )
     kinds: dict[int, str] = {}
+    flag = names.SURE_FLAG if whole.all() else names.FLAG
     for column in sorted(places.union(np.flatnonzero(whole).tolist())):
         own = values[:, column][~np.isnan(values[:, column])]
         distinct, rises = set(pd.unique(own).tolist()), np.diff(own)
         is_long, beside_fractions = len(own) >= _FEWEST_ROWS, not whole.all()
         if column in places and len(distinct) == 1:
             kinds[column] = "a position"
-        elif not whole[column] or table.name(column) in source.known_nodes:
+        elif not whole[column] or table.label(column) in source.known_nodes:
             continue
         elif (
             len(rises)
@@ -95,22 +98,24 @@ def _sensors(table: Table, values: Floats) -> list[int] | None:
         ):
             kinds[column] = "a counter"
         elif (
-            re.fullmatch(names.FLAG, table.name(column), re.IGNORECASE) and len(distinct) <= _MOST_CODES
+            re.fullmatch(flag, table.name(column), re.IGNORECASE) and len(distinct) <= names.MOST_CODES
         ) or (distinct == {0, 1} and is_long and beside_fractions):
             kinds[column] = "a flag"
     if len(kinds) in (0, table.width):
         return None
     for kind in dict.fromkeys(kinds.values()):
-        source.note_left_out([table.name(column) for column in kinds if kinds[column] == kind], f"as {kind}")
-    source.doubted_columns.update(map(table.name, kinds))
+        source.note_left_out([table.label(column) for column in kinds if kinds[column] == kind], f"as {kind}")
+    source.doubted_columns.update(map(table.label, kinds))
     return [column for column in range(table.width) if column not in kinds]
 
 
 def _counts(rises: Floats, values: Floats, is_named: bool) -> bool:
-    """Whether it mostly goes up or down by one. A counter by name, or a Unix time, may take any strides."""
-    if is_named or values.min() > 1e9:
+    """Whether it mostly goes up or down by one. A counter by name may take any strides, a Unix time even
+    ones."""
+    if is_named:
         return bool(max(np.mean(rises > 0), np.mean(rises < 0)) > 0.9)
-    return bool(max(np.mean(rises == 1), np.mean(rises == -1)) > 0.8)
+    stride = abs(np.median(rises)) if values.min() > 1e9 else 1
+    return bool(max(np.mean(np.abs(rises - way * stride) < 0.2 * stride) for way in (1, -1)) > 0.8)
 
 
 def _of_quantity(table: Table, columns: list[int], quantity: str) -> tuple[list[int], list[str]]:
@@ -124,6 +129,9 @@ def _of_quantity(table: Table, columns: list[int], quantity: str) -> tuple[list[
     }
     if (exact := names.find_column(table, quantity)) in columns and exact is not None:
         found = {exact: table.name(exact)}
+    if not found:  # a heading like "Temp, °C (serial 1234)"
+        starting = [c for c in columns if re.match(rf"{word},", table.name(c), re.IGNORECASE)]
+        found = dict.fromkeys(starting, quantity) if len(starting) == 1 else {}
     if not found:
         raise table.source.error(
             f"has no column {quantity!r}, and none named like 'NODE_{quantity}' or '{quantity}1'. "

@@ -12,8 +12,21 @@ from scenarios.readers.numbers import NUMBER_LIKE, holds_numbers, missing_patter
 from scenarios.readers.source import Source, listing, quoted_setting
 from scenarios.readers.table import Table, factorize
 
-LENGTHS_M = {"m": 1, "km": 1000, "cm": 0.01, "mm": 0.001, "ft": 0.3048}
-_IN_METRES = re.compile(r"(?:east|north|utm).*|[xy]m")
+_LENGTHS_M = {
+    "m|met(?:re|er)s?": 1, "km|kilomet(?:re|er)s?": 1000, "cm": 0.01, "mm": 0.001, "ft|feet": 0.3048,
+    "mi|miles?": 1609.344,
+}  # fmt: skip
+_IN_METRES = re.compile(r"(?:easting|northing|utm).*|[xy]m")
+
+
+def length_m(unit: str) -> float | None:
+    """The metres in a unit; None if it is no length."""
+    return next((m for pattern, m in _LENGTHS_M.items() if re.fullmatch(pattern, unit, re.IGNORECASE)), None)
+
+
+def unit_of(heading: str) -> str:
+    """The `km` of `x (km)` or `x_km`."""
+    return names.unit_in(heading) or re.split("[_ ]", heading)[-1]
 
 
 def find_axes(table: Table) -> tuple[list[int], bool]:
@@ -23,6 +36,8 @@ def find_axes(table: Table) -> tuple[list[int], bool]:
         for exact, loose in ((names.LATITUDE, names.LOOSE_LATITUDE), (names.LONGITUDE, names.LOOSE_LONGITUDE))
     )
     x, y, z = (names.columns_named(table, patterns)[:1] for patterns in (names.X, names.Y, names.Z))
+    if x and y and not names.columns_named(table, names.LATITUDE):
+        latitudes = longitudes = []
     stated = table.source.settings.coordinates
     if given := table.source.settings.coordinate_columns:
         axes = [_given_column(table, name) for name in given]
@@ -35,11 +50,14 @@ def find_axes(table: Table) -> tuple[list[int], bool]:
     heading, shown = table.name(axes[0]), None
     if axes[0] in latitudes or not table.columns(axes).matching(f"{NUMBER_LIKE}|{missing_pattern(())}").all():
         shown = axes[0] in latitudes or bool(table.columns(axes).matching(".*[°NSEW].*").any())
-    elif names.unit_in(heading).lower() in LENGTHS_M or _IN_METRES.fullmatch(names.plain(heading)):
+    elif re.match("deg|°", unit_of(heading), re.IGNORECASE):
+        shown = True
+    elif length_m(unit_of(heading)) or _IN_METRES.fullmatch(names.plain(heading)):
         shown = False
     numbers = read_numbers(table.columns(axes)) if shown is None and stated is None else np.zeros((1, 2))
-    geographic = are_degrees(table.source, numbers, shown, axes[:2] == x + y)
-    return (axes[1::-1] if geographic and axes[:2] == x + y else axes), geographic
+    x_first = not given and axes[:2] == x + y
+    geographic = are_degrees(table.source, numbers, shown, x_first)
+    return (axes[1::-1] if geographic and x_first else axes), geographic
 
 
 def are_degrees(source: Source, numbers: Floats, shown: bool | None, x_first: bool) -> bool:
@@ -63,12 +81,13 @@ def are_degrees(source: Source, numbers: Floats, shown: bool | None, x_first: bo
 def _look_like_degrees(points: Floats, x_first: bool) -> bool:
     """Finely written, within the globe, and far from the origin for their extent, as no site plan is."""
     reach = np.sort(np.abs(points).max(axis=0))
-    is_fine = bool((np.abs(points * 10 - np.rint(points * 10)) > 1e-6).any())
     offset, extent = np.abs(points).min(axis=0).max(), np.ptp(points, axis=0).max()
-    # Headings x and y speak for metres, so they take more to overrule.
-    factor = 3 if x_first and not (points < 0).all(axis=0).any() else 1
+    decimals = next((count for count in range(9) if np.abs(points - points.round(count)).max() < 1e-11), 9)
+    # Headings x and y speak for metres, so they take more to overrule. Nobody measures a site to 0.1 mm.
+    is_plan = x_first and not (points < 0).all(axis=0).any() and not 4 <= decimals <= 7
+    is_fine = decimals > (2 if is_plan else 1) or extent < 2
     return bool(
-        reach[0] <= 90 and reach[1] <= 180 and (is_fine or extent < 2) and offset > factor * extent > 0
+        reach[0] <= 90 and reach[1] <= 180 and is_fine and offset > (3 if is_plan else 1) * extent > 0
     )
 
 

@@ -88,7 +88,7 @@ def _from_variables(source: Source, variables: Variables) -> Edges:
     matrix = arrays[name]
     if matrix.shape[0] == matrix.shape[1]:
         edges = _from_matrix(matrix, find_ids(source, variables, matrix.shape[0]))
-        by_name = {"distances": f"{names.DISTANCE[0]}|dist.*", "weights": "w|weights?|sim.*"}
+        by_name = {"distances": f"d|{names.DISTANCE[0]}", "weights": "w|weights?|sim.*"}
         return replace(edges, meaning=next((kind for kind in by_name if named([name], by_name[kind])), None))
     if 2 not in matrix.shape or not isinstance(matrix, np.ndarray) or (matrix % 1).any():
         raise source.error(
@@ -97,12 +97,14 @@ def _from_variables(source: Source, variables: Variables) -> Edges:
         )
     pairs = (matrix if matrix.shape[1] == 2 else matrix.T).astype(np.int64)
     weights = find_vector(variables, "(?:edge_?)?weights?")
+    meaning = "weights" if weights is not None else None
+    weights = find_vector(variables, "edge_?attrs?") if weights is None else weights
     values = (
         weights.astype(float) if weights is not None and len(weights) == len(pairs) else np.ones(len(pairs))
     )
     numbers, ends = np.unique(pairs, return_inverse=True)
     ids = _ids_of([str(number) for number in numbers.tolist()], find_labels(variables, ID_NAMES) or ())
-    return Edges(len(ids), ids, ends.ravel()[::2], ends.ravel()[1::2], values, "weights")
+    return Edges(len(ids), ids, ends.ravel()[::2], ends.ravel()[1::2], values, meaning)
 
 
 def _ids_of(ends: list[str], ids: Sequence[str]) -> list[str]:
@@ -268,16 +270,12 @@ def _find_value_column(table: Table, ends: list[int], ratios: bool) -> tuple[int
         return weights[0], "weights"
     # A loss grows as a link gets worse: read as a weight, it would turn the graph inside out.
     unfit = ends + names.columns_named(table, names.NOT_WEIGHT + names.DISTANCE + names.COUNTER)
-    if (
-        len(
-            fit := [
-                column for column in np.flatnonzero(holds_numbers(table)[0]).tolist() if column not in unfit
-            ]
-        )
-        == 1
-    ):
+    fit = [column for column in np.flatnonzero(holds_numbers(table)[0]).tolist() if column not in unfit]
+    if len(fit) == 1:
         table.source.note(f"took the links' values from {table.label(fit[0])!r}.")
         return int(fit[0]), None
     if ratios:
         raise table.source.error("has no column of delivery ratios. Head the columns source, target, ratio.")
+    if table.source.settings.edge_values == "distances":
+        raise table.source.error("does not show which column holds the distances. Head it distance.")
     return None, "weights"

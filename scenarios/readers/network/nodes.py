@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from scenarios.readers.formats.frames import numeric_matrix, table_of
 from scenarios.readers.formats.parts import choose_part
 from scenarios.readers.header import split_header
 from scenarios.readers.ids import locate
-from scenarios.readers.network.axes import LENGTHS_M, are_degrees, find_axes
+from scenarios.readers.network.axes import are_degrees, find_axes, length_m, unit_of
 from scenarios.readers.numbers import NARROW, USUAL_MISSING, holds_numbers, read_numbers
 from scenarios.readers.source import Source, listing
 from scenarios.readers.table import Table, factorize
@@ -59,12 +59,19 @@ def _from_variables(source: Source, variables: Variables) -> NodePositions:
         return np.column_stack(vectors).astype(float) if is_whole else None
 
     given = stacked(*map(re.escape, source.settings.coordinate_columns))
+    if source.settings.coordinate_columns and given is None:
+        vectors = listing((name for name in variables if variables[name].ndim == 1), 30)
+        raise source.error(f"lacks a variable of data.coordinate_columns. Choose among {vectors}.")
     degrees, lengths = stacked("lat|latitude", "lon|lng|longitude"), stacked("x", "y")
     matrix = next((one for one in (given, degrees, lengths) if one is not None), None)
     if matrix is None or source.settings.nodes_sheet:
         matrix = _position_matrix(source, matrices(variables))
     x_first = matrix is lengths
-    geographic = are_degrees(source, matrix, True if matrix is degrees else None, x_first)
+    unit_m = length_m(str(variables.get("x:units", ""))) if x_first else None
+    geographic = are_degrees(
+        source, matrix, True if matrix is degrees else False if unit_m else None, x_first
+    )
+    matrix = matrix * (unit_m or 1)
     return _from_numbers(source, find_ids(source, variables, len(matrix)), matrix, geographic, x_first)
 
 
@@ -94,6 +101,10 @@ def _from_numbers(
 def positions_from_memory(source: Source, positions: Any, wanted: Sequence[str]) -> NodePositions:
     """A bare array or a dict is in metres, unless the settings say otherwise."""
     if isinstance(positions, pd.DataFrame):
+        if isinstance(positions.columns, pd.RangeIndex) and positions.shape[1] in (2, 3):
+            positions = positions.set_axis(list("xyz")[: positions.shape[1]], axis=1)
+            given = source.settings.model_copy(update={"coordinate_columns": tuple(positions)})
+            source = replace(source, settings=given)
         labelled = not isinstance(positions.index, pd.RangeIndex) or set(wanted) <= set(
             map(str, positions.index)
         )
@@ -110,13 +121,13 @@ def _from_table(table: Table, wanted: Sequence[str]) -> NodePositions:
     id_column = _find_id_column(table, axes, wanted)
     if geographic:
         latitudes, longitudes = (
-            _degrees(table.columns(axes[:1]), "NS", 90),
-            _degrees(table.columns(axes[1:2]), "EW", 360),
+            _degrees(table.columns(axes[:1]), "NS", 90) * _signs(table, axes[0], "NS"),
+            _degrees(table.columns(axes[1:2]), "EW", 360) * _signs(table, axes[1], "EW"),
         )
         positions = np.column_stack([latitudes, np.where(longitudes > 180, longitudes - 360, longitudes)])
     else:
         positions = read_numbers(table.columns(axes))
-        positions *= [LENGTHS_M.get(names.unit_in(table.name(axis)).lower(), 1) for axis in axes]
+        positions *= [length_m(unit_of(table.name(axis))) or 1 for axis in axes]
         if len(axes) == 3 and np.isnan(positions[:, 2]).all():
             positions = positions[:, :2]
     if table.source.settings.nodes not in table.source.settings.reading_places:
@@ -147,6 +158,14 @@ def _find_id_column(table: Table, axes: list[int], wanted: Sequence[str]) -> int
         return int((locate(wanted, factorize(table.column(column))[1].to_pylist()) >= 0).sum())
 
     return max(others, key=found)
+
+
+def _signs(table: Table, axis: int, hemispheres: str) -> Floats:
+    """−1 where an unsigned angle's heading, as in `lon (W)`, or the column after it says south or west."""
+    negative = np.full(table.height, names.unit_in(table.name(axis)).lstrip("°").upper() == hemispheres[1])
+    if axis + 1 < table.width and (letters := table.columns([axis + 1])).matching(f"[{hemispheres}]?").all():
+        negative |= letters.matching(hemispheres[1])[:, 0]
+    return np.where(negative & table.columns([axis]).matching(r"[\d.,]+")[:, 0], -1.0, 1.0)
 
 
 def _degrees(column: Table, hemispheres: str, limit: float) -> Floats:

@@ -13,6 +13,7 @@ from scenarios.readers.source import Source
 _LARGE, _LARGE_WHOLE = 10, 100
 """Similarities are seldom above the first, and counts of contacts or routes seldom above the second."""
 _FEWEST_LENGTHS = 5
+_MOST_DETOURS = 20
 
 
 def with_weights(source: Source, edges: Edges, data: Dataset) -> Edges:
@@ -37,7 +38,9 @@ def _by_evidence(source: Source, edges: Edges, data: Dataset) -> str:
     if likeness > 0.9 or (loops.any() and not edges.values[loops].any() and values.max() > 1):
         return "distances"
     is_large = values.max() > (_LARGE if (values % 1).any() else _LARGE_WHOLE)
-    if is_large and not (likeness < -0.5 or (loops.any() and edges.values[loops].min() >= values.max())):
+    if (is_large or _is_metric(edges)) and not (
+        likeness < -0.5 or (loops.any() and edges.values[loops].min() >= values.max())
+    ):
         raise source.error(
             f"its links have values from {values.min():g} to {values.max():g}, and nothing says "
             "what they are. "
@@ -48,6 +51,19 @@ def _by_evidence(source: Source, edges: Edges, data: Dataset) -> str:
         "the links' values are taken as weights, larger for nodes that are more alike (see data.edge_values)."
     )
     return "weights"
+
+
+def _is_metric(edges: Edges) -> bool:
+    """Whether every pair has a value, and no detour is shorter, which varied weights hardly ever show."""
+    links = edges.sources != edges.targets
+    values = edges.values[links]
+    is_full = edges.size >= _FEWEST_LENGTHS and len(values) == edges.size * (edges.size - 1)
+    if not is_full or values.max() <= max(1, 2 * values.min()):
+        return False
+    matrix = np.zeros((edges.size, edges.size))
+    matrix[edges.sources[links], edges.targets[links]] = values
+    detours = (matrix[:, via, None] + matrix[via] for via in range(min(edges.size, _MOST_DETOURS)))
+    return all((matrix <= 1.02 * detour).all() for detour in detours)
 
 
 def _correlation_with_lengths(edges: Edges, data: Dataset) -> float:

@@ -1,5 +1,6 @@
 """Which columns tell the time, and the even steps that they give."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -11,7 +12,8 @@ import pyarrow.compute as pc
 from predictors.arrays import Bools, Floats, Ints
 from scenarios.readers import names
 from scenarios.readers.numbers import NUMBER_LIKE, read_numbers
-from scenarios.readers.table import BadRowsError, Cells, Table, matches
+from scenarios.readers.table import BadRowsError, Table, matches
+from scenarios.readers.time.spelling import joined, spelled_out
 from scenarios.readers.time.stamps import COMPACT, DATE_LIKE, Stamps, read_stamps, to_instants
 from scenarios.readers.time.steps import DAY_S, Steps, steps_of_instants, steps_of_numbers
 
@@ -43,14 +45,13 @@ def find_time_columns(table: Table) -> list[int]:
     if dated := holding(f"{DATE_LIKE}|{COMPACT}"):
         if matches(top.column(dated[0]), r".*\d[:h]\d.*|\d{8}.+").any():
             return dated[:1]
-        hours = names.columns_named(table, names.HOUR)
-        return dated[:1] + (holding(CLOCK_LIKE) or [hour for hour in hours if hour not in dated])[:1]
-    calendar: list[int] = []
-    for pattern in names.CALENDAR:
-        found = [column for column in names.columns_named(table, [pattern]) if column not in calendar]
-        if not found:
-            break
-        calendar.append(found[0])
+        hours = [hour for hour in names.columns_named(table, names.HOUR) if hour not in dated]
+        if clocks := holding(CLOCK_LIKE):
+            return dated[:1] + clocks[:1]
+        return dated[:1] + (_named_in_turn(table, names.CALENDAR[4:], hours[:1]) if hours else [])
+    calendar = _named_in_turn(table, names.CALENDAR, [])
+    if not calendar and len(yearless := _named_in_turn(table, names.CALENDAR[1:], [])) > 2:
+        return yearless
     if len(calendar) == 1 and (day := names.columns_named(table, names.DAY_OF_YEAR)):
         return calendar + day[:1] + (holding(CLOCK_LIKE) or names.columns_named(table, names.HOUR))[:1]
     if len(calendar) > 1:
@@ -59,6 +60,16 @@ def find_time_columns(table: Table) -> list[int]:
         return found[:1]
     unnamed = bool(table.names) and not table.name(0)
     return [0] if table.width > 1 and (unnamed or (table.height > 3 and counts_up(table, 0))) else []
+
+
+def _named_in_turn(table: Table, patterns: Sequence[str], found: list[int]) -> list[int]:
+    """`found`, and a further column for each pattern until one has none."""
+    for pattern in patterns:
+        fresh = [column for column in names.columns_named(table, [pattern]) if column not in found]
+        if not fresh:
+            break
+        found = [*found, fresh[0]]
+    return found
 
 
 def other_time_columns(table: Table) -> set[int]:
@@ -85,8 +96,9 @@ def stamps_of(table: Table, columns: list[int]) -> Table:
     """Two columns: each row's stamp as the file writes it, for messages, and the same in one piece."""
     parts = [table.column(column) for column in columns]
     ordinal = len(columns) > 1 and columns[1] in names.columns_named(table, names.DAY_OF_YEAR)
+    yearless = len(columns) > 2 and columns[0] in names.columns_named(table, names.CALENDAR[1:2])
     written = pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, pa.scalar(" ", pa.large_string())))
-    cells = pa.concat_arrays([written, _joined(parts, ordinal)])
+    cells = pa.concat_arrays([written, joined(parts, ordinal, yearless)])
     name = table.name(columns[0])
     return replace(table, cells=cells, grid=np.arange(len(cells)).reshape(2, -1).T, names=(name, name))
 
@@ -118,6 +130,7 @@ def read_steps(stamps: Table, nodes: Ints, has_readings: Bools) -> Steps:
 def _steps(stamps: Table, nodes: Ints, has_readings: Bools) -> Steps:
     column, cells = stamps.columns([0]), stamps.column(1)
     column.reject_rows(~column.filled()[:, 0], NO_TIME)
+    cells = spelled_out(column, cells)
     sample = cells.take(np.linspace(0, len(cells) - 1, min(len(cells), 500)).astype(np.int64))
     if matches(sample, NUMBER_LIKE).mean() > 0.5 and matches(sample, f"{DATE_LIKE}|{COMPACT}").mean() < 0.9:
         column.reject_rows(~matches(cells, NUMBER_LIKE), NO_TIME)
@@ -129,32 +142,6 @@ def _steps(stamps: Table, nodes: Ints, has_readings: Bools) -> Steps:
     else:
         read = read_stamps(column, cells)
     return steps_of_instants(column, *to_instants(column, read, nodes), nodes, has_readings)
-
-
-def _joined(parts: list[Cells], ordinal: bool) -> Cells:
-    """One stamp from a date and a time of day, or from year, month, day, hour, minute and second.
-
-    With `ordinal`, the day of the year stands for month and day.
-    """
-
-    def join(cells: list[Cells], separator: str) -> Cells:
-        return pc.binary_join_element_wise(*cells, pa.scalar(separator, pa.large_string()))
-
-    if len(parts) == 1:
-        return parts[0]
-    date_parts = 3 if matches(parts[0][:200], r"\d{4}").all() else 1
-    if ordinal and date_parts == 3:
-        date_parts, parts = 2, [parts[0], pc.utf8_lpad(parts[1], 3, "0"), *parts[2:]]
-    day, clock = join(parts[:date_parts], "-"), parts[date_parts:]
-    if date_parts == 1:  # a spreadsheet's dates carry a midnight of their own
-        day = pc.replace_substring_regex(day, " 00:00:00$", "")
-    if not clock:
-        return day
-    if len(clock) == 1 and matches(clock[0], r"\d{1,4}").all():
-        hhmm = pc.utf8_lpad(clock[0], 4, "0")
-        in_hours = matches(clock[0], r"[01]?\d|2[0-4]").all()
-        clock = [pc.replace_substring_regex(hhmm, r"^(\d\d)(\d\d)$", r"\2:00" if in_hours else r"\1:\2")]
-    return join([day, join([pc.utf8_lpad(part, 2, "0") for part in clock], ":")], " ")
 
 
 def _from_epoch(column: Table, numbers: Floats) -> Stamps | None:

@@ -25,14 +25,14 @@ _NO_YEAR = 4
 Dates = list[date | None]
 
 
-def read_days(column: Table, days: list[str], day_of_row: Ints, clocks: list[str]) -> Ints:
-    """Each day's midnight in seconds since 1970. `clocks` are the distinct times of day."""
+def read_days(column: Table, days: list[str], day_of_row: Ints, has_clock: bool, several_a_day: bool) -> Ints:
+    """Each day's midnight in seconds since 1970."""
     if pattern := column.source.settings.date_format:
         read = [_by_format(day, pattern) for day in days]
         complaint = f"has no date like {pattern}. Correct it, or check data.date_format."
         column.reject_rows(np.array([day is None for day in read])[day_of_row], complaint)
     else:
-        read = _in_likeliest_order(column, days, day_of_row, clocks)
+        read = _in_likeliest_order(column, days, day_of_row, has_clock, several_a_day)
     known = [day for day in read if day]
     if any(day.year == _NO_YEAR for day in known):
         column.reject_rows(
@@ -43,10 +43,12 @@ def read_days(column: Table, days: list[str], day_of_row: Ints, clocks: list[str
     return np.array(known, "datetime64[D]").astype(np.int64) * 86400
 
 
-def _in_likeliest_order(column: Table, days: list[str], day_of_row: Ints, clocks: list[str]) -> Dates:
+def _in_likeliest_order(
+    column: Table, days: list[str], day_of_row: Ints, has_clock: bool, several_a_day: bool
+) -> Dates:
     day_first, rows = column.source.settings.day_first, np.bincount(day_of_row, minlength=len(days))
     orders = _ORDERS if day_first is None else ("day" if day_first else "month",)
-    readings = {order: [_read_day(day, order, any(clocks)) for day in days] for order in _ORDERS}
+    readings = {order: [_read_day(day, order, has_clock) for day in days] for order in _ORDERS}
     failures = {order: sum(rows[[day is None for day in readings[order]]]) for order in orders}
     # Orders that give the same dates are one reading.
     viable = {
@@ -60,7 +62,7 @@ def _in_likeliest_order(column: Table, days: list[str], day_of_row: Ints, clocks
     column.reject_rows(unreadable[day_of_row], NOT_A_STAMP)
 
     # Readings taken through the day come on days that follow each other, and not a month or a year apart.
-    unbroken = [order for order in possible if len(clocks) > 1 and _successive_share(readings[order]) >= 0.5]
+    unbroken = [order for order in possible if several_a_day and _successive_share(readings[order]) >= 0.5]
     order = unbroken[0] if len(unbroken) == 1 else _by_custom(column, days, differ[day_of_row], possible)
     if differ.any():
         column.source.note(f"dates have the {order} first.")

@@ -79,7 +79,8 @@ def read_stamps(column: Table, cells: Cells) -> Stamps:
     seconds, east_s, wrong = _read_clocks(clocks)
     column.reject_rows(wrong[clock_codes][codes], NOT_A_STAMP)
     day_codes, days = factorize(parts.field("date"))
-    midnights_s = read_days(column, days.to_pylist(), day_codes[codes], clocks.to_pylist())[day_codes]
+    has_clock, several_a_day = any(clocks.to_pylist()), len(texts) > len(days)
+    midnights_s = read_days(column, days.to_pylist(), day_codes[codes], has_clock, several_a_day)[day_codes]
     wall_us = midnights_s * 10**6 + np.rint(seconds[clock_codes] * 1e6).astype(np.int64)
     return Stamps(wall_us[codes], east_s[clock_codes][codes])
 

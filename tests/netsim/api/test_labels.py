@@ -7,6 +7,7 @@ import pytest
 import netsim
 from netsim.study import duration
 from predictors import GPVAR, backtest_rnmse, neighbour_graph
+from predictors.metrics import rnmse
 from scenarios.messages import without_flags
 from tests.netsim.logger import weather
 
@@ -76,3 +77,22 @@ def test_a_long_run_is_announced(monkeypatch, capsys):
     monkeypatch.setattr(duration, "_NODE_STEP_S", 1)
     netsim.run(LAST, readings=READINGS, positions=POSITIONS)
     assert "This may take about 9 minutes" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "positions",
+    [
+        pd.DataFrame({"code": [1, 900, 2], "east": [0, 1, 50.0], "north": [0, 1, 50.0]}),
+        pd.DataFrame({"Latitude (deg)": [48, 48.00001, 48.001], "Longitude (deg)": 0.0}, [1, 900, 2]),
+        pd.DataFrame({"town": list("pqr"), "x_m": [0, 1, 50.0], "y_m": 0}, [1, 900, 2]),
+    ],
+)
+def test_ids_and_units_under_other_headings_are_no_coordinates(positions):
+    graph = neighbour_graph(positions, radius=5)
+    assert graph.labels == ("1", "900", "2")
+    assert graph.adjacency.nonzero()[0].tolist() == [0, 1]
+
+
+def test_rnmse_meets_rows_and_columns_by_label():
+    truth = pd.DataFrame({"a": [1.0, 2, 3], "b": [4.0, 6, 9]})
+    assert rnmse(truth.iloc[::-1, ::-1], truth) == rnmse(truth["b"][::-1], truth["b"]) == 0

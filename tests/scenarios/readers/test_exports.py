@@ -184,7 +184,7 @@ def test_short_rows_between_spaces(load):
 def test_stamps_without_a_year_run_on_over_new_year(load, pattern):
     times = pd.date_range("2023-12-31 12:00", periods=24, freq="h")
     data = load(FRAME.set_axis(times.strftime(pattern)).to_csv())
-    assert (data.period_s, len(data.times), data.times[-1].dayofyear) == (3600, 24, 1)
+    assert (data.period_s, len(data.times), data.times[-1].day_of_year) == (3600, 24, 1)
     assert_array_equal(data.readings, FRAME)
 
 

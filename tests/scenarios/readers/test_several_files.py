@@ -95,7 +95,7 @@ def test_a_file_a_sensor_with_several_quantities(tmp_path):
 
 
 def test_the_order_of_dates_is_decided_from_all_files(tmp_path):
-    write(tmp_path, {f"{day}.csv": f"time,a\n01/{day}/2024,{day}.5\n" for day in (11, 12, 13)})
+    write(tmp_path, {f"{day}.csv": f"time,a,b\n01/{day}/2024,{day}.5,1\n" for day in (11, 12, 13)})
     assert list(read(tmp_path).times.day) == [11, 12, 13]
 
 
@@ -116,3 +116,86 @@ def test_the_order_of_dates_is_decided_from_all_files(tmp_path):
 def test_files_that_do_not_go_together(tmp_path, files, message):
     with pytest.raises(InputError, match=message):
         read(write(tmp_path, files))
+
+
+DAY = pd.date_range("2024-03-01", periods=24, freq="h", name="time")
+
+
+def logged(offset, times=DAY, heading="temp"):
+    return pd.Series(
+        [offset + step * step % 7 / 4 for step in range(len(times))], times, name=heading
+    ).to_csv()
+
+
+def later(days):
+    return DAY + pd.Timedelta(days=days)
+
+
+@pytest.mark.parametrize(
+    ("files", "ids"),
+    [
+        ({"A.csv": logged(0), "B.csv": logged(5, later(0.875))}, "A B"),
+        ({"A.csv": logged(0), "B.csv": logged(5, heading="Temp")}, "A B"),
+        ({"A.csv": logged(0), "B.csv": logged(0).replace(",0.25", ",0.3")}, "A B"),
+        ({"log_201101.csv": logged(0), "log_201102.csv": logged(5)}, "log_201101 log_201102"),
+        ({"site.north.csv": logged(0), "site.south.csv": logged(5)}, "site.north site.south"),
+        ({f"{n}-{2021 + k}.csv": logged(ord(n), later(k)) for n in "AB" for k in (0, 1)}, "A B"),
+        ({f"{n}_0{1 + k}-03-2024.csv": logged(ord(n), later(k)) for n in "AB" for k in (0, 1)}, "A B"),
+        ({"2024-03-01.csv": logged(0), "2024-03-02.csv": logged(5, later(1))}, "temp"),
+    ],
+)
+@pytest.mark.parametrize("duplicates", ["error", "mean"])
+def test_sensors_in_files_of_their_own_are_never_merged(tmp_path, files, ids, duplicates):
+    assert list(read(write(tmp_path, files), duplicates=duplicates).node_ids) == ids.split()
+
+
+def test_files_that_may_be_sensors_or_stretches_ask_which(tmp_path):
+    write(tmp_path, {"A.csv": logged(0, later(0.5)), "B.csv": logged(5, later(1.5))})
+    with pytest.raises(InputError, match=r"ids_from=files.*ids_from=columns"):
+        read(tmp_path, interval="1d", duplicates="mean")
+    assert list(read(tmp_path, ids_from="files").node_ids) == ["A", "B"]
+    assert read(tmp_path, ids_from="columns").readings.shape == (48, 1)
+
+
+@pytest.mark.parametrize("second", [LATE.to_csv(header=False), LATE.rename(columns=str.upper).to_csv()])
+def test_a_file_continues_another_without_its_header_or_in_other_letters(tmp_path, second):
+    assert_clean(read(write(tmp_path, {"1.csv": EARLY.to_csv(), "2.csv": second})))
+
+
+def test_quantities_are_never_spliced(tmp_path):
+    def rows(station, element):
+        return pd.DataFrame({"station": station, "element": element, "value": 1.5}, DAY).to_csv()
+
+    write(tmp_path, {"a.csv": rows("A", "TMAX"), "b.csv": rows("B", "PRCP")})
+    with pytest.raises(InputError, match=r"'TMAX'.*'PRCP'"):
+        read(tmp_path, value_column="value")
+    data = read(tmp_path, quantity="TMAX", value_column="value")
+    assert list(data.node_ids) == ["A"]
+    assert "left out: 'b.csv'" in " ".join(data.notes)
+    with pytest.raises(InputError, match="holds no quantity 'TMAX', only 'PRCP'"):
+        read(tmp_path / "b.csv", quantity="TMAX", value_column="value")
+
+
+@pytest.mark.parametrize(("second", "ids"), [(0, ["a", "c"]), (0.5, ["a", "b", "c"])])
+def test_a_column_is_a_flag_in_all_files_or_in_none(tmp_path, second, ids):
+    days = [
+        pd.DataFrame({"a": 1.5, "b": b, "c": 2.5}, later(k)) for k, b in enumerate([DAY.hour % 2, second])
+    ]
+    data = read(write(tmp_path, {f"{k}.csv": day.to_csv() for k, day in enumerate(days)}))
+    assert list(data.node_ids) == ids
+    assert not pd.isna(data.readings).any()
+
+
+def test_clock_offsets_in_headings_are_undone_where_they_differ(tmp_path):
+    files = {
+        f"{name}.csv": logged(0, (DAY + pd.Timedelta(hours=east)).rename(f"Date Time, GMT+0{east}:00"), name)
+        for east, name in enumerate("AB")
+    }
+    readings = read(write(tmp_path, files)).readings
+    assert readings.shape == (24, 2)
+    assert (readings[:, 0] == readings[:, 1]).all()
+
+
+def test_a_file_of_nodes_does_not_hide_the_folders_beside_it(tmp_path):
+    write(tmp_path, {"nodes.csv": "id,x,y\nA,0,0\nB,10,0\n", "A/1.csv": logged(0), "B/1.csv": logged(1)})
+    assert list(read(tmp_path, nodes=tmp_path / "nodes.csv").node_ids) == ["A", "B"]
