@@ -28,6 +28,7 @@ class Concern(IntEnum):
     NOISE = 10
     FAULT = 11
     TRANSFER = 12
+    BEACON = 13
 
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)

@@ -13,6 +13,9 @@ from numba import njit
 from predictors.arrays import Floats
 
 _LARGEST_SINGLE = float(np.finfo(np.float32).max)
+_SIXTEEN_BITS, _EIGHT_BITS = (11, 30, 10), (5, 6, 1)
+NARROW_FORMATS = {16: _SIXTEEN_BITS, 8: _EIGHT_BITS}
+"""Binary digits, the powers of two that the exponent spans, and how many of those lie above `full_scale`."""
 
 
 @njit(cache=True, inline="always")
@@ -29,7 +32,7 @@ def round_value(value: float, bits: int, full_scale: float) -> float:
         return value
     if bits == 32:
         return round_to_single(value)
-    digits, binades, headroom = (11, 30, 10) if bits == 16 else (5, 6, 1)
+    digits, binades, headroom = _SIXTEEN_BITS if bits == 16 else _EIGHT_BITS
     top = math.frexp(full_scale)[1] + headroom
     largest = math.ldexp(1 - 0.5**digits, top)
     value = min(max(value, -largest), largest)

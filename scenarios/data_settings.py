@@ -31,7 +31,10 @@ NETWORK_KEYS = {
     "edges": {"edge_values", "edges_sheet"},
 }
 """The keys that say how to read the file of nodes, and that of edges."""
-_GENERATOR_KEYS = {"field": {"size", "topology", "steps", "change_at"}, "intel-lab": {"steps", "change_at"}}
+_GENERATOR_KEYS = {
+    "field": {"size", "spacing_m", "topology", "steps", "change_at"},
+    "intel-lab": {"steps", "change_at"},
+}
 
 Text = Annotated[str, BeforeValidator(_as_text)]
 Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
@@ -45,6 +48,8 @@ class DataSettings(Section):
     With neither this nor `readings`, it is `field`."""
     size: int = Field(default=100, ge=1)
     """Number of nodes in `field`."""
+    spacing_m: float = Field(default=30.0, gt=0, le=1e6)
+    """Side of the square that each node of `field` has to itself. The weather is stretched with it."""
     topology: Literal["sensor", "grid", "ring", "community"] | None = None
     """A graph family that gives `field` its positions and its graph: `sensor`, `grid`, `ring` or `community`.
     By default the nodes lie at random, and `[graph]` joins them."""

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from predictors import Model
 from predictors.model import require_choice
-from predictors.trackers.registry import CENTRAL_TRACKERS, TRACKERS
+from predictors.trackers.registry import CENTRAL_TRACKERS, SILENT_TRACKERS, TRACKERS
 from scenarios.models import MODELS, ModelKind
 from scenarios.section import Section
 
@@ -238,6 +238,18 @@ class MethodSettings(Section):
     @property
     def kind(self) -> ModelKind:
         return MODELS[self.model]
+
+    @property
+    def has_hops(self) -> bool:
+        """Whether any of the orders that it may take reaches a neighbour."""
+        return any(any(hops) if isinstance(hops, tuple) else hops for hops in self.grid().get("hops", [1]))
+
+    @property
+    def talks_to_neighbours(self) -> bool:
+        """Whether it runs on the nodes and is sure to exchange frames there."""
+        exchanges = self.agent or self.kind.own_tracker or (self.kind.shifts and self.has_hops)
+        tracks = self.tracker is not None and self.tracker not in SILENT_TRACKERS
+        return self.placement == "network" and bool(exchanges or tracks or self.fit == "network")
 
     def grid(self, defaults: bool = True) -> dict[str, tuple[Any, ...]]:
         """The values to try for each of the model's settings. `defaults` adds those of keys left out."""

@@ -1,6 +1,6 @@
 """The tables of a scenario that describe radios, clocks, batteries and faults."""
 
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, StrictBool, field_validator, model_validator
 
@@ -8,8 +8,12 @@ from predictors.model import require_choice
 from scenarios.data_settings import Text, Texts
 from scenarios.section import Section
 
-MAC_KEYS: dict[str, tuple[str, ...]] = {"ideal": (), "csma": ("send_jitter_s",), "tdma": ()}
+MAC_KEYS: dict[str, tuple[str, ...]] = {
+    "ideal": (), "csma": ("send_jitter_s",), "tdma": (), "tsch": ("tsch",), "lorawan": ("send_jitter_s",),
+}  # fmt: skip
 """Each MAC's name, with the keys of `[network]` that not every MAC takes."""
+LORA_PATH_LOSS = {"exponent": 3.76, "reference_db": 7.7, "transmit_dbm": 14.0, "noise_dbm": -117.0}
+"""The defaults of `[network.path_loss]` at 868 MHz. The first two are those of ns-3's LoRaWAN examples."""
 
 
 class BurstSettings(Section):
@@ -24,18 +28,39 @@ class BurstSettings(Section):
 
 
 class PathLossSettings(Section):
-    """Links from positions in metres: log-distance path loss, shadowing and the O-QPSK error curve."""
+    """Links from positions in metres: log-distance path loss, shadowing and the radio's sensitivity."""
 
     exponent: float = Field(default=3.0, ge=1, le=10)
-    """Path loss exponent: 2 in free space, 3 to 4 indoors."""
+    """Path loss exponent: 2 in free space, 3 to 4 indoors. With LoRa the default is 3.76."""
     reference_db: float = Field(default=40.0, ge=0, le=200)
-    """Loss at one metre."""
+    """Loss at one metre. With LoRa the default is 7.7."""
     shadowing_db: float = Field(default=4.0, ge=0, le=30)
     """Standard deviation of each link's fixed, log-normal shadowing."""
     transmit_dbm: float = Field(default=0.0, ge=-100, le=100)
-    """Transmit power. The radio's current follows it, unless `energy.transmit_w` is given."""
+    """Transmit power. The radio's current follows it, unless `energy.transmit_w` is given. With LoRa the
+    default is 14."""
     noise_dbm: float = Field(default=-96.0, ge=-200, le=0)
-    """Noise floor of the receiver."""
+    """Noise floor of the receiver. With LoRa the default is −117."""
+
+
+class TschSettings(Section):
+    """The cells of `mac = "tsch"`."""
+
+    schedule: Literal["dedicated", "orchestra", "minimal"] = "dedicated"
+    """`dedicated` has cells planned for the method's own frames. `orchestra` and `minimal` have shared cells,
+    in which every node always listens."""
+    slots: int | None = Field(default=None, ge=2, le=65_535)
+    """Length of a slotframe: that of `minimal` (7 by default), Orchestra's for unicasts (17), or the time
+    between the beacons of `dedicated` (1,600)."""
+
+
+class LoraSettings(Section):
+    """The LoRa radio, at 125 kHz in the European 868 MHz band."""
+
+    spreading_factor: int | None = Field(default=None, ge=7, le=12)
+    """For all nodes. By default, the lowest that the links allow."""
+    duty_cycle: float = Field(default=0.01, gt=0, le=1)
+    """The largest share of any hour in which a node may send."""
 
 
 class NetworkSettings(Section):
@@ -44,7 +69,10 @@ class NetworkSettings(Section):
     loss: float = Field(default=0.0, ge=0, le=1)
     """Chance that a frame is lost, independently on each link, on top of any other cause."""
     mac: str = "ideal"
-    """How nodes share the channel: `ideal`, `csma` or `tdma`."""
+    """How nodes share the channel: `ideal`, `csma`, `tdma`, `tsch` or `lorawan`."""
+    radio: Literal["802.15.4", "lora"] | None = None
+    """By default IEEE 802.15.4, or LoRa for `lorawan`. LoRa also runs `tdma`, which is then the default
+    MAC."""
     value_bits: Literal[64, 32, 16, 8] = 32
     """Width at which values are sent, rounded and charged."""
     retries: int = Field(default=3, ge=0, le=15)
@@ -58,11 +86,23 @@ class NetworkSettings(Section):
     round_s: float | None = Field(default=None, ge=1e-6)
     """Deadline of a round. By default it follows from the MAC, the density and the delays."""
     send_jitter_s: float | None = Field(default=None, ge=0)
-    """Window in which a CSMA node hands over a broadcast. By default it is chosen on the validation data."""
+    """Window in which a CSMA node hands over a broadcast, or a LoRaWAN node sends. By default it is chosen
+    for the traffic."""
     links: Text | None = None
     """File of measured delivery ratios: source, target, ratio. A pair that is not listed has no link."""
     bursts: BurstSettings | None = None
     path_loss: PathLossSettings | None = None
+    tsch: TschSettings | None = None
+    lora: LoraSettings | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_lora_defaults(cls, table: Any) -> Any:
+        if not isinstance(table, dict) or not (table.get("radio") == "lora" or table.get("mac") == "lorawan"):
+            return table
+        if isinstance(table.get("path_loss"), dict):
+            table = table | {"path_loss": LORA_PATH_LOSS | table["path_loss"]}
+        return {"mac": "tdma"} | table
 
     @field_validator("mac")
     @classmethod
@@ -78,7 +118,19 @@ class NetworkSettings(Section):
             for key in keys:
                 if getattr(self, key) is not None and key not in MAC_KEYS[self.mac]:
                     raise ValueError(f'{key} needs mac = "{mac}"; set that, or leave {key} out')
+        if self.radio == "lora" and self.mac not in ("tdma", "lorawan"):
+            raise ValueError(f'LoRa does not run mac = "{self.mac}"; choose "tdma" or "lorawan"')
+        if self.radio == "802.15.4" and self.mac == "lorawan":
+            raise ValueError("LoRaWAN needs the LoRa radio; leave out radio")
+        if self.lora and not self.is_lora:
+            raise ValueError('lora needs radio = "lora"; set that, or leave lora out')
+        if self.links and self.mac == "lorawan":
+            raise ValueError("LoRaWAN nodes have links only to gateways; use path_loss in place of links")
         return self
+
+    @property
+    def is_lora(self) -> bool:
+        return self.radio == "lora" or self.mac == "lorawan"
 
     @property
     def tries(self) -> int:
@@ -101,8 +153,8 @@ class ClockSettings(Section):
 class EnergySettings(Section):
     """What a node draws. Any figure given here replaces the profile's."""
 
-    profile: Literal["cc2420", "nrf52840", "first-order"] = "cc2420"
-    """The radio, or the per-bit model common in papers."""
+    profile: Literal["cc2420", "nrf52840", "first-order", "sx1276"] = "cc2420"
+    """The radio, or the per-bit model common in papers. LoRa takes `sx1276`."""
     battery_j: float = Field(default=27_000.0, gt=0)
     """Energy in each battery; the default is two AA cells. A node dies when it is spent."""
     transmit_w: float | None = Field(default=None, ge=0)
@@ -129,7 +181,8 @@ class SinkSettings(Section):
     """The root of the collection tree."""
 
     nodes: Texts = ()
-    """Ids of the sinks, at most one in each connected part. By default, each part's most central node."""
+    """Ids of the sinks, at most one in each connected part. By default, each part's most central node. Under
+    LoRaWAN, the nodes that have a gateway, as many as you like."""
     mains_powered: bool = False
     """Whether a sink that forecasts has no battery to run out."""
     repair: bool | None = None

@@ -93,6 +93,16 @@ class Scenario(Section):
             )
         if self.graph.min_delivery and self.graph.radius:
             raise ValueError("graph.min_delivery and graph.radius both define the graph; keep one of them")
+        if self.network.is_lora and self.energy.profile == "cc2420":
+            # The default profile follows the radio. Pydantic lets no validator replace a frozen model.
+            vars(self)["energy"] = self.energy.model_copy(update={"profile": "sx1276"})
+        if self.network.is_lora != (self.energy.profile == "sx1276"):
+            raise ValueError(
+                f'energy.profile = "{self.energy.profile}" is another kind of radio; leave it out'
+            )
+        if self.network.mac == "lorawan" and (self.sink.standby or self.graph.min_delivery):
+            key = "sink.standby" if self.sink.standby else "graph.min_delivery"
+            raise ValueError(f"{key} needs nodes that hear each other, unlike LoRaWAN's; leave it out")
         return self
 
     @property

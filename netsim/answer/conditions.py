@@ -9,19 +9,17 @@ from netsim.answer.choice import Scored
 from netsim.scoring.summary import Fates, Side
 from netsim.wording import counted, duration, lifetime, listed, percent, quantity
 from netsim.world.build import edges_without_radio
+from netsim.world.distances import LORA_RANGE_M, RANGE_M, link_lengths_m
 from netsim.world.world import World
 from predictors.arrays import Floats
 from predictors.season import LEAST_CYCLES
 
 Contenders = Mapping[Side, Scored]
 
-_RANGE_M = 100
-"""Of an IEEE 802.15.4 radio at 0 dBm, with the ground and little else in the way."""
 _FEW_NODES = 0.01
 _LEAST_DELIVERY = 0.1
 _EARLY = 0.1
 _SLOW_STEP_S, _DAY_S = 600, 86_400
-_MEASURED_EDGES = 100_000
 
 
 def network_objections(world: World) -> Iterator[tuple[str, str]]:
@@ -40,10 +38,15 @@ def network_objections(world: World) -> Iterator[tuple[str, str]]:
             cure = "Add links to network.links"
             if network.path_loss:
                 cure = "Check the positions, raise network.path_loss.transmit_dbm or lower its exponent"
+        why = (
+            f"as the network falls into {len(world.tree.sinks):,} parts. {lengths}{cure}; "
+            "or give each part a sink"
+        )
+        if world.links.gateways:
+            why = f"as no gateway hears them. {lengths}{cure}; or add gateways"
         yield (
             cause,
-            f"{cut_off:,} of the {world.nodes:,} nodes have no way to the sink, as the network falls into "
-            f"{len(world.tree.sinks):,} parts. {lengths}{cure}; or give each part a sink with sink.nodes.",
+            f"{cut_off:,} of the {world.nodes:,} nodes have no way to the sink, {why} with sink.nodes.",
         )
     elif 2 * (missing := len(edges_without_radio(world.links))) > world.graph.edges:
         yield (
@@ -64,11 +67,12 @@ def run_objections(world: World, contenders: Contenders) -> Iterator[tuple[str, 
             yield (
                 "steps overrun the sampling period",
                 f"{one.name} did not finish {one.method.overruns:,} of its {one.method.steps:,} steps within "
-                f"{duration(period_s)}. Raise sensing.period_s, try another network.mac, or send less.",
+                f"{duration(period_s)}{' and the duty cycle' * world.scenario.network.is_lora}. "
+                "Raise sensing.period_s, try another network.mac, or send less.",
             )
     if early := {side: one for side, one in contenders.items() if _empties_at_once(world, one)}:
         firsts = listed([f"{lifetime(one.lifetime_days)} with {one.name}" for one in early.values()])
-        mains = ", or set sink.mains_powered = true" * (list(early) == ["sink"])
+        mains = ", or set sink.mains_powered = true" * (list(early) == ["sink"] and not world.sinks_on_mains)
         yield (
             "batteries empty almost at once",
             f"The first battery is empty after {firsts}, and the test steps last "
@@ -123,11 +127,14 @@ def assumptions(world: World, has_sink: bool) -> Iterator[tuple[str, str]]:
             "The MAC is ideal: frames never collide, and no radio waits for one, so energy and latency are "
             'lower bounds. network.mac = "csma" or "tdma" simulates a real one.',
         )
-    lengths_m = _edge_lengths_m(world)
-    if world.links.reach is None and (far := np.mean(lengths_m > _RANGE_M) if lengths_m.size else 0):
+    lengths_m, network = link_lengths_m(world), scenario.network
+    radio, range_m = ("A LoRa", LORA_RANGE_M) if network.is_lora else ("An IEEE 802.15.4", RANGE_M)
+    if not (network.path_loss or network.links) and (
+        far := np.mean(lengths_m > range_m) if lengths_m.size else 0
+    ):
         yield (
             "links beyond the radio's range",
-            f"{_lengths_sentence(world)}An IEEE 802.15.4 radio reaches about {_RANGE_M} m, and "
+            f"{_lengths_sentence(world)}{radio} radio reaches about {quantity(range_m, 'm')}, and "
             f"{'all' if far == 1 else percent(float(far))} of them are longer, yet they are "
             "simulated as if they worked. "
             "network.path_loss simulates the range.",
@@ -137,7 +144,9 @@ def assumptions(world: World, has_sink: bool) -> Iterator[tuple[str, str]]:
     step_s = world.dataset.period_s or 0
     if _SLOW_STEP_S <= step_s < _DAY_S / 3 and world.test_start * step_s < LEAST_CYCLES * _DAY_S:
         yield "", "The readings are too short to show a daily cycle. Nodes alone gain most from learning one."
-    if has_sink and scenario.sink.mains_powered:
+    if has_sink and world.links.gateways:
+        yield "", "Gateways have mains power. Their frames are counted, and their idle listening is not."
+    elif has_sink and scenario.sink.mains_powered:
         yield "", "The sink has mains power, so the lifetime with a sink is that of the other nodes."
     elif has_sink:
         yield (
@@ -146,19 +155,11 @@ def assumptions(world: World, has_sink: bool) -> Iterator[tuple[str, str]]:
         )
 
 
-def _edge_lengths_m(world: World) -> Floats:
-    if world.layout is None:
-        return np.zeros(0)
-    adjacency = world.graph.adjacency
-    entries = np.arange(0, adjacency.nnz, 1 + adjacency.nnz // _MEASURED_EDGES)
-    rows = np.searchsorted(adjacency.indptr, entries, side="right") - 1
-    return world.layout.distances(rows, adjacency.indices[entries])
-
-
 def _lengths_sentence(world: World) -> str:
-    lengths_m = _edge_lengths_m(world)
+    lengths_m = link_lengths_m(world)
     if not lengths_m.size:
         return ""
     shortest, longest = (quantity(float(length), "m") for length in (lengths_m.min(), lengths_m.max()))
     unit = "" if world.dataset.geographic else ", if positions are in metres"
-    return f"The links between neighbours are {shortest} to {longest} long{unit}. "
+    ends = "to the gateways" if world.links.gateways else "between neighbours"
+    return f"The links {ends} are {shortest} to {longest} long{unit}. "

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -17,6 +18,7 @@ from netsim.api.outputs import check_outputs, drafting, input_files, tidy_on_ter
 from netsim.planning.advice import make_plan
 from netsim.planning.records import PlanSummary
 from netsim.planning.search import plan_s
+from netsim.planning.stacks import allows
 from netsim.planning.trials import Trials
 from netsim.report.plan.text import plan_text
 from netsim.report.progress import progress_bar, tell
@@ -27,8 +29,10 @@ from netsim.sweeps.execute import Batches
 from netsim.sweeps.inputs import SweepInputs
 from netsim.sweeps.pool import check_pool, core_count
 from netsim.sweeps.store import REPORT, locked
+from netsim.world.stacks import STACKS
+from netsim.world.world import World
 from predictors import InputError
-from scenarios.loading import ScenarioSource
+from scenarios.loading import ScenarioSource, load_scenario
 from scenarios.messages import in_python_terms
 from scenarios.method_settings import MethodSettings
 from scenarios.schema import Scenario
@@ -102,8 +106,8 @@ def plan(
 
     The advice is the most accurate setting within `budget`, or with none the cheapest that ties with the
     best. The scenario gives the data and the network; its methods give only their season. The MAC is CSMA
-    unless it names one. The arguments are those of `netsim.sweep`, and with `out` a plan resumes as that
-    does.
+    unless it names one, or the distances call for LoRa. The arguments are those of `netsim.sweep`, and with
+    `out` a plan resumes as that does.
     """
     check_pool(jobs, scheduler)
     limits = [parse_limit(text) for text in limit_texts(budget)]
@@ -116,9 +120,15 @@ def plan(
         check_outputs([Path(out) / name for name in (PLAN, ADVISED, REPORT)], input_files(base, scenario))
     if inputs.were_in_memory:
         sweep_inputs.given = inputs.load(data_dir)
-    least = base.model_copy(update={"methods": {"any": MethodSettings(model="persistence")}})
-    sweep_inputs.check(least)
-    world = prepare(least, sweep_inputs.dataset(least))
+    world = _world_of(base, sweep_inputs)
+    if _needs_lora(inputs.scenario, world):
+        base = load_scenario(base, STACKS["lora-tdma"].keys)
+        world = _world_of(base, sweep_inputs)
+        note = (
+            "The nodes are too far apart for IEEE 802.15.4, so the plan is for LoRa; "
+            "network.radio sets another."
+        )
+        world = replace(world, notes=[*world.notes, note])
     if steps_with_readings(world.in_sample[world.train :]) < 2:
         raise InputError(
             "A plan chooses on the validation steps, and too few of them have readings; change data.split."
@@ -141,6 +151,21 @@ def plan(
         if out is not None:
             _write(result, folder, report)
     return result
+
+
+def _world_of(base: Scenario, inputs: SweepInputs) -> World:
+    least = base.model_copy(update={"methods": {"any": MethodSettings(model="persistence")}})
+    inputs.check(least)
+    return prepare(least, inputs.dataset(least))
+
+
+def _needs_lora(given: Scenario, world: World) -> bool:
+    """Whether the scenario leaves the radio open, and the distances allow only that one."""
+    radio_keys = {"mac", "radio", "send_jitter_s", "round_s"}
+    is_open = (
+        not radio_keys & given.network.model_fields_set and "profile" not in given.energy.model_fields_set
+    )
+    return is_open and not allows(world, STACKS["csma"]) and allows(world, STACKS["lora-tdma"])
 
 
 def _base_of(scenario: Scenario) -> Scenario:

@@ -64,6 +64,7 @@ class Result:
                 "busiest_active_energy_j": (method.busiest_node or Costs()).active_energy_j,
                 "lifetime_days": method.lifetime.first_death_days if method.lifetime else None,
                 "setup_energy_j": (method.setup or Costs()).energy_j,
+                "duty_cycle": method.duty_cycle,
             }
             for name, method in self._record.methods.items()
             if method.per_step

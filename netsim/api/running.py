@@ -1,7 +1,7 @@
 """`netsim.run`."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,9 @@ from netsim.api.inputs import PathName, gather
 from netsim.api.outputs import Drafts, check_outputs, drafting, input_files
 from netsim.api.result import Result, result_of
 from netsim.api.result_folder import FILE_NAMES, figure_formats
-from netsim.network.trace import Trace, tracing
+from netsim.network.capture import Capture
+from netsim.network.observer import Observer, Observers
+from netsim.network.trace import tracing
 from netsim.report.csv_tables import write_csv
 from netsim.report.progress import progress_bar, tell
 from netsim.report.run.per_node import forecast_blocks
@@ -34,6 +36,7 @@ def run(
     methods: Sequence[str] | None = None,
     forecasts: bool | PathName = False,
     trace: PathName | None = None,
+    pcap: PathName | None = None,
     out: PathName | None = None,
     report: bool = True,
     figures: Sequence[str] = ("svg",),
@@ -44,7 +47,8 @@ def run(
     `scenario` is a preset's name, a file, a mapping or a `Scenario`; `overrides` maps its dotted keys to
     values. `readings`, with `graph` or `positions`, replace its data: all as file names, or all in memory.
     `methods` names the only ones to run. `forecasts` keeps every forecast; a file name also writes them.
-    `trace` is a file for Perfetto. `out`, `report` and `figures` are as in `Result.save`.
+    `trace` is a file for Perfetto, and `pcap` one for Wireshark. `out`, `report` and `figures` are as in
+    `Result.save`.
     """
     inputs = gather(scenario, overrides, readings, graph, positions, methods)
     formats = figure_formats(figures)
@@ -52,17 +56,20 @@ def run(
     forecast_file = None if isinstance(forecasts, bool) else Path(forecasts)
     folder_files = [] if out is None else [Path(out) / name for name in FILE_NAMES]
     check_outputs(
-        [*folder_files, *(Path(name) for name in (forecast_file, trace) if name is not None)], sources
+        [*folder_files, *(Path(name) for name in (forecast_file, trace, pcap) if name is not None)], sources
     )
     # Refused here, since loading the data and building a large world take long.
-    if trace is not None and inputs.scenario.engine == "array":
-        raise InputError('The array engine simulates no single frames for --trace; use engine = "event".')
+    if (trace is not None or pcap is not None) and inputs.scenario.engine == "array":
+        flag = "--pcap" if trace is None else "--trace"
+        raise InputError(f'The array engine simulates no single frames for {flag}; use engine = "event".')
+    if pcap is not None and inputs.scenario.network.is_lora:
+        raise InputError("--pcap holds IEEE 802.15.4 frames, and this radio is LoRa; use --trace.")
     with progress_bar(progress) as show, drafting() as drafts:
         world = prepare(inputs.scenario, inputs.load(data_dir))
         if notice := long_work_notice(run_s(world), "Fewer methods, steps or nodes would shorten it."):
             tell(True, notice)
-        with _tracing(drafts, trace) as tracer:
-            options = Options(bool(forecasts), tracer, show, replay=True)
+        with _observing(drafts, trace, pcap) as observer:
+            options = Options(bool(forecasts), observer, show, replay=True)
             outcome = run_study(world, options)
         outcome = with_answer(outcome, options)
         show("writing", 1, 1)
@@ -76,9 +83,16 @@ def run(
 
 
 @contextmanager
-def _tracing(drafts: Drafts, path: PathName | None) -> Iterator[Trace | None]:
-    if path is None:
-        yield None
-        return
-    with drafts.file(Path(path)) as draft, draft.open("w", encoding="utf-8") as file, tracing(file) as trace:
-        yield trace
+def _observing(drafts: Drafts, trace: PathName | None, pcap: PathName | None) -> Iterator[Observer | None]:
+    observers: list[Observer] = []
+    with ExitStack() as stack:
+        if trace is not None:
+            text = stack.enter_context(
+                stack.enter_context(drafts.file(Path(trace))).open("w", encoding="utf-8")
+            )
+            observers.append(stack.enter_context(tracing(text)))
+        if pcap is not None:
+            observers.append(
+                Capture(stack.enter_context(stack.enter_context(drafts.file(Path(pcap))).open("wb")))
+            )
+        yield Observers(observers) if observers else None

@@ -38,6 +38,9 @@ def run(
     trace: Annotated[
         Path | None, Option("--trace", metavar="FILE", help="Write every frame to this file, for Perfetto.")
     ] = None,
+    pcap: Annotated[
+        Path | None, Option("--pcap", metavar="FILE", help="Write every frame to this file, for Wireshark.")
+    ] = None,
 ) -> None:
     """Simulate each method, and compare accuracy and cost."""
     from netsim.api import running
@@ -62,6 +65,7 @@ def run(
             methods=methods,
             forecasts=forecasts or False,
             trace=trace,
+            pcap=pcap,
             out=out,
             report=not no_report,
             figures=figures or ["svg"],
@@ -73,5 +77,5 @@ def run(
     print(f"{result}\n")
     if result.summary["graph"]["nodes"] > MOST_LISTED_NODES:
         print(f"{LEDGER} and {NODES} list {MOST_LISTED_NODES:,} of the nodes, and the busiest.")
-    for path in filter(None, [out / (SUMMARY if no_report else REPORT), forecasts, trace]):
+    for path in filter(None, [out / (SUMMARY if no_report else REPORT), forecasts, trace, pcap]):
         print(f"Wrote {path}")

@@ -11,12 +11,13 @@ from netsim.agents.collection.reporter import DualPrediction, Reporter
 from netsim.agents.collection.router import BEACON_LABELS, PATIENCE_TURNS, Route, Router, RouterRecord
 from netsim.agents.collection.sink import CentralModel, Sink
 from netsim.agents.collection.timetable import Plan, RelayRecord, Timetable, Window
-from netsim.deploy.depth_plans import eager_plans, level_plans
+from netsim.deploy.depth_plans import eager_plans, in_turns, level_plans
 from netsim.deploy.fitting import Fit
 from netsim.deploy.followers import FollowerMaker
 from netsim.deploy.nodes import baseline_of, describe_node, schedule_for
 from netsim.deploy.sensing import imperfect_sensing, reveals_history
-from netsim.deploy.tree_load import TreeLoad
+from netsim.deploy.star_plans import plan_star
+from netsim.deploy.tree_load import RESIDUAL_LOSS, TreeLoad
 from netsim.deploy.tree_plans import cells_of, plan_tree
 from netsim.engines.event.engine import Deployment
 from netsim.frames import Port, Program, TreePort, payload_bytes
@@ -33,7 +34,10 @@ _FALSE_ALARMS = 1e-6
 _CONTENTION_FAILURES = 0.02
 """Of all the tries of one pass."""
 _NO_ROOM = "The sampling period leaves its tree no time to repair itself; raise sensing.period_s."
+_NO_ACKS = "Its links lose nothing, so its frames are not acknowledged, and its tree cannot repair itself."
 _CALM_TURNS = 4
+_ALWAYS_WAITED_FOR = 1 << 60
+"""The patience of a gateway, which listens all the time anyway."""
 _BEACON_WINDOW_SHARE = 0.35
 """Beacons are few and repeated, so under CSMA they need less time than a round in which all speak."""
 
@@ -99,40 +103,60 @@ def deploy_at_sinks(world: World, fit: Fit, make_follower: FollowerMaker) -> Dep
             sink_on(address, port, rebooted) if address in holders else None,
         )
 
-    notes = [] if timing.repairing or scenario.sink.repair is False or not world.faults else [_NO_ROOM]
-    return Deployment(
-        timing.schedule, boot, tree.sinks.tolist() if scenario.sink.mains_powered else (), notes
+    could_repair = world.faults and scenario.sink.repair is not False and not world.links.gateways
+    notes = [_NO_ROOM] if could_repair and not timing.repairing else []
+    notes += [] if timing.schedule.traffic.acknowledged else [_NO_ACKS]
+    return Deployment(timing.schedule, boot, world.sinks.tolist() if world.sinks_on_mains else (), notes)
+
+
+def _keeps_receiver_on(world: World, schedule: Schedule) -> bool:
+    """Whether a node pays for all the time in which it waits for a frame, as under CSMA."""
+    return schedule.contended and not schedule.listens_for_free and not world.links.gateways
+
+
+def _needs_acks(load: TreeLoad) -> bool:
+    """Under LoRa an acknowledgement takes half as long as a reading, and soon spends a parent's duty
+    cycle."""
+    world, scenario = load.world, load.world.scenario
+    must_repair = scenario.sink.repair is not False and (
+        world.faults or scenario.sink.repair or scenario.sink.standby
     )
-
-
-def _listens_for_free(schedule: Schedule) -> bool:
-    return not schedule.contended and schedule.slots is None
+    is_lossy = (
+        scenario.network.bursts or load.failures.max() > RESIDUAL_LOSS or world.clock.guard_s is not None
+    )
+    return bool(not scenario.network.is_lora or world.links.gateways or must_repair or is_lossy)
 
 
 def _timing(load: TreeLoad) -> _Timing:
     world, network = load.world, load.world.scenario.network
-    traffic = Traffic(payload_bytes(0, 64, BEACON_LABELS), unicast=True, beacons=True)
+    traffic = Traffic(
+        payload_bytes(0, 64, BEACON_LABELS), unicast=True, acknowledged=_needs_acks(load), beacons=True
+    )
     schedule = schedule_for(replace(world, window_share=_BEACON_WINDOW_SHARE), traffic)
     slack_us = microseconds(network.delay_s) + microseconds(network.jitter_s)
-    planned = None if _listens_for_free(schedule) else plan_tree(load, schedule, slack_us, world.period_us)
+    if world.links.gateways:
+        schedule, plan = plan_star(load, schedule, slack_us)
+        return _Timing(schedule, [plan] * world.nodes, Window(0, 0), [], [_ALWAYS_WAITED_FOR] * world.nodes)
+    planned = None if schedule.listens_for_free else plan_tree(load, schedule, slack_us, world.period_us)
     if planned:
         plans, end_us, tries, passes = planned
         if schedule.slots is not None:
             schedule = replace(schedule, cells=cells_of(plans, schedule.slot_us), cycles_from_us=end_us)
     else:
         by_depth = eager_plans(load, schedule)
-        groups = load.groups if _listens_for_free(schedule) else [[]] * world.nodes
+        groups = load.groups if schedule.listens_for_free and not schedule.contended else [[]] * world.nodes
         plans = [
             replace(by_depth[depth], groups=own) for depth, own in zip(world.tree.depths, groups, strict=True)
         ]
+        plans = plans if schedule.turns is None else in_turns(load, plans)
         end_us, tries, passes = by_depth[0].send_up[0].until_us, network.tries, 1
     beacons, spare = Window(end_us, end_us + schedule.round_us), world.tree.height + 1
-    levels = schedule.contended and level_plans(
+    levels = _keeps_receiver_on(world, schedule) and level_plans(
         load, schedule, beacons.until_us, world.tree.height + spare, slack_us
     )
     repairing = levels or eager_plans(load, schedule, beacons.until_us, spare)
     # What is left of the period must hold at least the least that a repair exchange can take.
-    has_room = beacons.until_us + 4 * spare * schedule.attempt_us < world.period_us
+    has_room = traffic.acknowledged and beacons.until_us + 4 * spare * schedule.attempt_us < world.period_us
     return _Timing(
         schedule, plans, beacons, repairing if has_room else [], _patience(load, schedule, tries, passes)
     )
@@ -154,11 +178,13 @@ def _patience(load: TreeLoad, schedule: Schedule, tries: int, passes: int) -> li
 def _timetable(world: World, fit: Fit, timing: _Timing, returned: int) -> Timetable:
     settings, roll_call = fit.settings, reveals_history(world)
     # Under CSMA, an empty frame costs less than the parent's wait for one that does not come.
-    may_rest = not timing.schedule.contended and (settings.send_threshold or imperfect_sensing(world))
+    may_rest = not _keeps_receiver_on(world, timing.schedule) and (
+        settings.send_threshold or imperfect_sensing(world)
+    )
     return Timetable(
         timing.beacons,
         timing.repairing,
-        _listens_for_free(timing.schedule),
+        timing.schedule.listens_for_free,
         microseconds(world.scenario.network.jitter_s),
         world.scenario.network.value_bits,
         settings.batch,

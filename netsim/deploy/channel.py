@@ -15,7 +15,6 @@ from netsim.frames import Port, payload_bytes
 from netsim.keyed import Concern, stream, uniforms
 from netsim.network.costs.ledger import Ledger
 from netsim.network.mac.registry import MACS
-from netsim.network.phy import OVERHEAD_BYTES
 from netsim.network.schedule import Traffic
 from netsim.world.world import World
 from predictors.arrays import Bools, Floats, Ints
@@ -31,7 +30,10 @@ def loses_frames(world: World) -> bool:
 
 
 def _can_collide(world: World) -> bool:
-    return MACS[world.scenario.network.mac].contends or world.scenario.clock.guard_s is not None
+    if world.links.gateways:  # no broadcast is ever made
+        return False
+    contends = MACS[world.scenario.network.mac].contends and schedule_for(world).contended
+    return contends or world.clock.guard_s is not None
 
 
 class LinkChannel:
@@ -59,7 +61,7 @@ class LinkChannel:
 
     def arrived(self, step: int, round: int) -> Bools:
         links, time_us = self._links, step * self._period_us + round * self._round_us
-        frame_bytes = OVERHEAD_BYTES + payload_bytes(1, self.value_bits)
+        frame_bytes = links.phy.overhead_bytes + payload_bytes(1, self.value_bits)
         phase, own_round = (self._phases[round], 0) if len(self._phases) > 1 else (self._phases[0], round)
         arrived = links.arrivals(
             links.round_key(step, phase, own_round), self._incoming, frame_bytes, time_us
@@ -93,6 +95,7 @@ def _contention_losses(world: World) -> Floats:
     schedule = schedule_for(
         world, Traffic(payload_bytes(1, world.scenario.network.value_bits), in_rounds=True)
     )
+    schedule = replace(schedule, duty_share=1)
     rounds = int(np.clip(_PILOT_FRAMES // world.nodes, _FEWEST_PILOT_ROUNDS, _PILOT_ROUNDS))
     trial = replace(world, period_us=2 * rounds * schedule.round_us)
     deployment = Deployment(

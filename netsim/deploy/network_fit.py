@@ -78,7 +78,7 @@ def fit_in_network(world: World, settings: GPVAR, plan: TrackerPlan) -> NetworkF
     unhurried = replace(
         world, period_us=4 * (rounds * schedule.round_us + answer_by_us[-1] + schedule.give_up_us)
     )
-    network = Network(unhurried, Deployment(schedule, boot), first_step=0)
+    network = Network(unhurried, Deployment(replace(schedule, duty_share=1), boot), first_step=0)
     for step in range(TRAINING_STEPS):
         network.run_step(step, np.full(world.nodes, np.nan))
     ledger = Ledger(np.zeros(world.nodes))
@@ -96,6 +96,8 @@ def fit_in_network(world: World, settings: GPVAR, plan: TrackerPlan) -> NetworkF
     rms_errors = np.nan_to_num([agent.rms_errors for agent in agents], nan=world.full_scale)
     # The solution follows the sum within one step, so its end already includes the sum's.
     duration_us = sum(end_us for phase, end_us in ledger.ends_us.items() if phase != "sum")
+    # The nodes spread their frames out as far as a duty cycle demands.
+    duration_us = max(duration_us, ledger.total().transmit_us.max() / schedule.duty_share)
     return NetworkFit(_learned_model(world, settings, agents), tracker, rms_errors, ledger, duration_us)
 
 

@@ -21,7 +21,7 @@ def schedule_for(world: World, traffic: Traffic | None = None, user_deadline: bo
         traffic or Traffic(payload_bytes(1, network.value_bits)),
         window_share=world.window_share,
     )
-    schedule = MACS[network.mac].plan(world.links, traffic, guard_us(world.scenario.clock))
+    schedule = MACS[network.mac].plan(world.links, traffic, guard_us(world.clock))
     if network.round_s and user_deadline:
         round_us = microseconds(network.round_s)
         by_phase = {phase: replace(own, round_us=round_us) for phase, own in schedule.by_phase.items()}

@@ -23,7 +23,7 @@ from netsim.engines.array.engine import simulate_arrays
 from netsim.engines.event.engine import simulate_events
 from netsim.engines.offline import simulate_offline
 from netsim.network.costs.ledger import Ledger
-from netsim.network.trace import Trace
+from netsim.network.observer import Observer
 from netsim.scoring.recorder import Recorder
 from netsim.world.world import World
 from predictors import InputError
@@ -43,7 +43,7 @@ class Placed:
     notes: Sequence[str] = ()
 
 
-def _in_network(world: World, fit: Fit, first_step: int, trace: Trace | None) -> Placed:
+def _in_network(world: World, fit: Fit, first_step: int, trace: Observer | None) -> Placed:
     if fit.settings.agent:
         return Placed(
             partial(simulate_events, world, deploy_own_agent(world, fit.settings), first_step, trace=trace)
@@ -81,20 +81,20 @@ def _in_network(world: World, fit: Fit, first_step: int, trace: Trace | None) ->
     )
 
 
-def _at_sinks(world: World, fit: Fit, first_step: int, trace: Trace | None) -> Placed:
-    deployment = deploy_at_sinks(world, fit, follower_maker(world, fit, first_step))
-    simulate = partial(simulate_events, world, deployment, first_step, trace=trace)
+def _at_sinks(world: World, fit: Fit, first_step: int, trace: Observer | None) -> Placed:
+    deployment = deploy_at_sinks(world.along_the_tree, fit, follower_maker(world, fit, first_step))
+    simulate = partial(simulate_events, world.along_the_tree, deployment, first_step, trace=trace)
     return Placed(simulate, mains_powered=deployment.mains_powered, notes=deployment.notes)
 
 
-def _offline(world: World, fit: Fit, first_step: int, trace: Trace | None) -> Placed:
+def _offline(world: World, fit: Fit, first_step: int, trace: Observer | None) -> Placed:
     follower = follower_maker(world, fit, first_step)(True)
     return Placed(
         partial(simulate_offline, world, follower, fit.model.baseline_, reveals_history(world), first_step)
     )
 
 
-PLACEMENTS: dict[str, Callable[[World, Fit, int, Trace | None], Placed]] = {
+PLACEMENTS: dict[str, Callable[[World, Fit, int, Observer | None], Placed]] = {
     "network": _in_network,
     "sink": _at_sinks,
     "offline": _offline,

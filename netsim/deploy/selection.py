@@ -130,7 +130,7 @@ def _trackers(world: World, settings: MethodSettings, storable: bool) -> tuple[s
     in_network = settings.placement == "network"
     if settings.tracker:
         return (settings.tracker,)
-    if not needs_tracker(world, settings):
+    if not needs_tracker(world, settings) or (in_network and world.links.gateways):
         return ("hold" if in_network else "exact",)
     if reveals_history(world):
         # The truth then replaces every estimate, so no tracker can diverge or change a forecast.

@@ -61,4 +61,6 @@ def setup_cost(world: World, fit: Fit, records: Records[Any] | None, shipped: On
 
 
 def _move(world: World, loads: Floats, upward: bool) -> OneOff:
-    return OneOff(*transfer(world.links, world.tree, loads, upward, world.amplifier_j_per_byte))
+    return OneOff(
+        *transfer(world.along_the_tree.links, world.tree, loads, upward, world.amplifier_j_per_byte)
+    )

@@ -99,5 +99,9 @@ class TreeLoad:
     def _radio_us(self, group: tuple[int, ...]) -> int:
         """The time for which all the radios involved are on."""
         records, bits = int(self.served[list(group)].sum()), self.world.scenario.network.value_bits
-        size = phy.OVERHEAD_BYTES + payload_bytes(records * self.values_down, bits, labels=records)
-        return (1 + len(group)) * (size + phy.ACK_BYTES * (len(group) == 1)) * phy.BYTE_US
+        radio = self.world.links.phy
+        size = radio.overhead_bytes + payload_bytes(records * self.values_down, bits, labels=records)
+        return int(
+            (1 + len(group))
+            * (radio.airtime_us(size) + radio.airtime_us(radio.ack_bytes) * (len(group) == 1))
+        )

@@ -12,7 +12,6 @@ from netsim.deploy.fitting import Fit, fit_method, half_widths_for
 from netsim.deploy.nodes import schedule_for
 from netsim.deploy.placements import PLACEMENTS, Placed
 from netsim.deploy.validation import Trial
-from netsim.network.mac.registry import MACS
 from netsim.scoring.recorder import Recorder
 from netsim.world.world import World
 from predictors import FitError
@@ -30,7 +29,7 @@ def with_best_window(world: World, fit: Fit, search: bool = True) -> Fit:
     Without `search`, that one is taken.
     """
     network, settings = world.scenario.network, fit.settings
-    is_open = MACS[network.mac].contends and network.send_jitter_s is None and not network.round_s
+    is_open = network.mac == "csma" and network.send_jitter_s is None and not network.round_s
     if not is_open or settings.placement != "network" or fit.selection is None:
         return fit
     if not (settings.kind.shifts or settings.kind.own_tracker or fit.tracker):

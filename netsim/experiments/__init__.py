@@ -42,6 +42,7 @@ EXPERIMENTS = {
         "radio_saving", "send-on-delta, dual prediction, batches and narrow values", PUBLIC_DATA
     ),
     "macs": Experiment("macs", "the network and the sink, each at its best, under each MAC", ("molene",)),
+    "stacks": Experiment("stacks", "the three sides on TSCH, LoRa and the other stacks, at three periods"),
     "adaptation": Experiment("adaptation", "online against frozen coefficients"),
     "faults": Experiment("faults", "dead nodes, a partition and the loss of the sink", ("molene",)),
     "complexity": Experiment("complexity", "counted costs against nodes, edges and hops"),

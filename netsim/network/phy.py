@@ -1,6 +1,8 @@
 """IEEE 802.15.4 at 2.4 GHz: sizes, times and the error curve. Times are whole microseconds throughout."""
 
+from dataclasses import dataclass
 from math import comb
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -42,12 +44,13 @@ def gap_us(frame_bytes: int) -> int:
     return 192 if frame_bytes - _PHY_HEADER_BYTES <= 18 else 640
 
 
-def frame_sizes(payload_bytes: int) -> list[int]:
+def frame_sizes(payload_bytes: int, overhead_bytes: int = OVERHEAD_BYTES) -> list[int]:
     """Bytes on air of each frame that a payload takes. Fragments carry one more byte, their number."""
     if payload_bytes <= MAX_PAYLOAD_BYTES:
-        return [OVERHEAD_BYTES + payload_bytes]
+        return [overhead_bytes + payload_bytes]
     full, rest = divmod(payload_bytes, MAX_PAYLOAD_BYTES - _FRAGMENT_HEADER_BYTES)
-    return [FULL_FRAME_BYTES] * full + [OVERHEAD_BYTES + _FRAGMENT_HEADER_BYTES + rest] * (rest > 0)
+    last = [overhead_bytes + _FRAGMENT_HEADER_BYTES + rest] * (rest > 0)
+    return [overhead_bytes + MAX_PAYLOAD_BYTES] * full + last
 
 
 def bit_error_rate(sinr: Floats) -> Floats:
@@ -63,3 +66,48 @@ def log_bit_success(sinr: float) -> float:
     for place in range(len(_ORDERS)):
         rate += _TERMS[place] * np.exp(20 * sinr * (1 / _ORDERS[place] - 1))
     return float(np.log1p(-min(max(rate, 0.0), 0.5)))
+
+
+@dataclass(frozen=True, eq=False)
+class Phy:
+    """What differs between radios, for the code that serves them all. This one is IEEE 802.15.4."""
+
+    overhead_bytes: int = OVERHEAD_BYTES
+    ack_bytes: int = ACK_BYTES
+    duty_share: float = 1.0
+    """Of any hour, the most in which a node may send."""
+
+    @property
+    def full_frame_bytes(self) -> int:
+        return self.overhead_bytes + MAX_PAYLOAD_BYTES
+
+    @property
+    def ack_wait_us(self) -> Any:
+        """From the end of a frame until its sender gives up on the acknowledgement."""
+        return self.airtime_us(self.ack_bytes) + ACK_WAIT_US - ACK_BYTES * BYTE_US
+
+    @property
+    def detection_us(self) -> int:
+        """How long after a frame is due a receiver can tell that none has come."""
+        return 0
+
+    @property
+    def detection_snr(self) -> float:
+        return DETECTION_SNR
+
+    def airtime_us(self, frame_bytes: Any) -> Any:
+        """Of one size, or of an array of them."""
+        return frame_bytes * BYTE_US
+
+    def delivery(self, snr: Floats, frame_bytes: int) -> Floats:
+        """The share of lone frames that arrive."""
+        return (1 - bit_error_rate(snr)) ** (8 * frame_bytes)
+
+    def log_survival(self, snr: float, interference: float, overlap_us: int) -> float:
+        """The log of the chance that a frame survives some interference, given that it survives the noise."""
+        return overlap_us * 8 / BYTE_US * (log_bit_success(snr / (1 + interference)) - log_bit_success(snr))
+
+
+IEEE = Phy()
+TSCH = Phy(ack_bytes=15)
+"""Its acknowledgements carry a time correction."""

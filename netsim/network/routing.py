@@ -10,7 +10,6 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from netsim.network.channel.links import Links
-from netsim.network.phy import ACK_BYTES, FULL_FRAME_BYTES
 from predictors import InputError
 from predictors.arrays import Floats, Ints
 
@@ -87,7 +86,9 @@ def _usable(links: Links) -> sparse.csr_array:
     costs = links.pattern.copy()
     costs.data[:] = 1
     if links.reach:
-        round_trip = links.quality(FULL_FRAME_BYTES) * links.quality(ACK_BYTES)[links.reverse]
+        round_trip = (
+            links.quality(links.phy.full_frame_bytes) * links.quality(links.phy.ack_bytes)[links.reverse]
+        )
         round_trip = np.minimum(round_trip, round_trip[links.reverse])
         costs.data = (round_trip >= _WORST_ROUND_TRIP) / np.maximum(round_trip, _WORST_ROUND_TRIP)
         costs.eliminate_zeros()

@@ -13,6 +13,8 @@ class Traffic:
     broadcast_bytes: int
     """The payload of its largest broadcast."""
     unicast: bool = False
+    acknowledged: bool = True
+    """TDMA: whether unicasts are."""
     beacons: bool = False
     """Whether broadcasts are meant for every node in range, rather than for the model's neighbours."""
     larger_bytes: Mapping[str, int] = field(default_factory=dict)
@@ -41,12 +43,20 @@ class Schedule:
     """CSMA: a broadcast is handed over at a random moment in it."""
     contended: bool = False
     """Whether a node's frames wait for those of its neighbours."""
+    listens_for_free: bool = False
+    """Whether the radio costs the same whether or not its agent listens."""
+    duty_share: float = 1.0
+    """Of any hour, the most in which a node may send."""
+    turns: Ints | None = None
+    """TSCH: how many shared cells each node lets pass before it broadcasts."""
     slots: Ints | None = None
     """TDMA: each node's slot."""
     slot_us: int = 0
     cycle_us: int = 0
     slot_wait_us: int = 0
-    """TDMA: how long a receiver listens in a slot before a frame starts, or before it gives up."""
+    """TDMA: how long a receiver listens in a slot before it gives up."""
+    lead_us: int = 0
+    """TDMA: how long it has listened when a frame starts."""
     ack_after_us: int = 0
     """TDMA: from the start of a frame to the start of its acknowledgement."""
     cells: Sequence[Sequence[int]] = ()

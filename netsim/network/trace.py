@@ -10,10 +10,10 @@ from contextlib import contextmanager
 from typing import Any, TextIO
 
 from netsim.network.channel.packet import Packet
-from netsim.network.phy import ACK_BYTES
+from netsim.network.observer import Observer, Setting
 
 
-class Trace:
+class Trace(Observer):
     """Writes the events of a run's methods, one method after another, to an open file."""
 
     def __init__(self, file: TextIO) -> None:
@@ -29,7 +29,8 @@ class Trace:
         self._file.write(self._separator + json.dumps({"pid": self._process, **event}, separators=(",", ":")))
         self._separator = ",\n"
 
-    def begin(self, method: str, node_ids: Sequence[str], origin_us: int) -> None:
+    def begin(self, setting: Setting) -> None:
+        method, node_ids, origin_us, *_ = setting
         self._process += 1
         self._origin_us, self._names = origin_us, node_ids
         self._free_from_us = [[origin_us] for _ in node_ids]
@@ -71,14 +72,14 @@ class Trace:
             step=frame.step,
             round=frame.round,
             bytes=packet.size,
-            ack=packet.size == ACK_BYTES,
+            ack=packet.answers is not None,
             to=None if to is None else self._names[to],
         )
 
     def outcome(self, node: int, packet: Packet, end_us: int, outcome: str) -> None:
         frame = packet.frame
         args: dict[str, Any] = {"bytes": packet.size}
-        if packet.size != ACK_BYTES:
+        if packet.answers is None:
             args["sender"] = self._names[frame.sender]
         if outcome == "receptions":
             self._span(

@@ -24,6 +24,7 @@ from netsim.scoring.summary import Answer, Side
 from netsim.study.automatic import season_note
 from netsim.sweeps.budget import Limit, cost_in_words, shortfall
 from netsim.wording import counted, in_unit, listed
+from netsim.world.stacks import stack_name
 from netsim.world.world import World
 from predictors import InputError
 
@@ -37,7 +38,7 @@ _ADVICE: dict[Side, str] = {
 def make_plan(world: World, trials: Trials, limits: Sequence[Limit]) -> PlanSummary:
     common: dict[str, Any] = {
         "budget": [str(limit) for limit in limits],
-        "mac": world.scenario.network.mac,
+        "mac": stack_name(world.scenario.network),
         "unit": world.dataset.unit,
         "source": Path(world.scenario.data.source_name).name,
         "notes": list(world.notes),
@@ -96,7 +97,7 @@ def _nothing_fits(world: World, found: Search, limits: Sequence[Limit]) -> dict[
         else "Nothing fits the sampling period.",
         "reasons": [
             *reasons,
-            *_sides_left_out(found, ()),
+            *_sides_left_out(world, found, ()),
             "Relax the budget, or change the battery, the radio (energy.profile) or sensing.period_s.",
         ],
     }
@@ -117,13 +118,13 @@ def _advised(
         f"Its typical error on the test steps is {in_unit(tested.rmse, unit)}{against}.",
         *_surprises(answer, tested, limits),
         *consequences(world, sound),
-        *_sides_left_out(found, ()),
+        *_sides_left_out(world, found, ()),
         *assumed_sentence(assumed),
     ]
     reasons = [
         _grounds(found, choice, limits),
         f"It has {_costs(tested, limits, 'active_energy_j', 'lifetime_days', 'latency_s')}.",
-        *(line for line in _sides_left_out(found, limits) if line not in headline),
+        *(line for line in _sides_left_out(world, found, limits) if line not in headline),
         *(
             reason
             for own in named.keys() - sound.keys()
@@ -174,15 +175,18 @@ def _costs(one: Tried, limits: Sequence[Limit], *more: str) -> str:
     return listed([cost_in_words(metric, one.cost(metric)) for metric in metrics])
 
 
-def _sides_left_out(found: Search, limits: Sequence[Limit]) -> Iterator[str]:
+def _sides_left_out(world: World, found: Search, limits: Sequence[Limit]) -> Iterator[str]:
     for side in SIDES:
         own = on_side(found.finalists, side)
-        if not own:
+        if side == "network" and world.links.gateways:
+            yield "LoRaWAN nodes cannot hear each other, so they cannot forecast in the network."
+        elif not own:
             yield f"No setting {WHERE[side]} could be fitted; the notes say why."
         elif all(one.overruns for one in own):
+            other_mac = 'network.mac = "tdma", or ' * (world.scenario.network.mac in ("csma", "tsch"))
             yield (
                 f"No setting {WHERE[side]} finishes its steps in time; "
-                'try network.mac = "tdma", or a longer sensing.period_s.'
+                f"try {other_mac}a longer sensing.period_s."
             )
         elif limits and side not in found.chosen:
             yield f"None of the settings tried {WHERE[side]} meets the budget."

@@ -90,10 +90,16 @@ class Setting:
     def table(self, base: Scenario) -> Table:
         """The scenario that runs it, with only the keys that matter."""
         table = base.model_dump(mode="json", exclude_defaults=True, exclude={"methods"})
-        # Written out even at its default, since a plan's default is not a run's.
-        for key, value in ({"network.mac": base.network.mac} | self.changes).items():
+        # These are written out even at their defaults, which depend on the command and on the radio.
+        given: Table = {"network.mac": base.network.mac}
+        if base.network.is_lora and base.network.path_loss:
+            given["network.path_loss"] = base.network.path_loss.model_dump()
+        for key, value in (given | self.changes).items():
             section, name = key.split(".")
-            table.setdefault(section, {})[name] = value
+            if value is None:
+                table.get(section, {}).pop(name, None)
+            else:
+                table.setdefault(section, {})[name] = value
         return table | {"methods": {METHOD_NAMES[self.side]: self.method}}
 
     def scenario(self, base: Scenario) -> Scenario:
@@ -127,7 +133,7 @@ def shared_season(world: World, given: Scenario) -> Table:
 def models(world: World, season: Table) -> Iterator[Setting]:
     is_lossy = world.links.shared_delivery < 1 or world.links.reach is not None
     for side, tables in _MODELS.items():
-        for name, table in tables.items():
+        for name, table in () if side == "network" and world.links.gateways else tables.items():
             place = {"placement": "sink" if side == "sink" else "network"}
             setting = Setting(side, name, table | place | (season if table["model"] != "persistence" else {}))
             yield setting.ready_for_loss() if is_lossy else setting

@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 from netsim.answer.choice import NEVER_A_TIE, SIDES, cheapest, tied_with_best
 from netsim.planning.options import Setting, Table, models, on_the_other_side, savings
+from netsim.planning.stacks import other_stacks
 from netsim.planning.trials import Trials, Tried
 from netsim.scoring.summary import Side
 from netsim.study.duration import fit_s, step_s
 from netsim.sweeps.budget import Limit, shortfall
 from netsim.sweeps.records import Scope
 from netsim.wording import duration, percent
+from netsim.world.stacks import STACKS
 from netsim.world.world import World
 from scenarios.method_settings import MethodSettings
 
@@ -32,10 +34,14 @@ class Change(NamedTuple):
     words: str
     sides: tuple[Side, ...]
     """Those that it can affect."""
+    keys: Table | None = None
+    """The scenario's keys that make it, where it takes several."""
 
     def applied_to(self, setting: Setting) -> Setting:
         if setting.side not in self.sides:
             return setting
+        if self.keys:
+            return replace(setting, changes=setting.changes | self.keys)
         if "." not in self.key:
             return replace(setting, method=setting.method | {self.key: self.value})
         setting = replace(setting, changes=setting.changes | {self.key: self.value})
@@ -121,7 +127,7 @@ def search(world: World, trials: Trials, season: Table, limits: Sequence[Limit])
     names = {(one.setting.side, one.setting.name) for one in screened}
     leaders = [
         pick
-        for side in SIDES[1:]
+        for side in SIDES[1:] * (not world.links.gateways)
         if (own := on_side(screened, side))
         for pick in (min(own, key=_error), choose(own, limits))
         if pick
@@ -139,14 +145,15 @@ def search(world: World, trials: Trials, season: Table, limits: Sequence[Limit])
     chosen |= {choice.setting.side: choice} if choice else {}
 
     rivals = [one.setting for one in finalists if limits or _could_tie(one, finalists)]
-    changes = list(_changes(world))
-    others = run(
-        "trying other conditions", [change.applied_to(one) for change in changes for one in rivals], False
-    )
-    what_ifs = [
-        (change, choose(_alive(others[place * len(rivals) :][: len(rivals)]), limits))
-        for place, change in enumerate(changes)
+    changed = [
+        (
+            change,
+            [change.applied_to(one) for one in rivals if change.value != "lorawan" or one.side != "network"],
+        )
+        for change in _changes(world)
     ]
+    others = iter(run("trying other conditions", [one for _, own in changed for one in own], False))
+    what_ifs = [(change, choose(_alive([next(others) for _ in own]), limits)) for change, own in changed]
     tests = trials.run(
         "scoring the test steps", [(one.setting, Scope(steps="test")) for one in chosen.values()]
     )
@@ -163,7 +170,7 @@ def plan_s(world: World) -> float:
     """Roughly, on one core."""
     methods = [MethodSettings.model_validate(one.method) for one in models(world, {})]
     validation = world.test_start - world.train
-    steps = 3 * min(validation, _SCREENED_STEPS) + 5 * min(validation, _FINAL_STEPS)
+    steps = 3 * min(validation, _SCREENED_STEPS) + 7 * min(validation, _FINAL_STEPS)
     steps += (len(world.readings) - world.test_start) // 6
     return sum(steps * step_s(world, method) + fit_s(world, method) for method in methods)
 
@@ -214,8 +221,13 @@ def _changes(world: World) -> Iterator[Change]:
     for loss in _LOSSES:
         if loss != scenario.network.loss:
             yield Change("network.loss", loss, f"{percent(loss)} of frames lost", ("network", "sink"))
-    mains = not scenario.sink.mains_powered
-    yield Change(
-        "sink.mains_powered", mains, f"the sink on {'mains power' if mains else 'a battery'}", ("sink",)
-    )
+    if not world.links.gateways:
+        mains = not scenario.sink.mains_powered
+        yield Change(
+            "sink.mains_powered", mains, f"the sink on {'mains power' if mains else 'a battery'}", ("sink",)
+        )
     yield Change("return_forecasts", False, "forecasts needed only at the sink", ("sink",))
+    for name, keys in other_stacks(world):
+        # Nodes that are alone use no MAC, but they do sleep at their own radio's current.
+        sides = SIDES if STACKS[name].is_lora != scenario.network.is_lora else SIDES[1:]
+        yield Change("stack", name, STACKS[name].words, sides, keys)

@@ -109,6 +109,7 @@ def costs(world: World, ledger: Ledger, recorder: Recorder, lives_days: Floats) 
             total.waking_us,
         )
     ]
+    on_us = total.awake_us - total.waking_us
     fates = (total.receptions, total.lost, total.collided, total.asleep, total.dead, total.unsent)
     return {
         "per_step": Costs(
@@ -128,6 +129,7 @@ def costs(world: World, ledger: Ledger, recorder: Recorder, lives_days: Floats) 
             **{name: counts.sum() / steps for name, counts in zip(Fates.model_fields, fates, strict=True)}
         ),
         "radio_time": RadioTime(**dict(zip(RadioTime.model_fields, seconds, strict=True))),
+        "duty_cycle": float(np.mean(np.minimum(on_us / np.maximum(ledger.alive_us, 1), 1))),
         "lifetime": Lifetime(
             first_death_days=_finite(lives_days.min()),
             half_dead_days=_finite(np.sort(lives_days)[(world.nodes - 1) // 2]),

@@ -105,6 +105,8 @@ class MethodSummary(Record):
     phases: dict[str, Costs] = Field(default_factory=dict)
     fates: Fates | None = None
     radio_time: RadioTime | None = None
+    duty_cycle: float | None = None
+    """Share of the time in which the average node's radio sends, receives or listens."""
     lifetime: Lifetime | None = None
     overruns: int = 0
     """Steps whose work did not fit the sampling period."""

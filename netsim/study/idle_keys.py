@@ -11,6 +11,7 @@ from netsim.deploy.fitting import Fit
 from netsim.deploy.selection import needs_tracker
 from netsim.deploy.sensing import imperfect_sensing
 from netsim.network.costs.ledger import Ledger
+from netsim.network.mac.registry import MACS
 from netsim.world.world import World
 from predictors.gaps import has_gaps
 from predictors.trackers.registry import CENTRAL_TRACKERS, SILENT_TRACKERS, TRACKERS
@@ -81,7 +82,7 @@ def _method_reasons(world: World, settings: MethodSettings, tracker: str, tracks
         yield ["loss_aware"], "beyond the choice of orders, as a fit in the network meets the real losses"
     if not in_network:
         yield ["basis"], "no values are exchanged, and every basis gives the same model"
-    if in_network and settings.kind.shifts and not any(map(_has_hops, settings.grid().get("hops", [1]))):
+    if in_network and settings.kind.shifts and not settings.has_hops:
         yield (
             ("basis", "loss_aware", "send_threshold", "patience", "per_edge", "sources"),
             "with no hops, no values are exchanged",
@@ -90,10 +91,6 @@ def _method_reasons(world: World, settings: MethodSettings, tracker: str, tracks
         yield ["multistep"], "the horizon is one step"
     if all(settings.grid().get("ma", [0])):
         yield ["stable"], "a fit with MA terms is always held stable"
-
-
-def _has_hops(hops: int | tuple[int, ...]) -> bool:
-    return any(hops) if isinstance(hops, tuple) else hops > 0
 
 
 def _scenario_reasons(world: World, runs: list[tuple[Fit, Ledger]]) -> Reasons:
@@ -122,6 +119,13 @@ def _scenario_reasons(world: World, runs: list[tuple[Fit, Ledger]]) -> Reasons:
             yield ("network.retries", "network.resends"), "no method sends unicasts"
     if "network" not in placements:
         yield ["network.round_s"], "beyond the beacons of a tree under repair, as no method runs rounds"
+    if world.links.gateways:
+        unused = "sink.mains_powered", "sink.repair", "network.retries", "network.resends"
+        yield unused, "gateways have mains power, and LoRaWAN has no tree and no acknowledgements here"
+    if MACS[scenario.network.mac].sets_own_time:
+        yield ["clock"], f'mac = "{scenario.network.mac}" has guard times of its own'
+    if scenario.network.is_lora:
+        yield ["clock.sync_s"], "LoRa nodes send no keep-alives"
     if not scenario.clock.drift_ppm:
         yield ["clock.sync_s"], "the clocks do not drift; see clock.drift_ppm"
     if world.dataset.adjacency is not None and not scenario.graph.min_delivery:

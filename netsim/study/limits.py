@@ -61,6 +61,11 @@ def _check_engine(scenario: Scenario) -> None:
 
 
 def _check_method(scenario: Scenario, method: MethodSettings, nodes: int, gappy: bool) -> None:
+    if scenario.network.mac == "lorawan" and method.talks_to_neighbours:
+        raise InputError(
+            "LoRaWAN nodes cannot hear each other, so a method in the network cannot run. Give it "
+            'placement = "sink", or use network.radio = "lora" with network.mac = "tdma".'
+        )
     sensing = scenario.sensing
     imperfect = gappy or sensing.fraction < 1 or sensing.nodes or sensing.noise_std
     tracks = imperfect or scenario.faults or method.gate or method.placement == "sink"
@@ -75,6 +80,8 @@ def _beyond_the_array_engine(scenario: Scenario) -> Iterator[str]:
     network = scenario.network
     if MACS[network.mac].contends:
         yield f'network.mac = "{network.mac}"'
+    if network.is_lora:
+        yield "the LoRa radio"
     yield from (
         f"network.{key}"
         for key in ("delay_s", "jitter_s", "round_s", "links", "bursts", "path_loss")

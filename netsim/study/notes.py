@@ -11,7 +11,9 @@ from netsim.deploy.placements import Placed
 from netsim.deploy.selection import needs_tracker
 from netsim.deploy.window import window_note
 from netsim.network.costs.ledger import Ledger
+from netsim.network.lora import Lora
 from netsim.scoring.recorder import Recorder
+from netsim.wording import counted, listed
 from netsim.world.world import World
 from scenarios.method_settings import MethodSettings
 
@@ -23,10 +25,17 @@ def method_notes(
 ) -> Iterator[str]:
     scenario, settings = world.scenario, fit.settings
     shifts = not settings.agent and settings.kind.shifts and settings.placement == "network"
-    if ledger.overruns:
+    if ledger.over_duty:
+        yield (
+            f"In {ledger.over_duty} of {recorder.steps} steps the duty cycle of a node or a "
+            "gateway was spent, "
+            "and frames were held back; raise sensing.period_s or send less."
+        )
+    if ledger.overruns > ledger.over_duty:
         needs = f" (its rounds take {placed.busy_us / 1e6:.3g} s)" if placed.busy_us else ""
         yield (
-            f"In {ledger.overruns} of {recorder.steps} steps the work did not fit the sampling period of "
+            f"In {ledger.overruns - ledger.over_duty} of {recorder.steps} steps the work did not fit "
+            "the sampling period of "
             f"{world.period_us / 1e6:g} s{needs}, and the rest was abandoned; "
             "raise sensing.period_s or send less."
         )
@@ -34,6 +43,8 @@ def method_notes(
         needed_s = schedule_for(world, user_deadline=False).round_us / 1e6
         if scenario.network.round_s < needed_s:
             yield f"network.round_s is under the {needed_s:.3g} s that a round may need; frames can be late."
+    if ledger.rounds and scenario.network.is_lora:
+        yield _spreading_factors(world.along_the_tree if settings.placement == "sink" else world)
     if fit.window_share != 1:
         yield window_note(world, fit.window_share)
     if settings.batch > 1:
@@ -55,6 +66,16 @@ def method_notes(
         )
     if ALARM in ledger.rounds or REPAIR in ledger.rounds:
         yield "A node or a link fell silent, so the tree paid for repairing itself; see sink.repair."
+
+
+def _spreading_factors(world: World) -> str:
+    phy, gateways = world.links.phy, world.links.gateways
+    assert isinstance(phy, Lora)
+    if gateways is None:
+        return f"Its frames go at spreading factor {phy.factor}."
+    factors, counts = np.unique(np.delete(gateways.factors, gateways.nodes), return_counts=True)
+    shares = [f"{factor} on {counted(count, 'node')}" for factor, count in zip(factors, counts, strict=True)]
+    return f"The spreading factor is {listed(shares)}."
 
 
 def _runaway(fit: Fit, recorder: Recorder, shifts: bool) -> Iterator[str]:

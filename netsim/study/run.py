@@ -15,7 +15,7 @@ from netsim.deploy.sensing import imperfect_sensing
 from netsim.deploy.setup_cost import setup_cost, shipping
 from netsim.deploy.window import with_best_window
 from netsim.network.costs.ledger import Ledger, OneOff
-from netsim.network.trace import Trace
+from netsim.network.observer import Observer, Setting
 from netsim.scoring.figures import accuracy, costs, lifetimes_days, one_off_costs
 from netsim.scoring.recorder import Recorder
 from netsim.scoring.summary import GraphSize, MethodSummary, Setup, Summary, Timing
@@ -40,7 +40,7 @@ class Options:
 
     keep_forecasts: bool = False
     """Keep every forecast, not just an excerpt for the report."""
-    trace: Trace | None = None
+    trace: Observer | None = None
     on_progress: Callable[[str, int, int], None] = lambda method, done, total: None
     """Told a method's name and its steps done of a total; 0 done means that it is being fitted."""
     fits: MutableMapping[str, Fit] | None = None
@@ -128,9 +128,7 @@ def _compare(world: World, options: Options, tune_window: bool) -> Outcome:
         test_steps=len(world.readings) - world.test_start,
         period_s=world.period_us / 1e6,
         unit=world.dataset.unit,
-        sinks=[world.node_ids[sink] for sink in world.tree.sinks[:_NAMED_SINKS].tolist()]
-        if has_sinks
-        else [],
+        sinks=[world.node_ids[sink] for sink in world.sinks[:_NAMED_SINKS].tolist()] if has_sinks else [],
         notes=[*world.notes, *idle_scenario_keys(world, ((run.fit, run.ledger) for run in runs.values()))],
         methods=summaries,
         auto_seasons=list(world.auto_seasons),
@@ -188,7 +186,12 @@ def _run_method(
         setup = _setup(world, fit, placed, shipped()) if simulated else Setup()
         recorder = Recorder(world, half_widths_for(world, fit), *kept, options.replay and simulated)
     if options.trace and simulated:
-        options.trace.begin(name, world.node_ids, first_step * world.period_us)
+        network, origin_us = world.scenario.network, first_step * world.period_us
+        options.trace.begin(
+            Setting(
+                name, world.node_ids, origin_us, network.value_bits, world.full_scale, network.mac == "tsch"
+            )
+        )
     with watch.timing("simulate"):
         ledger = placed.simulate(recorder, lambda: options.on_progress(name, next(done), steps))
     lives_days = lifetimes_days(world, ledger, placed.mains_powered)

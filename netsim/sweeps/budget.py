@@ -24,6 +24,7 @@ _WORDS: dict[str, tuple[str, Callable[[float], str]]] = {
     "busiest_active_energy_j": ("an active {} a step at the busiest node", _joules),
     "lifetime_days": ("a lifetime of {}", lifetime),
     "half_dead_days": ("a median lifetime of {}", lifetime),
+    "duty_cycle": ("radios that are on {} of the time", percent),
     "latency_s": ("a latency of {}", duration),
     "busiest_state_bytes": ("{} of state at the busiest node", _bytes),
     "setup_energy_j": ("a set-up energy of {}", _joules),

@@ -155,7 +155,7 @@ def sweep_run(
             method["agent"] = [files[place], name]
     shared = [settings[key] for key in ("data", "graph", "horizon")]
     if scenario.graph.min_delivery:
-        shared += [scenario.seed, settings["network"]["links"], settings["network"].get("path_loss")]
+        shared += [scenario.seed, *map(settings["network"].get, ("links", "path_loss", "radio", "lora"))]
     decisive = [release, settings, *([scope.model_dump()] if scope else [])]
     return SweepRun(_digest(decisive), point, scenario, _digest(shared), scope)
 

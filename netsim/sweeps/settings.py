@@ -23,6 +23,7 @@ COSTS = {
     "busiest_active_energy_j": "busiest_node.active_energy_j",
     "lifetime_days": "lifetime.first_death_days",
     "half_dead_days": "lifetime.half_dead_days",
+    "duty_cycle": "duty_cycle",
     "latency_s": "per_step.latency_s",
     "rounds": "per_step.rounds",
     "frames": "per_step.frames",

@@ -2,14 +2,16 @@
 
 import warnings
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from netsim.network.channel.links import TYPICAL_FRAME_BYTES, Links, LinkStrengths
 from netsim.network.channel.path_loss import path_loss_strengths
-from netsim.network.phy import microseconds
+from netsim.network.phy import IEEE, Phy, microseconds
 from netsim.world.faults import find_nodes, resolve_fault
+from netsim.world.lora_links import mesh_links, star_links
 from netsim.world.sensors import sampler_count
 from netsim.world.world import World
 from predictors import GPVAR, Graph, InputError, StabilityWarning, as_graph, neighbour_graph
@@ -32,8 +34,7 @@ def build_world(scenario: Scenario, dataset: Dataset) -> World:
     train, test_start = split_steps(scenario, steps)
     notes = list(dataset.notes)
     layout = None if dataset.positions is None else Layout(dataset.positions, dataset.geographic)
-    reach = _reach(scenario, dataset, layout, notes)
-    links = Links(_graph(scenario, dataset, layout, reach), scenario.network, scenario.seed, reach, layout)
+    links = _links(scenario, dataset, layout, notes)
     period_s = scenario.sensing.period_s or dataset.period_s
     if period_s is None:
         notes.append("The readings have no clock, so a step is taken as an hour; see sensing.period_s.")
@@ -75,25 +76,29 @@ def split_steps(scenario: Scenario, steps: int) -> tuple[int, int]:
     return train_steps, in_sample
 
 
-def _reach(
-    scenario: Scenario, dataset: Dataset, layout: Layout | None, notes: list[str]
-) -> LinkStrengths | None:
-    network = scenario.network
+def _links(scenario: Scenario, dataset: Dataset, layout: Layout | None, notes: list[str]) -> Links:
+    network, graph_of, reach = scenario.network, partial(_graph, scenario, dataset, layout), None
     if network.links is not None:
         ratios = read_link_table(network.links, dataset.node_ids, notes)
         ratios.eliminate_zeros()
-        return LinkStrengths(ratios, physical=False)
-    if network.path_loss is None:
-        return None
-    if layout is None:
+        reach = LinkStrengths(ratios, physical=False)
+    if network.path_loss and layout is None:
         raise InputError("network.path_loss needs positions in metres; give --nodes, or use network.links.")
-    return path_loss_strengths(layout, network.path_loss, scenario.seed)
+    if network.mac == "lorawan":
+        return star_links(scenario, layout, dataset.node_ids, graph_of)
+    if network.is_lora:
+        return mesh_links(scenario, layout, reach, graph_of)
+    if network.path_loss and layout:
+        reach = path_loss_strengths(layout, network.path_loss, scenario.seed)
+    return Links(graph_of(reach, IEEE), network, scenario.seed, reach, layout)
 
 
-def _graph(scenario: Scenario, dataset: Dataset, layout: Layout | None, reach: LinkStrengths | None) -> Graph:
+def _graph(
+    scenario: Scenario, dataset: Dataset, layout: Layout | None, reach: LinkStrengths | None, phy: Phy
+) -> Graph:
     settings = scenario.graph
     if settings.min_delivery is not None and reach is not None:
-        delivery = reach.delivery(TYPICAL_FRAME_BYTES)
+        delivery = reach.delivery(TYPICAL_FRAME_BYTES, phy)
         good = sparse.csr_array(delivery.minimum(delivery.T) >= settings.min_delivery)
         return as_graph(good) if layout is None else layout.graph(*good.nonzero())
     if dataset.adjacency is not None:
@@ -110,7 +115,7 @@ def _graph(scenario: Scenario, dataset: Dataset, layout: Layout | None, reach: L
 
 def edges_without_radio(links: Links) -> Ints:
     """One link of each edge of the model that delivers next to nothing, one way or both."""
-    if links.reach is None:
+    if links.reach is None or links.gateways:
         return np.zeros(0, dtype=np.int64)
     quality = links.quality(TYPICAL_FRAME_BYTES)
     edges = links.of_edges[links.sources[links.of_edges] < links.targets[links.of_edges]]

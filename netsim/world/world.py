@@ -9,13 +9,16 @@ import numpy as np
 from netsim.keyed import Concern, generator
 from netsim.network.channel.links import Links
 from netsim.network.costs.energy import Profile, amplifier_j_per_byte, profile_for
+from netsim.network.mac.registry import MACS
 from netsim.network.routing import Tree, collection_tree, standbys_of
 from netsim.world.faults import Fault, find_nodes
+from netsim.world.lora_links import tree_links
 from predictors import Graph, InputError
 from predictors.arrays import Floats, Ints
 from predictors.baseline import node_means
 from predictors.graphs.geometry import Layout
 from scenarios.dataset import Dataset
+from scenarios.network_settings import ClockSettings
 from scenarios.schema import Scenario
 
 _WARM_UP_STEPS = 12
@@ -66,8 +69,33 @@ class World:
     @cached_property
     def tree(self) -> Tree:
         """The collection tree as it is deployed."""
+        if gateways := self.links.gateways:
+            return collection_tree(self.links, gateways.nodes[:1].tolist())
         chosen = find_nodes("sink.nodes", self.scenario.sink.nodes, self.node_ids)
-        return collection_tree(self.links, chosen.tolist())
+        return collection_tree(self.along_the_tree.links, chosen.tolist())
+
+    @cached_property
+    def along_the_tree(self) -> "World":
+        """The world of traffic that keeps to the tree, which under LoRa may go at a quicker rate."""
+        links = tree_links(self.links)
+        return self if links is self.links else replace(self, links=links)
+
+    @property
+    def sinks(self) -> Ints:
+        """The tree's roots, or the nodes with a gateway."""
+        return self.links.gateways.nodes if self.links.gateways else self.tree.sinks
+
+    @property
+    def sinks_on_mains(self) -> bool:
+        return self.scenario.sink.mains_powered or self.links.gateways is not None
+
+    @cached_property
+    def clock(self) -> ClockSettings:
+        """The scenario's, as far as the MAC leaves the time to it."""
+        network, clock = self.scenario.network, self.scenario.clock
+        if MACS[network.mac].sets_own_time:
+            return ClockSettings()
+        return clock.model_copy(update={"sync_s": self.period_us / 1e6}) if network.is_lora else clock
 
     @cached_property
     def standbys(self) -> Ints:

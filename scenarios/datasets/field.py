@@ -72,7 +72,7 @@ def load(settings: DataSettings, seed: int, data_dir: Path | None) -> Dataset:
         node_ids=NumberedIds(size),
         times=hours(steps),
         period_s=3600.0,
-        positions=positions,
+        positions=positions * (settings.spacing_m / SPACING_M),
         adjacency=adjacency,
         unit="°C",
         notes=tuple(notes),

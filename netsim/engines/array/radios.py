@@ -86,7 +86,11 @@ class Radios:
             counts.rounds, counts.frames, offered, counts.receptions, counts.dead = restored[:5]
             counts.wakes, counts.waking_us, stayed_on_us = restored[5:]
             counts.lost = offered - counts.receptions
-            counts.bytes, counts.received_bytes = size * counts.frames, size * counts.receptions
+            counts.bytes = size * counts.frames
+            counts.transmit_us, counts.receive_us = (
+                phy.BYTE_US * counts.bytes,
+                phy.BYTE_US * size * counts.receptions,
+            )
             counts.listen_us = counts.lost * (size * phy.BYTE_US) + stayed_on_us
             counts.listen_us += counts.rounds * world.graph.degrees * self.schedule.slot_wait_us
             if world.amplifier_j_per_byte is not None:

@@ -13,12 +13,12 @@ from netsim.frames import Port, Program
 from netsim.network.channel.frame_log import FrameLog
 from netsim.network.channel.medium import Medium
 from netsim.network.channel.transceiver import NEVER
-from netsim.network.clocks import SYNC, Clocks, lags_us
+from netsim.network.clocks import Timekeeper, lags_us
 from netsim.network.costs.ledger import Ledger, bytes_per_value
 from netsim.network.mac.registry import MACS
+from netsim.network.observer import Observer
 from netsim.network.schedule import Schedule
 from netsim.network.scheduler import Scheduler
-from netsim.network.trace import Trace
 from netsim.scoring.recorder import Published, Recorder
 from netsim.world.power import PowerSupply
 from netsim.world.world import World
@@ -41,7 +41,7 @@ class Network:
     """Radios, ports and agents on one scheduler."""
 
     def __init__(
-        self, world: World, deployment: Deployment, first_step: int, trace: Trace | None = None
+        self, world: World, deployment: Deployment, first_step: int, trace: Observer | None = None
     ) -> None:
         scenario = world.scenario
         self._world, self._boot, self._trace = world, deployment.boot, trace
@@ -54,18 +54,19 @@ class Network:
             trace,
             world.profile.waking,
         )
-        self._radios = MACS[scenario.network.mac].radio.equip(self._medium)
+        self._mac = MACS[scenario.network.mac]
+        self._radios = self._mac.radio.equip(self._medium)
         self._publications = Publications(world.nodes, scenario.horizon)
         self._ports = [
             NodePort(radio, self._publications, scenario.network.value_bits, world.full_scale)
             for radio in self._radios
         ]
-        self._set_lags(lags_us(scenario.clock, world.nodes, scenario.seed))
-        self._clocks: Clocks | None = None
+        self._set_lags(lags_us(world.clock, world.nodes, scenario.seed))
+        self._timekeeper: Timekeeper | None = None
         self._receptions = np.zeros(world.nodes, dtype=np.int64)
         self.agents = [self._booted(address, False) for address in range(world.nodes)]
         self._down = np.zeros(world.nodes, dtype=bool)
-        self._overruns = 0
+        self._overruns = self._over_duty = 0
         self.fates = self._medium.counters.fates
 
     def _set_lags(self, lags: Ints) -> None:
@@ -114,8 +115,9 @@ class Network:
         self._radios[0].end_step(self._radios)
         self._medium.counters.close_step(start_us)
         published = self._publications.take(start_us)
-        if not self._scheduler.idle:
-            self._note_overrun(published)
+        is_unfinished = not self._scheduler.idle and self._abandon_work(published)
+        self._overruns += is_unfinished or self._medium.over_duty
+        self._over_duty += self._medium.over_duty
         if self._trace:
             for address in np.flatnonzero(self._down).tolist():
                 self._trace.state(address, "down", "fault", start_us, self._scheduler.now)
@@ -123,37 +125,36 @@ class Network:
 
     def keep_time(self) -> None:
         """Correct the clocks by the frames of the step just run, and by keep-alives until the next."""
-        world, medium = self._world, self._medium
+        medium = self._medium
         # Nodes have no need to agree on the time until they use their radios.
-        if not world.scenario.clock.drift_ppm or not (medium.counters.frames or medium.counters.rounds):
-            return
-        self._clocks = self._clocks or Clocks(world.scenario.clock, world.links, medium.step_start_us)
-        before, self._receptions = self._receptions, medium.counters.receptions()
-        heard = self._receptions > before
-        self._set_lags(
-            self._clocks.advance(
-                medium.step, medium.step_start_us, medium.step_end_us, heard, self._down, medium.cut
-            )
-        )
+        if self._timekeeper is None and (medium.counters.frames or medium.counters.rounds):
+            self._timekeeper = self._mac.timekeeper(self._world.clock, medium)
+        if self._timekeeper:
+            before, self._receptions = self._receptions, medium.counters.receptions()
+            self._set_lags(self._timekeeper.advance(self._receptions > before, self._down))
+        if self._trace:
+            self._trace.end_step(self._timekeeper.sync_frames if self._timekeeper else ())
 
-    def _note_overrun(self, published: Published) -> None:
+    def _abandon_work(self, published: Published) -> bool:
+        """Drop the frames that wait; whether the step's work was unfinished."""
         waiting = np.isnan(published.latency_us).tolist()
         # A node that works in rounds publishes in every step, and may be asleep between two of them.
         cut_short = self._medium.schedule.traffic.in_rounds and any(map(and_, waiting, self._medium.powered))
-        self._overruns += cut_short or any(
+        is_unfinished = cut_short or any(
             radio.queue or (waiting[radio.address] and radio.awake_since != NEVER) for radio in self._radios
         )
         for radio in self._radios:
             radio.drop_backlog()
+        return is_unfinished
 
     def post(self, ledger: Ledger) -> None:
         """Add all that has been counted so far to a ledger."""
         for radio in self._radios:
             radio.settle()
         self._medium.counters.post(ledger)
-        if self._clocks:
-            self._clocks.post(ledger.phase(SYNC), self._medium.waking, self._world.amplifier_j_per_byte)
-        ledger.overruns = self._overruns
+        if self._timekeeper:
+            self._timekeeper.post(ledger)
+        ledger.overruns, ledger.over_duty = self._overruns, self._over_duty
 
     def post_state(self, ledger: Ledger) -> None:
         width = bytes_per_value(self._world.scenario.network.value_bits)
@@ -185,7 +186,7 @@ def simulate_events(
     first_step: int,
     recorder: Recorder,
     on_step: Callable[[], None],
-    trace: Trace | None = None,
+    trace: Observer | None = None,
 ) -> Ledger:
     replay = recorder.replay
     with _rare_collections():

@@ -10,7 +10,7 @@ import numpy as np
 from netsim.frames import HEADER_BYTES, MAX_PAYLOAD_BYTES, Access, Frame, Payload, payload_bytes
 from netsim.network.channel.packet import Message, Packet
 from netsim.network.mac.radio import Radio
-from netsim.network.phy import OVERHEAD_BYTES, frame_sizes
+from netsim.network.phy import frame_sizes
 from netsim.scoring.intervals import Remote
 from netsim.scoring.recorder import Published
 from predictors import InputError
@@ -47,7 +47,7 @@ class NodePort:
         self._radio, self._publications = radio, publications
         self._address, self._scheduler, self._flops = radio.address, radio.scheduler, radio.counters.flops
         self._bits, self._full_scale = value_bits, full_scale
-        self._one_value_bytes = OVERHEAD_BYTES + payload_bytes(1, value_bits)
+        self._one_value_bytes = radio.phy.overhead_bytes + payload_bytes(1, value_bits)
         self._links: dict[int, int] = {}
         self._single = memoryview(bytearray(4)).cast("f")
         self.step = 0
@@ -160,10 +160,12 @@ class NodePort:
                 f"An agent broadcasts {size} bytes in phase {frame.phase!r}, more than its rounds were "
                 f"sized for; give it broadcast_values = {-(-(size - HEADER_BYTES) * 8 // bits)}."
             )
-        sizes = frame_sizes(size)
+        sizes = frame_sizes(size, self._radio.phy.overhead_bytes)
         message = Message(len(sizes), {}) if size > MAX_PAYLOAD_BYTES else None
-        for frame_bytes in sizes:
-            self._radio.submit(Packet(frame, frame_bytes, link, message, on_done, access, targets))
+        for place, frame_bytes in enumerate(sizes):
+            self._radio.submit(
+                Packet(frame, frame_bytes, link, message, on_done, access, targets, bits, place)
+            )
 
     def publish(
         self,

@@ -99,7 +99,7 @@ class BroadcastBatch:
     ) -> Ints:
         """Book each frame's fate at each of its receivers; return how many frames each received."""
         medium, nodes = self._medium, len(self._medium.radios)
-        frames = medium.counters.frames[phase, size]
+        frames = medium.counters.frames[phase, size, size * BYTE_US, False]
         frames.last_end_us = medium.scheduler.now
         receptions = np.bincount(self._receivers[heard], minlength=nodes)
         lost = np.bincount(self._receivers[offered & listening & ~heard], minlength=nodes)

@@ -51,7 +51,8 @@ class Interference:
     """Follows the signals at every node, to sense the channel and to decide collisions."""
 
     def __init__(self, medium: Medium) -> None:
-        self._medium = medium
+        self._medium, self._phy = medium, medium.links.phy
+        self._detection_snr = self._phy.detection_snr
         self._key = stream(medium.links.seed, Concern.CAPTURE)
         self._receivers = [_Receiver(address) for address in range(medium.links.graph.nodes)]
         self._snr = signal_to_noise(medium.links)
@@ -84,7 +85,7 @@ class Interference:
 
     def announce(self, sender: int, packet: Packet) -> None:
         start_us = packet.start_us
-        end_us = start_us + packet.size * phy.BYTE_US
+        end_us = start_us + self._phy.airtime_us(packet.size)
         packet.collided_at = set()
         signal = _Signal(start_us, end_us, self._strengths[sender], packet.collided_at, {})
         self._on_air[packet] = signal
@@ -94,9 +95,9 @@ class Interference:
                 receiver.locked = signal
                 receiver.until_us = end_us
             else:
-                _overlap(receiver, signal)
+                _overlap(receiver, signal, self._detection_snr)
         for receiver in self._disturbed[sender]:
-            _overlap(receiver, signal)
+            _overlap(receiver, signal, self._detection_snr)
 
     def judge(self, sender: int, packet: Packet) -> None:
         """Settle `packet.collided_at` as the frame ends."""
@@ -105,7 +106,9 @@ class Interference:
             return
         key = derive(derive(self._key, packet.start_us), sender)
         for address in signal.interferers if packet.link < 0 else (self._medium.targets[packet.link],):
-            if address in signal.interferers and uniform(key, address) >= _survival(signal, address):
+            if address in signal.interferers and uniform(key, address) >= _survival(
+                signal, address, self._phy
+            ):
                 signal.collided_at.add(address)
         # Signals refer to each other, and would otherwise form chains that are never freed.
         signal.interferers.clear()
@@ -119,7 +122,7 @@ def _power(signals: list[_Signal], address: int, time_us: int) -> float:
     return power
 
 
-def _overlap(receiver: _Receiver, signal: _Signal) -> None:
+def _overlap(receiver: _Receiver, signal: _Signal, detection_snr: float) -> None:
     """A signal starts at a node where another is on air, or that cannot detect it."""
     address, locked, start_us = receiver.address, receiver.locked, signal.start_us
     others = [other for other in receiver.overlapping if other.end_us > start_us - phy.TURNAROUND_US]
@@ -137,14 +140,14 @@ def _overlap(receiver: _Receiver, signal: _Signal) -> None:
         signal.collided_at.add(address)
         if locked.strengths[address] < inf:
             locked.interferers.setdefault(address, []).append(signal)
-    elif strength < phy.DETECTION_SNR * (1 + _power(others, address, start_us)):
+    elif strength < detection_snr * (1 + _power(others, address, start_us)):
         signal.collided_at.add(address)
     else:
         signal.interferers[address] = others
         receiver.locked_before, receiver.locked = locked, signal
 
 
-def _survival(signal: _Signal, address: int) -> float:
+def _survival(signal: _Signal, address: int, radio: phy.Phy) -> float:
     """The chance of surviving the interference, given that the frame would have survived the noise."""
     others, strength = signal.interferers[address], signal.strengths[address]
     edges = {signal.start_us, signal.end_us}
@@ -152,9 +155,8 @@ def _survival(signal: _Signal, address: int) -> float:
         edges.update(
             edge for edge in (other.start_us, other.end_us) if signal.start_us < edge < signal.end_us
         )
-    alone, log_chance = phy.log_bit_success(strength), 0.0
+    log_chance = 0.0
     for since_us, until_us in pairwise(sorted(edges)):
         if power := _power(others, address, since_us):
-            bits = (until_us - since_us) * 8 / phy.BYTE_US
-            log_chance += bits * (phy.log_bit_success(strength / (1 + power)) - alone)
+            log_chance += radio.log_survival(strength, power, until_us - since_us)
     return exp(log_chance)

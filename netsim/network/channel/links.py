@@ -8,7 +8,8 @@ from numba import njit
 from scipy import sparse
 
 from netsim.keyed import Concern, crosses, derive, stream, uniform
-from netsim.network.phy import bit_error_rate
+from netsim.network.channel.gateways import Gateways
+from netsim.network.phy import IEEE, TSCH, Phy
 from predictors import Graph
 from predictors.arrays import Bools, Floats, Ints
 from predictors.graphs.geometry import Layout
@@ -27,10 +28,10 @@ class LinkStrengths:
     physical: bool
     """Whether the entries are signal to noise ratios, rather than delivery ratios."""
 
-    def delivery(self, frame_bytes: int) -> sparse.csr_array:
+    def delivery(self, frame_bytes: int, phy: Phy = IEEE) -> sparse.csr_array:
         ratios = self.strengths.copy()
         if self.physical:
-            ratios.data = (1 - bit_error_rate(ratios.data)) ** (8 * frame_bytes)
+            ratios.data = phy.delivery(ratios.data, frame_bytes)
         return ratios
 
 
@@ -47,7 +48,11 @@ class Links:
         seed: int,
         reach: LinkStrengths | None = None,
         layout: Layout | None = None,
+        phy: Phy | None = None,
+        gateways: Gateways | None = None,
     ) -> None:
+        self.phy = phy or (TSCH if settings.mac == "tsch" else IEEE)
+        self.gateways = gateways
         self.graph = graph
         self.settings = settings
         self.reach = reach
@@ -60,6 +65,10 @@ class Links:
         self.count = int(self.pattern.nnz)
         self._quality: dict[int, Floats] = {}
         self._burst_key = stream(seed, Concern.BURSTS)
+
+    def with_phy(self, phy: Phy) -> "Links":
+        """The same links, numbered alike, at another rate."""
+        return Links(self.graph, self.settings, self.seed, self.reach, self.layout, phy, self.gateways)
 
     @cached_property
     def sources(self) -> Ints:
@@ -98,7 +107,7 @@ class Links:
         if self.reach is None or not self.reach.physical:
             return self.strengths
         if frame_bytes not in self._quality:
-            self._quality[frame_bytes] = self.read(self.reach.delivery(frame_bytes))
+            self._quality[frame_bytes] = self.read(self.reach.delivery(frame_bytes, self.phy))
         return self._quality[frame_bytes]
 
     @property

@@ -9,10 +9,10 @@ from netsim.network.channel.packet import Packet
 from netsim.network.channel.transceiver import Transceiver
 from netsim.network.costs.counters import Counters, FrameCounts
 from netsim.network.costs.waking import Waking
-from netsim.network.phy import ACK_BYTES, microseconds
+from netsim.network.observer import Observer
+from netsim.network.phy import microseconds
 from netsim.network.schedule import Schedule
 from netsim.network.scheduler import Scheduler
-from netsim.network.trace import Trace
 from predictors.arrays import Bools, Floats, Ints
 
 RoundKey = tuple[str, int, int]
@@ -29,7 +29,7 @@ class Medium:
         schedule: Schedule,
         scheduler: Scheduler,
         amplifier_j_per_byte: Floats | None = None,
-        trace: Trace | None = None,
+        trace: Observer | None = None,
         waking: Waking = _FREE_WAKING,
     ) -> None:
         self.waking = waking
@@ -39,12 +39,14 @@ class Medium:
         self.powered = bytearray([True]) * links.graph.nodes
         self.cut: Bools | None = None
         self.log: FrameLog | None = None
+        self.over_duty = False
+        """Whether a duty cycle has held a frame back in this step."""
         self.targets: list[int] = links.targets.tolist()
         self.reverse: list[int] = links.reverse.tolist()
         self.broadcast_links: Ints = (
             np.flatnonzero(links.strengths) if schedule.traffic.beacons else links.of_edges
         )
-        self._amplifier = amplifier_j_per_byte
+        self.amplifier_j_per_byte = amplifier_j_per_byte
         self._delay_us, self._jitter_us = (
             microseconds(links.settings.delay_s),
             microseconds(links.settings.jitter_s),
@@ -59,6 +61,7 @@ class Medium:
     def begin_step(self, step: int, period_us: int) -> None:
         self.step, self.step_start_us = step, self.scheduler.now
         self.step_end_us = self.step_start_us + period_us
+        self.over_duty = False
         self._rounds.clear()
         self._arrivals.clear()
         self._spoke.clear()
@@ -98,8 +101,9 @@ class Medium:
         phase, round, size = key
         self.counters.rounds_on_air.add((phase, round))
         round_key = self.links.round_key(self.step, phase, round)
+        kind = phase, size, self.links.phy.airtime_us(size), False
         spoke = self._spoke.setdefault((phase, round), bytearray(len(self.radios)))
-        opened = self._rounds[key] = self.counters.frames[phase, size], round_key, spoke
+        opened = self._rounds[key] = self.counters.frames[kind], round_key, spoke
         return opened
 
     def spoke_in(self, phase: str, round: int, size: int) -> bytearray:
@@ -122,53 +126,60 @@ class Medium:
     ) -> None:
         if self.trace:
             self.trace.transmission(sender.address, packet, self.scheduler.now, None)
-        if self._amplifier is not None and sender.audience:
-            furthest = self._amplifier[self.broadcast_links[sender.share]].max()
+        if self.amplifier_j_per_byte is not None and sender.audience:
+            furthest = self.amplifier_j_per_byte[self.broadcast_links[sender.share]].max()
             frames.amplifier_j[sender.address] += packet.size * furthest
         for radio, arrived in zip(sender.audience, arrivals, strict=True):
             is_meant = packet.targets is None or radio.address in packet.targets
-            if is_meant and self._land(sender, radio, packet, frames, bool(arrived), radio.hears(packet)):
-                self.hand_on(radio, packet)
+            if is_meant:
+                outcome = self.fate(radio, packet, bool(arrived), radio.hears(packet))
+                if self.land(sender, radio, packet, frames, outcome):
+                    self.hand_on(radio, packet)
 
     def carry(self, sender: Transceiver, packet: Packet) -> bool:
         """A unicast or an acknowledgement has ended; whether its receiver got it."""
-        link, now, frame = packet.link, self.scheduler.now, packet.frame
-        receiver = self.radios[self.targets[link]]
-        frames = self.counters.frames[frame.phase, packet.size]
+        receiver, frames = self.radios[self.targets[packet.link]], self.count_unicast(sender, packet)
+        awake = bool(receiver.queue) if packet.answers else receiver.hears(packet)
+        outcome = self.fate(receiver, packet, self.arrives(sender, packet), awake)
+        return self.land(sender, receiver, packet, frames, outcome)
+
+    def count_unicast(self, sender: Transceiver, packet: Packet) -> FrameCounts:
+        """Book the sending of a unicast that ends now."""
+        now, frame = self.scheduler.now, packet.frame
+        frames = self.counters.frames[
+            frame.phase, packet.size, now - packet.start_us, packet.answers is not None
+        ]
         frames.sent[sender.address] += 1
         frames.last_end_us = now
         self.counters.rounds_on_air.add((frame.phase, frame.round))
         if self.trace:
-            self.trace.transmission(sender.address, packet, now, receiver.address)
-        if self._amplifier is not None:
-            frames.amplifier_j[sender.address] += packet.size * self._amplifier[link]
-        arrived = self.links.arrives(derive(self._unicast_key, sender.next_draw()), link, packet.size, now)
-        arrived = arrived and (self.cut is None or not self.cut[link])
-        awake = bool(receiver.queue) if packet.size == ACK_BYTES else receiver.hears(packet)
-        return self._land(sender, receiver, packet, frames, arrived, awake)
+            self.trace.transmission(sender.address, packet, now, self.targets[packet.link])
+        if self.amplifier_j_per_byte is not None:
+            frames.amplifier_j[sender.address] += packet.size * self.amplifier_j_per_byte[packet.link]
+        return frames
 
-    def _land(
-        self,
-        sender: Transceiver,
-        radio: Transceiver,
-        packet: Packet,
-        frames: FrameCounts,
-        arrived: bool,
-        awake: bool,
-    ) -> bool:
+    def arrives(self, sender: Transceiver, packet: Packet) -> bool:
+        """Draw whether a unicast that ends now gets across its link."""
+        key = derive(self._unicast_key, sender.next_draw())
+        arrived = self.links.arrives(key, packet.link, packet.size, self.scheduler.now)
+        return arrived and (self.cut is None or not self.cut[packet.link])
+
+    def fate(self, radio: Transceiver, packet: Packet, arrived: bool, awake: bool) -> str:
         if not awake:
-            outcome = "asleep" if self.powered[radio.address] else "dead"
-        elif not arrived:
-            outcome = "lost"
-        else:
-            outcome = (
-                "collided" if packet.collided_at and radio.address in packet.collided_at else "receptions"
-            )
+            return "asleep" if self.powered[radio.address] else "dead"
+        if not arrived:
+            return "lost"
+        return "collided" if packet.collided_at and radio.address in packet.collided_at else "receptions"
+
+    def land(
+        self, sender: Transceiver, radio: Transceiver, packet: Packet, frames: FrameCounts, outcome: str
+    ) -> bool:
+        """Book a frame's fate at one node; whether it was received."""
         getattr(frames, outcome)[radio.address] += 1
         if self.trace:
             self.trace.outcome(radio.address, packet, self.scheduler.now, outcome)
         if self.log:
-            is_ack = packet.size == ACK_BYTES
+            is_ack = packet.answers is not None
             self.log.add(sender.address, radio.address, packet.start_us, outcome, packet.frame.phase, is_ack)
         return outcome == "receptions"
 

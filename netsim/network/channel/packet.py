@@ -30,7 +30,16 @@ class Packet:
     access: Access | None = None
     targets: Collection[int] | None = None
     """Of a broadcast that is meant for only some neighbours."""
+    value_bits: int = 0
+    """The width of its values, if not the scenario's."""
+    fragment: int = 0
+    answers: "Packet | None" = None
+    """For an acknowledgement, the frame that it acknowledges."""
     start_us: int = 0
+    channel: int = 0
+    """Where the MAC has several."""
+    sequence: int = -1
+    """Its number in the MAC header, which only a capture needs and gives."""
     failures: int = 0
     handed_on: bool = False
     """Stands for the sequence number by which a receiver knows a repeat."""

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from netsim.network.costs.ledger import FAILURES, OUTCOMES, Ledger
-from netsim.network.phy import ACK_BYTES, BYTE_US
 from predictors.arrays import Ints
+
+Kind = tuple[str, int, int, bool]
+"""Phase, bytes on air, airtime in microseconds, and whether they are acknowledgements."""
 
 
 class FrameCounts:
-    """What became of the frames of one phase and size, at each node."""
+    """What became of the frames of one `Kind`, at each node."""
 
     __slots__ = ("amplifier_j", "last_end_us", "sent", "together", *OUTCOMES)
 
@@ -32,13 +34,13 @@ class FrameCounts:
         return counts
 
 
-class _FrameCountsByKind(dict[tuple[str, int], FrameCounts]):
-    """`FrameCounts` by phase and frame size, made when first asked for."""
+class _FrameCountsByKind(dict[Kind, FrameCounts]):
+    """`FrameCounts` by kind, made when first asked for."""
 
     def __init__(self, nodes: int) -> None:
         self._nodes = nodes
 
-    def __missing__(self, key: tuple[str, int]) -> FrameCounts:
+    def __missing__(self, key: Kind) -> FrameCounts:
         frames = self[key] = FrameCounts(self._nodes)
         return frames
 
@@ -65,7 +67,7 @@ class Counters:
             self._network_rounds[phase] += 1
         self.rounds_on_air.clear()
         ends_us: dict[str, int] = defaultdict(int)
-        for (phase, _), frames in self.frames.items():
+        for (phase, *_), frames in self.frames.items():
             ends_us[phase] = max(ends_us[phase], frames.last_end_us - start_us)
         for phase, end_us in ends_us.items():
             self._ends_us[phase] += end_us
@@ -91,17 +93,18 @@ class Counters:
     def post(self, ledger: Ledger) -> None:
         """Add everything counted so far to a ledger."""
         ledger.rounds, ledger.ends_us = dict(self._network_rounds), dict(self._ends_us)
-        for (phase, size), frames in self.frames.items():
+        for (phase, size, airtime_us, is_ack), frames in self.frames.items():
             counts, sent = ledger.phase(phase), frames.total("sent")
             counts.frames += sent
-            counts.acks += sent * (size == ACK_BYTES)
+            counts.acks += sent * is_ack
             counts.bytes += sent * size
             for outcome in OUTCOMES:
                 vars(counts)[outcome] += frames.total(outcome)
-            counts.received_bytes += frames.total("receptions") * size
+            counts.transmit_us += sent * airtime_us
+            counts.receive_us += frames.total("receptions") * airtime_us
             counts.amplifier_j[list(frames.amplifier_j)] += list(frames.amplifier_j.values())
             if not self.on_us:
-                counts.listen_us += (frames.total("lost") + frames.collided) * size * BYTE_US
+                counts.listen_us += (frames.total("lost") + frames.collided) * airtime_us
         columns = {
             "rounds": self.rounds,
             "flops": self.flops,

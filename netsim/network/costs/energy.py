@@ -98,6 +98,15 @@ PROFILES = {
         wake_j=2e-6,
         transmit_ma=((-40, 3.83), (0, 6.40), (8, 16.4)),
     ),
+    "sx1276": Profile(
+        28e-3 * _VOLTS,
+        11.2e-3 * _VOLTS,
+        11.2e-3 * _VOLTS,
+        1.5e-6 * _VOLTS,
+        wake_s=1.5e-3,
+        wake_j=6e-6,
+        transmit_ma=((7, 20), (14, 28), (17, 87), (20, 120)),
+    ),
     "first-order": Profile(
         50e-9 * _BITS_PER_S, 50e-9 * _BITS_PER_S, 0.0, 0.0, self_discharge=0.0, amplifier=True
     ),
@@ -106,7 +115,7 @@ PROFILES = {
 
 def profile_for(settings: EnergySettings, path_loss: PathLossSettings | None = None) -> Profile:
     profile, names = PROFILES[settings.profile], {figure.name for figure in fields(Profile)}
-    if path_loss is not None and path_loss.transmit_dbm:
+    if path_loss is not None:
         profile = profile.sending_at(path_loss.transmit_dbm)
     return replace(profile, **settings.model_dump(include=names, exclude_none=True))
 

@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 
-from netsim.network.phy import BYTE_US
 from predictors.arrays import Floats
 
 OUTCOMES = ("receptions", "lost", "collided", "asleep", "dead")
@@ -26,13 +25,15 @@ class Counts:
     bytes: Floats
     """Sent, with all headers."""
     unsent: Floats
-    """Frames given up before they went on air: the channel stayed busy, or the step ended."""
+    """Frames given up before they went on air: the channel stayed busy, the duty cycle was spent, or the
+    step ended."""
     receptions: Floats
-    received_bytes: Floats
     lost: Floats
     collided: Floats
     asleep: Floats
     dead: Floats
+    transmit_us: Floats
+    receive_us: Floats
     listen_us: Floats
     """Radio on, neither sending nor receiving a frame that was delivered."""
     wakes: Floats
@@ -53,14 +54,6 @@ class Counts:
         return type(self)(**{name: counts + vars(other)[name] for name, counts in vars(self).items()})
 
     @property
-    def transmit_us(self) -> Floats:
-        return self.bytes * BYTE_US
-
-    @property
-    def receive_us(self) -> Floats:
-        return self.received_bytes * BYTE_US
-
-    @property
     def awake_us(self) -> Floats:
         return self.transmit_us + self.receive_us + self.listen_us + self.waking_us
 
@@ -78,6 +71,8 @@ class Ledger:
     """By phase: time from the start of a step to the end of its last frame, summed over the steps."""
     overruns: int = 0
     """Steps that ended with work unfinished."""
+    over_duty: int = 0
+    """Those of them in which a duty cycle held a frame back."""
     emptied_us: Floats | None = None
     """When each battery ran out; infinite if it did not."""
 
@@ -96,7 +91,7 @@ class Ledger:
 
     def sleep_us(self) -> Floats:
         asleep: Floats = self.alive_us - sum(counts.awake_us for counts in self.phases.values())
-        # Only the ideal MAC, which lets a radio take several frames at once, can overfill a short period.
+        # Only the ideal MAC and a gateway, which take several frames at once, can overfill a short period.
         return np.maximum(asleep, 0)
 
 

@@ -4,11 +4,15 @@ They are scheduled, so frames meet the links' losses but not each other, and eac
 acknowledged. All frames of a link are drawn together, try by try, so a million nodes take seconds.
 """
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from netsim.frames import HEADER_BYTES, MAX_PAYLOAD_BYTES
 from netsim.keyed import Concern, generator
-from netsim.network import phy
+from netsim.network import lora
+from netsim.network.channel.gateways import MOST_PAYLOAD_BYTES
 from netsim.network.channel.links import Links
 from netsim.network.costs.ledger import Counts
 from netsim.network.routing import Tree
@@ -25,6 +29,14 @@ def transfer(
     nodes = links.graph.nodes
     counts = Counts.zeros(nodes)
     children = np.flatnonzero((tree.parents >= 0) & (loads > 0))
+    phy, room_bytes = links.phy, np.full(nodes, _ROOM_BYTES)
+    if gateways := links.gateways:
+        children = np.setdiff1d(children, gateways.nodes)
+        factors: dict[str, Any] = {"factor": gateways.factors[children]}
+        phy, room_bytes = (
+            replace(phy, **factors),
+            MOST_PAYLOAD_BYTES[gateways.factors - lora.LOWEST] - HEADER_BYTES,
+        )
     if not children.size:
         return counts, 0.0
     senders, receivers = (children, tree.parents[children]) if upward else (tree.parents[children], children)
@@ -33,14 +45,12 @@ def transfer(
         forth = np.searchsorted(links.sources * nodes + links.targets, senders * nodes + receivers)
         back = links.reverse[forth]
     random = generator(links.seed, Concern.TRANSFER, int(upward))
-    data_chance = links.shared_delivery * links.quality(phy.FULL_FRAME_BYTES)[forth]
-    ack_chance = links.shared_delivery * links.quality(phy.ACK_BYTES)[back]
-    full, rest = np.divmod(np.ceil(loads[children]).astype(np.int64), _ROOM_BYTES)
+    data_chance = links.shared_delivery * links.quality(phy.full_frame_bytes)[forth]
+    ack_chance = links.shared_delivery * links.quality(phy.ack_bytes)[back]
+    full, rest = np.divmod(np.ceil(loads[children]).astype(np.int64), room_bytes[children])
     busy_us = np.zeros(nodes)
-    for waiting, size in (
-        (full, phy.FULL_FRAME_BYTES),
-        (np.sign(rest), phy.OVERHEAD_BYTES + HEADER_BYTES + rest),
-    ):
+    for waiting, load_bytes in ((full, room_bytes[children]), (np.sign(rest), rest)):
+        size = phy.overhead_bytes + HEADER_BYTES + load_bytes
         sent, received, answered = np.zeros((3, len(children)))
         for _ in range(_MOST_TRIES):
             if not waiting.any():
@@ -51,20 +61,23 @@ def transfer(
             waiting = waiting - acknowledged
         hops = (
             (senders, receivers, forth, sent, received, size),
-            (receivers, senders, back, received, answered, phy.ACK_BYTES),
+            (receivers, senders, back, received, answered, phy.ack_bytes),
         )
         for source, target, link, tries, arrivals, frame_bytes in hops:
             counts.frames += np.bincount(source, tries, nodes)
             counts.bytes += np.bincount(source, tries * frame_bytes, nodes)
             counts.receptions += np.bincount(target, arrivals, nodes)
-            counts.received_bytes += np.bincount(target, arrivals * frame_bytes, nodes)
+            airtime_us = phy.airtime_us(frame_bytes)
+            counts.transmit_us += np.bincount(source, tries * airtime_us, nodes)
+            counts.receive_us += np.bincount(target, arrivals * airtime_us, nodes)
             counts.lost += np.bincount(target, tries - arrivals, nodes)
-            counts.listen_us += np.bincount(target, (tries - arrivals) * frame_bytes * phy.BYTE_US, nodes)
+            counts.listen_us += np.bincount(target, (tries - arrivals) * airtime_us, nodes)
             if amplifier_j_per_byte is not None:
                 counts.amplifier_j += np.bincount(
                     source, tries * frame_bytes * amplifier_j_per_byte[link], nodes
                 )
         counts.acks += np.bincount(receivers, received, nodes)
-        busy_us += np.bincount(tree.parents[children], sent * (size * phy.BYTE_US + phy.ACK_WAIT_US), nodes)
-    # NodeBaseline follows level, and a parent serves its children one at a time.
-    return counts, float(sum(busy_us[level].max() for level in tree.levels))
+        busy_us += np.bincount(tree.parents[children], sent * (phy.airtime_us(size) + phy.ack_wait_us), nodes)
+    # Level follows level, and a parent serves its children one at a time.
+    in_turn_us = sum(busy_us[level].max() for level in tree.levels)
+    return counts, float(max(in_turn_us, counts.transmit_us.max() / phy.duty_share))

@@ -119,9 +119,10 @@ class CsmaRadio(SharedRadio):
             self._turn_off_if_idle(self.scheduler.now)
         SharedRadio._finish(self, packet, success)
 
-    def _begin_ack(self, ack: Packet) -> None:
+    def _begin_ack(self, ack: Packet) -> bool:
         self._acknowledging = True
         self.interference.announce(self.address, ack)
+        return True
 
     def _end_ack(self, ack: Packet) -> None:
         super()._end_ack(ack)

@@ -103,8 +103,9 @@ class IdealRadio(Radio):
             self.queue.remove(packet)
             self.counters.unsent[packet.frame.phase][self.address] += 1
 
-    def _begin_ack(self, ack: Packet) -> None:
+    def _begin_ack(self, ack: Packet) -> bool:
         self._wake(ack.frame.phase)
+        return True
 
     def _access(self, packet: Packet, rested: bool) -> None:
         self._wake(packet.frame.phase)
@@ -117,4 +118,6 @@ def plan_ideal(links: Links, traffic: Traffic, guard_us: int, slack_us: int) -> 
     margins_us = 2 * guard_us + slack_us
     round_us, attempt_us = airtime_us + phy.TURNAROUND_US + margins_us, phy.ATTEMPT_US + margins_us
     give_up_us = links.settings.tries * attempt_us
-    return Schedule(traffic, guard_us, round_us, attempt_us, give_up_us, linger_us=give_up_us)
+    return Schedule(
+        traffic, guard_us, round_us, attempt_us, give_up_us, linger_us=give_up_us, listens_for_free=True
+    )

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection
-from typing import cast
+from typing import ClassVar, cast
 
 import numpy as np
 
@@ -25,7 +25,8 @@ class Radio(Transceiver, ABC):
     def __init__(self, address: int, medium: Medium) -> None:
         super().__init__(address)
         self.medium, self.scheduler, self.schedule = medium, medium.scheduler, medium.schedule
-        self.counters = medium.counters
+        self.counters, self.phy = medium.counters, medium.links.phy
+        self._ack_us, self._ack_wait_us = self.phy.airtime_us(self.phy.ack_bytes), self.phy.ack_wait_us
         self.meter = WakeMeter(address, medium.counters, medium.waking)
         self.lag_us = 0
         self.peers: list[Radio] = []
@@ -84,16 +85,19 @@ class Radio(Transceiver, ABC):
             self.medium.spread(self, packet)
             self._finish(packet, True)
             return
-        timeout_us = self._ack_start_us(packet) - phy.TURNAROUND_US + phy.ACK_WAIT_US
+        start_us = self._ack_start_us(packet)
+        timeout_us = start_us - phy.TURNAROUND_US + self._ack_wait_us
         if not self.medium.carry(self, packet):
             self.scheduler.at(timeout_us, self._unanswered, packet, self.address)
             return
         receiver = self.peers[self.medium.targets[packet.link]]
-        ack = Packet(packet.frame, phy.ACK_BYTES, self.medium.reverse[packet.link])
-        ack.start_us = self._ack_start_us(packet)
-        receiver._begin_ack(ack)
-        exchange = packet, ack, receiver, receiver._life, timeout_us
-        self.scheduler.at(ack.start_us + phy.ACK_BYTES * phy.BYTE_US, self._ack_ended, exchange, NOBODY)
+        ack = Packet(packet.frame, self.phy.ack_bytes, self.medium.reverse[packet.link])
+        ack.answers, ack.start_us, ack.channel = packet, start_us, packet.channel
+        if receiver._begin_ack(ack):
+            exchange = packet, ack, receiver, receiver._life, timeout_us
+            self.scheduler.at(start_us + self._ack_us, self._ack_ended, exchange, NOBODY)
+        else:
+            self.scheduler.at(timeout_us, self._unanswered, packet, self.address)
         if not packet.handed_on:
             packet.handed_on = True
             self.medium.hand_on(receiver, packet)
@@ -101,8 +105,9 @@ class Radio(Transceiver, ABC):
     def _ack_start_us(self, packet: Packet) -> int:
         return self.scheduler.now + phy.TURNAROUND_US
 
-    def _begin_ack(self, ack: Packet) -> None:
-        """This node is about to acknowledge."""
+    def _begin_ack(self, ack: Packet) -> bool:
+        """This node is about to acknowledge; whether it may."""
+        return True
 
     def _end_ack(self, ack: Packet) -> None:
         """This node has acknowledged."""
@@ -112,6 +117,8 @@ class Radio(Transceiver, ABC):
         answered = False
         if receiver._life == life:
             receiver._end_ack(ack)
+            if self.medium.trace:
+                ack.frame = ack.frame._replace(pending=receiver.ack_pending)
             answered = self.medium.carry(receiver, ack)
         if packet not in self.queue:
             return
@@ -163,10 +170,11 @@ class SharedRadio(Radio):
     """A radio whose frames really go on air, where they can collide with others."""
 
     interference: Interference
+    interference_model: ClassVar[type[Interference]] = Interference
 
     @classmethod
     def equip(cls, medium: Medium) -> list[Radio]:
-        radios, interference = super().equip(medium), Interference(medium)
+        radios, interference = super().equip(medium), cls.interference_model(medium)
         for radio in radios:
             cast(SharedRadio, radio).interference = interference
         return radios

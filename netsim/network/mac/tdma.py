@@ -19,6 +19,7 @@ from netsim.network.channel.links import Links
 from netsim.network.channel.medium import Medium
 from netsim.network.channel.packet import Packet
 from netsim.network.channel.transceiver import NEVER
+from netsim.network.duty_cycle import DutyCycle
 from netsim.network.mac.radio import Radio, SharedRadio
 from netsim.network.schedule import Schedule, Traffic
 from predictors.arrays import Ints
@@ -43,6 +44,7 @@ class TdmaRadio(SharedRadio):
         self._frame_ends_us: deque[int] = deque()
         """Of the frames for this node since `_watched_until_us`."""
         self._watched = _Watched([], [])
+        self._duty = DutyCycle(self.schedule.duty_share, medium.scheduler.now)
         self._watch_lists: dict[tuple[int, ...] | None, _Watched] = {}
 
     def _slot_start_us(self, address: int) -> int:
@@ -114,7 +116,7 @@ class TdmaRadio(SharedRadio):
     def _work(self, packet: Packet, start_us: int, size: int) -> None:
         """The radio is needed for a frame of its own, or for an acknowledgement."""
         self._watch(self.scheduler.now)
-        self.meter.use(packet.frame.phase, start_us, start_us + size * phy.BYTE_US)
+        self.meter.use(packet.frame.phase, start_us, start_us + self.phy.airtime_us(size))
 
     def listen(self, phase: str, senders: Collection[int] | None = None) -> None:
         self.settle()
@@ -162,44 +164,81 @@ class TdmaRadio(SharedRadio):
             # It would run into the next step's first slots.
             self.scheduler.at(self.medium.step_end_us, self._transmit, booked, self.address)
             return
-        packet.start_us = self.scheduler.now + phy.TURNAROUND_US
+        packet.start_us, airtime_us = self.scheduler.now + phy.TURNAROUND_US, self.phy.airtime_us(packet.size)
+        if not self._may_send(packet, airtime_us):
+            self._finish(packet, False)
+            return
         self._work(packet, packet.start_us, packet.size)
         self.interference.announce(self.address, packet)
-        self.scheduler.at(packet.start_us + packet.size * phy.BYTE_US, self._ended, packet, self.address)
+        self.scheduler.at(packet.start_us + airtime_us, self._ended, packet, self.address)
+
+    def _may_send(self, packet: Packet, airtime_us: int) -> bool:
+        if self._duty.take(packet.start_us, airtime_us, self.medium.step_end_us):
+            return True
+        self.counters.unsent[packet.frame.phase][self.address] += 1
+        self.medium.over_duty = True
+        return False
 
     def _ended(self, packet: Packet) -> None:
         now_us, targets = self.scheduler.now, packet.targets
+        # Each watched slot is booked as empty, but a frame cuts the wait short.
+        spared_us = self.schedule.slot_wait_us - self.schedule.lead_us
         receivers = self.audience if packet.link < 0 else [self.peers[self.medium.targets[packet.link]]]
         for radio in cast("list[TdmaRadio]", receivers):
             if radio.hears(packet) and (targets is None or radio.address in targets):
                 radio._frame_ends_us.append(now_us)
-        if packet.link >= 0:
-            self._work(packet, self._ack_start_us(packet), phy.ACK_BYTES)
-        super()._ended(packet)
+                if (
+                    spared_us
+                    and radio.awake_since <= packet.start_us - phy.TURNAROUND_US - self.schedule.guard_us
+                ):
+                    self.counters.idle_us[radio._phase][radio.address] -= spared_us
+        if packet.link < 0:
+            super()._ended(packet)
+        elif self.schedule.traffic.acknowledged:
+            self._await_ack(packet)
+            super()._ended(packet)
+        else:
+            self.interference.judge(self.address, packet)
+            if self.medium.carry(self, packet):
+                self.medium.hand_on(receivers[0], packet)
+            self._finish(packet, True)
+
+    def _await_ack(self, packet: Packet) -> None:
+        self._work(packet, self._ack_start_us(packet), self.phy.ack_bytes)
 
     def _ack_start_us(self, packet: Packet) -> int:
         return packet.start_us + self.schedule.ack_after_us
 
-    def _begin_ack(self, ack: Packet) -> None:
+    def _begin_ack(self, ack: Packet) -> bool:
+        if not self._may_send(ack, self._ack_us):
+            return False
         self._work(ack, ack.start_us, ack.size)
         self.scheduler.at(ack.start_us - phy.TURNAROUND_US, self._announce_ack, ack, self.address)
+        return True
 
     def _announce_ack(self, ack: Packet) -> None:
         self.interference.announce(self.address, ack)
 
     def _unanswered(self, packet: Packet) -> None:
-        self.counters.idle_us[packet.frame.phase][self.address] += self.schedule.slot_wait_us
+        self.counters.idle_us[packet.frame.phase][self.address] += self._wait_in_vain_us()
         super()._unanswered(packet)
+
+    def _wait_in_vain_us(self) -> int:
+        """For an acknowledgement that does not come."""
+        return self.schedule.slot_wait_us
 
 
 def plan_tdma(links: Links, traffic: Traffic, guard_us: int, slack_us: int) -> Schedule:
-    sizes = phy.frame_sizes(traffic.broadcast_bytes)
-    longest_us = (phy.FULL_FRAME_BYTES if traffic.unicast else sizes[0]) * phy.BYTE_US
+    radio = links.phy
+    sizes = phy.frame_sizes(traffic.broadcast_bytes, radio.overhead_bytes)
+    longest_us = radio.airtime_us(radio.full_frame_bytes if traffic.unicast else sizes[0])
     slot_us = (
-        2 * guard_us + 2 * phy.TURNAROUND_US + longest_us + traffic.unicast * (guard_us + phy.ACK_WAIT_US)
+        2 * guard_us
+        + 2 * phy.TURNAROUND_US
+        + longest_us
+        + (traffic.unicast and traffic.acknowledged) * (guard_us + radio.ack_wait_us)
     )
-    crowded_first = np.argsort(-np.diff(links.pattern.indptr), kind="stable")
-    slots = _colour_two_hops(links.pattern.indptr, links.pattern.indices, crowded_first)
+    slots = two_hop_colours(links)
     cycle_us = (int(slots.max()) + 1) * slot_us + slack_us
     return Schedule(
         traffic,
@@ -211,9 +250,17 @@ def plan_tdma(links: Links, traffic: Traffic, guard_us: int, slack_us: int) -> S
         slots=slots,
         slot_us=slot_us,
         cycle_us=cycle_us,
-        slot_wait_us=guard_us + phy.TURNAROUND_US,
+        slot_wait_us=guard_us + phy.TURNAROUND_US + radio.detection_us,
+        lead_us=guard_us + phy.TURNAROUND_US,
+        duty_share=radio.duty_share,
         ack_after_us=longest_us + guard_us + phy.TURNAROUND_US,
     )
+
+
+def two_hop_colours(links: Links) -> Ints:
+    """A number for each node, which no other within two hops has."""
+    crowded_first = np.argsort(-np.diff(links.pattern.indptr), kind="stable")
+    return _colour_two_hops(links.pattern.indptr, links.pattern.indices, crowded_first)
 
 
 @njit(cache=True)

@@ -46,7 +46,7 @@ def replay_data(outcome: Outcome, layout: MapLayout) -> dict[str, Any] | None:
             {
                 "name": printable(name),
                 "colour": method_colours(summary.methods)[name],
-                "sinks": np.flatnonzero(np.isin(nodes, world.tree.sinks)).tolist() if at_sink else [],
+                "sinks": np.flatnonzero(np.isin(nodes, world.sinks)).tolist() if at_sink else [],
                 "snapshots": [_snapshot(world, one, places, parents) for one in replay.snapshots],
             }
         )

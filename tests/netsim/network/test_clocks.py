@@ -4,7 +4,10 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from netsim.deploy.nodes import schedule_for
+from netsim.network.channel.medium import Medium
 from netsim.network.clocks import Clocks, lags_us
+from netsim.network.scheduler import Scheduler
 from tests.netsim.support import GPVAR, SINK, dataset_of, simulate, world_of
 
 RING = dataset_of(nx.cycle_graph(6))
@@ -44,11 +47,14 @@ def test_a_node_turns_away_from_a_dead_neighbour():
 
 def test_a_node_that_hears_nothing_drifts_on_until_it_does():
     world = world_of(RING, clock=DRIFT)
-    clocks, usual = Clocks(world.scenario.clock, world.links, 0), lags_us(world.scenario.clock, 6, 0)
+    medium = Medium(world.links, schedule_for(world), Scheduler())
+    clocks, usual = Clocks(world.scenario.clock, medium), lags_us(world.scenario.clock, 6, 0)
     cut_off, nobody = np.arange(6) == 0, np.zeros(6, dtype=bool)
     cut = cut_off[world.links.sources] | cut_off[world.links.targets]
     for step, (cut_now, minutes) in enumerate([(cut, 3), (cut, 5), (None, 1)]):
-        lags = clocks.advance(step, step * 120_000_000, (step + 1) * 120_000_000, ~cut_off, nobody, cut_now)
+        medium.cut, medium.scheduler.now = cut_now, step * 120_000_000
+        medium.begin_step(step, 120_000_000)
+        lags = clocks.advance(~cut_off, nobody)
         assert lags.tolist() == [minutes * usual[0], *usual[1:]]
 
 

@@ -11,10 +11,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from netsim.network.costs.ledger import OUTCOMES
+from netsim.network.costs.ledger import OUTCOMES, Counts
 from netsim.network.trace import tracing
+from netsim.world.stacks import STACKS
 from tests.netsim.support import GPVAR, SINK, dataset_of, forecasts_of, random_graphs, simulate, wavy
 
+OTHER_STACKS = [name for name in STACKS if name not in ("csma", "tdma")]
 KINDS = ["crash", "sink", "link", "partition", "stuck", "spike"]
 METHODS = [
     GPVAR,
@@ -110,6 +112,51 @@ def test_every_frame_and_every_microsecond_is_accounted_for(graph, method, scena
         assert not counts.collided.any()
     assert np.isfinite(forecasts_of(outcome)).all()
     assert np.isfinite(outcome.runs["m"].recorder.excerpt.present).all()
+
+
+@settings(max_examples=30)
+@given(
+    random_graphs(9),
+    st.sampled_from(METHODS),
+    scenarios,
+    st.sampled_from(OTHER_STACKS),
+    st.sampled_from([3, 60]),
+)
+def test_the_other_stacks_account_for_everything_and_repeat(graph, method, scenario, stack, period_s):
+    method = SINK if stack == "lorawan" else method
+    keys = {key.removeprefix("network."): value for key, value in STACKS[stack].keys.items()}
+    scenario = scenario | {
+        "network": scenario["network"] | keys,
+        "sensing": scenario["sensing"] | {"period_s": period_s},
+    }
+    outcome, events = traced(graph, method, scenario)
+    ledger, sent = (
+        outcome.runs["m"].ledger,
+        [event for own in events for event in own if event["name"] == "transmit"],
+    )
+    counts = sum((own for phase, own in ledger.phases.items() if phase != "sync"), Counts.zeros(len(graph)))
+    meant_for = Counter(int(event["args"]["to"][1:]) for event in sent if event["args"]["to"])
+    for node in graph:
+        if method is not SINK:
+            meant_for[node] += sum(
+                event["name"] == "transmit" for near in graph[node] for event in events[near]
+            )
+        fates = Counter(event["name"].replace("receive", "receptions") for event in events[node])
+        assert [getattr(counts, fate)[node] for fate in OUTCOMES] == [fates[fate] for fate in OUTCOMES]
+        if method is not SINK or all(event["args"]["to"] for event in sent):
+            assert sum(fates[fate] for fate in OUTCOMES) == meant_for[node]
+        assert counts.transmit_us[node] == length(events[node], "transmit")
+        assert counts.receive_us[node] == length(events[node], "receive")
+        life_us = outcome.summary.steps * period_s * 1e6 - length(events[node], "down")
+        assert ledger.total().awake_us[node] + ledger.sleep_us()[node] == pytest.approx(life_us)
+        if stack != "lorawan" or node not in outcome.world.sinks:
+            assert all(a[1] <= b[0] for a, b in pairwise(spans(events[node], "transmit", "receive")))
+    assert all((own.listen_us >= 0).all() for own in ledger.phases.values())
+    assert np.isfinite(forecasts_of(outcome)).all()
+    again = simulate(dataset_of(graph, wavy(len(graph), 40)), {"m": method}, horizon=1, **scenario)
+    assert again.summary.methods["m"].model_dump(exclude={"timing_s"}) == outcome.summary.methods[
+        "m"
+    ].model_dump(exclude={"timing_s"})
 
 
 @pytest.mark.parametrize("mac", ["ideal", "csma", "tdma"])

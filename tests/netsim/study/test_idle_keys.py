@@ -27,7 +27,8 @@ OTHER_VALUES = {
     "sensing.noise_std": 0.7, "sensing.history": "observed", "sensing.period_s": 100,
     "network.loss": 0.6, "network.mac": "tdma", "network.value_bits": 8, "network.retries": 0,
     "network.resends": 0, "network.delay_s": 0.01, "network.jitter_s": 0.01, "network.round_s": 0.0009,
-    "network.send_jitter_s": 0.001,
+    "network.send_jitter_s": 0.001, "network.radio": "lora", "network.tsch.schedule": "minimal",
+    "network.tsch.slots": 11, "network.lora.spreading_factor": 9, "network.lora.duty_cycle": 1e-6,
     "network.bursts.share": 0.5, "network.bursts.mean_s": 1e-3, "network.bursts.loss": 0.5,
     "network.path_loss.exponent": 3.3, "network.path_loss.reference_db": 45,
     "network.path_loss.shadowing_db": 9,
@@ -74,11 +75,17 @@ CONTEXTS = {
     "complete readings": (GPVAR, {"sensing": {}}),
     "one step": (GPVAR, {"horizon": 1}),
     "own graph": (GPVAR, {}),
+    "tsch": (GPVAR, {"network": {"mac": "tsch"}, "sensing": {"period_s": 60}}),
+    "lorawan": (SINK, {"network": {"mac": "lorawan", "loss": 0.2}}),
+    "lora": (GPVAR, {"network": {"radio": "lora"}, "clock": {"drift_ppm": 1}}),
 }
 EVERY_KEY = ("network", "sink", "offline", "no radio")
 """The other contexts try only the keys that they bear on."""
 SOME_KEYS = {
     "own graph": "graph.",
+    "tsch": ("network.tsch", "clock."),
+    "lorawan": ("network.lora", "network.re", "network.send", "clock.", "sink."),
+    "lora": ("network.lora", "clock."),
     "complete readings": ("sensing.", M + "track"),
     "one step": M + "multistep",
 }

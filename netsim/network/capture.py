@@ -1,0 +1,115 @@
+"""Frames as pcapng, streamed a step at a time, for Wireshark. Each method is an interface."""
+
+import struct
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import BinaryIO
+
+from netsim.frames import Frame
+from netsim.network import wire
+from netsim.network.channel.packet import Packet
+from netsim.network.clocks import SYNC
+from netsim.network.mac.tsch.cells import SLOT_US
+from netsim.network.observer import Observer, Setting, SyncFrame
+
+_SECTION, _INTERFACE, _PACKET = 0x0A0D0D0A, 1, 6
+_BYTE_ORDER = 0x1A2B3C4D
+_IEEE_802_15_4_WITH_CHECK = 195
+_COMMENT, _NAME = 1, 2
+_LONGEST_NAME_BYTES = 1000
+
+
+@dataclass(slots=True)
+class _Record:
+    """One frame that waits for the end of its step."""
+
+    start_us: int
+    data: bytes
+    about: str
+    fates: Counter[str] = field(default_factory=Counter)
+
+
+def _padded(data: bytes) -> bytes:
+    return data + bytes(-len(data) % 4)
+
+
+def _text_option(code: int, text: str) -> bytes:
+    data = text.encode(errors="replace")[:_LONGEST_NAME_BYTES]
+    return struct.pack("<HH", code, len(data)) + _padded(data) + bytes(4)
+
+
+class Capture(Observer):
+    """Writes the frames of a run's methods, one method after another, to an open file."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self._interface = file, -1
+        self._records: list[_Record] = []
+        self._block(_SECTION, struct.pack("<IHHq", _BYTE_ORDER, 1, 0, -1))
+
+    def _block(self, kind: int, body: bytes) -> None:
+        length = struct.pack("<I", len(body) + 12)
+        self._file.write(struct.pack("<I", kind) + length + body + length)
+
+    def begin(self, setting: Setting) -> None:
+        self._setting, self._interface = setting, self._interface + 1
+        self._phases, self._sequences = list(wire.PHASES), [-1] * len(setting.node_ids)
+        self._block(
+            _INTERFACE,
+            struct.pack("<HHI", _IEEE_802_15_4_WITH_CHECK, 0, 0) + _text_option(_NAME, setting.method),
+        )
+
+    def _next_sequence(self, node: int) -> int:
+        self._sequences[node] = (self._sequences[node] + 1) % 256
+        return self._sequences[node]
+
+    def _payloads(self, frame: Frame, bits: int) -> list[bytes]:
+        if frame.phase not in self._phases:
+            self._phases.append(frame.phase)
+        usual = self._setting.value_bits
+        return wire.payloads(
+            frame, self._phases.index(frame.phase), bits or usual, bits > usual, self._setting.full_scale
+        )
+
+    def transmission(self, node: int, packet: Packet, end_us: int, to: int | None) -> None:
+        frame, is_tsch = packet.frame, self._setting.is_tsch
+        if packet.answers:
+            data = wire.acknowledgement(packet.answers.sequence, frame.pending, is_tsch)
+        else:
+            if packet.sequence < 0:
+                packet.sequence = self._next_sequence(node)
+            payload = self._payloads(frame, packet.value_bits)[packet.fragment]
+            data = wire.data_frame(packet.sequence, node, to, frame.pending, payload, is_tsch)
+        channel = f", channel {packet.channel}" * is_tsch
+        about = f"{frame.phase}, step {frame.step}, from {self._setting.node_ids[node]}{channel}"
+        self._records.append(_Record(packet.start_us, data, about))
+
+    def outcome(self, node: int, packet: Packet, end_us: int, outcome: str) -> None:
+        self._records[-1].fates["delivered" if outcome == "receptions" else outcome] += 1
+
+    def _sync_frame(self, start_us: int, sender: int, receiver: int, attempt: int) -> bytes:
+        is_tsch = self._setting.is_tsch
+        if receiver < 0:
+            return wire.beacon(self._next_sequence(sender), sender, start_us // SLOT_US)
+        if attempt < 0:
+            return wire.acknowledgement(self._sequences[receiver], False, is_tsch)
+        sequence = self._sequences[sender] if attempt else self._next_sequence(sender)
+        # Without TSCH's time correction in the acknowledgement, a keep-alive states its sender's clock.
+        stamp = Frame(sender, 0, SYNC, 0, (), divmod(start_us % 2**32, 2**16)[::-1])
+        return wire.data_frame(
+            sequence, sender, receiver, False, b"" if is_tsch else self._payloads(stamp, 0)[0], is_tsch
+        )
+
+    def end_step(self, sync_frames: Sequence[SyncFrame]) -> None:
+        for start_us, sender, receiver, attempt in sync_frames:
+            data = self._sync_frame(start_us, sender, receiver, attempt)
+            self._records.append(_Record(start_us, data, f"{SYNC}, from {self._setting.node_ids[sender]}"))
+        for record in sorted(self._records, key=lambda record: record.start_us):
+            fates = ", ".join(f"{count} {fate}" for fate, count in sorted(record.fates.items()))
+            time, size = divmod(record.start_us - self._setting.origin_us, 2**32), len(record.data)
+            comment = _text_option(_COMMENT, record.about + f": {fates}" * bool(fates))
+            self._block(
+                _PACKET,
+                struct.pack("<5I", self._interface, *time, size, size) + _padded(record.data) + comment,
+            )
+        self._records.clear()

@@ -1,0 +1,40 @@
+"""How long a network's links are, and how far its radios reach."""
+
+import numpy as np
+
+from netsim.network import lora
+from netsim.network.channel.path_loss import range_m
+from netsim.world.lora_links import ASSUMED_PATH_LOSS, central_node
+from netsim.world.world import World
+from predictors.arrays import Floats, Ints
+
+RANGE_M = 100.0
+"""Of an IEEE 802.15.4 radio at 0 dBm, with the ground and little else in the way."""
+LORA_RANGE_M = round(range_m(ASSUMED_PATH_LOSS, lora.NODE_SNR[-1]), -2)
+_MEASURED_EDGES = 100_000
+
+
+def link_lengths_m(world: World) -> Floats:
+    """Of the links that the network relies on; none where it has no positions."""
+    gateways = world.links.gateways
+    return gateway_distances_m(world, gateways.nodes) if gateways else edge_lengths_m(world)
+
+
+def edge_lengths_m(world: World) -> Floats:
+    if world.layout is None:
+        return np.zeros(0)
+    adjacency = world.graph.adjacency
+    entries = np.arange(0, adjacency.nnz, 1 + adjacency.nnz // _MEASURED_EDGES)
+    rows = np.searchsorted(adjacency.indptr, entries, side="right") - 1
+    return world.layout.distances(rows, adjacency.indices[entries])
+
+
+def gateway_distances_m(world: World, gateways: Ints) -> Floats:
+    """From each other node to its nearest. With no gateways named, the central node has one."""
+    if world.layout is None:
+        return np.zeros(0)
+    gateways = gateways if gateways.size else central_node(world.graph, world.layout)
+    others = np.delete(np.arange(world.nodes), gateways)
+    return np.asarray(
+        np.min([world.layout.distances(others, np.full_like(others, one)) for one in gateways], axis=0)
+    )
