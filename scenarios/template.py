@@ -33,7 +33,7 @@ neighbours = 10               # each node is joined to its nearest
 
 [network]
 loss = 0.0                    # chance that a frame is lost, on each link
-# mac = "csma"                # or "tdma"; by default "ideal" in a run, and "csma" in a plan
+# mac = "csma"                # or "tdma", "tsch", "lorawan"; by default "ideal", and "csma" in a plan
 # value_bits = 16             # or 64, 8; by default 32 in a run, and chosen in a plan
 
 [energy]

@@ -81,7 +81,10 @@ def _unequal_terms(contenders: Contenders, tested: Mapping[str, Scored], unit: s
     own: Mapping[Side, list[Scored]] = {
         side: [one for one in tested.values() if one.side == side] for side in contenders
     }
-    if missing := [WHERE[side] for side in SIDES if side not in contenders]:
+    is_star = any(one.summary.scenario["network"]["mac"] == "lorawan" for one in contenders.values())
+    if missing := [
+        WHERE[side] for side in SIDES if side not in contenders and not (is_star and side == "network")
+    ]:
         yield f"No method ran {listed(missing)}, so that may be better still."
     if "alone" in own and all(one.settings.model == "persistence" for one in own["alone"]):
         yield (

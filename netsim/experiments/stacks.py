@@ -12,13 +12,14 @@ from netsim.world.stacks import STACKS
 
 _NODES = 30
 _SPACING_M, _LORA_SPACING_M = 20, 400
-_DIRECT = methods.direct("field")
+_DIRECT = {**methods.direct("field"), "per_edge": True}
+_AT_SINK = {**_DIRECT, "sources": 2, "placement": "sink"}
 _COMPARED = {
     "alone": {**methods.direct("field", hops=0), "tracker": "hold"},
-    "network": {**_DIRECT, "per_edge": True, "loss_aware": True},
-    "network, 2 sources": {**_DIRECT, "per_edge": True, "sources": 2, "loss_aware": True},
-    "sink, returning": methods.central("field"),
-    "sink, keeping": {**methods.central("field"), "return_forecasts": False},
+    "network": {**_DIRECT, "loss_aware": True},
+    "network, 2 sources": {**_DIRECT, "sources": 2, "loss_aware": True},
+    "sink, returning": _AT_SINK,
+    "sink, keeping": {**_AT_SINK, "return_forecasts": False},
 }
 
 
@@ -26,7 +27,7 @@ def run(
     runner: ExperimentRunner,
     stacks: Sequence[str] = tuple(STACKS),
     periods_s: Sequence[int] = (10, 60, 3600),
-    test_steps: int | None = None,
+    test_steps: int = 120,
 ) -> Findings:
     rows = []
     for stack in stacks:

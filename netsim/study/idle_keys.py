@@ -120,8 +120,8 @@ def _scenario_reasons(world: World, runs: list[tuple[Fit, Ledger]]) -> Reasons:
     if "network" not in placements:
         yield ["network.round_s"], "beyond the beacons of a tree under repair, as no method runs rounds"
     if world.links.gateways:
-        unused = "sink.mains_powered", "sink.repair", "network.retries", "network.resends"
-        yield unused, "gateways have mains power, and LoRaWAN has no tree and no acknowledgements here"
+        yield ["sink.mains_powered"], "gateways always have mains power"
+        yield ("sink.repair", "network.retries", "network.resends"), "LoRaWAN's uplinks are sent only once"
     if MACS[scenario.network.mac].sets_own_time:
         yield ["clock"], f'mac = "{scenario.network.mac}" has guard times of its own'
     if scenario.network.is_lora:

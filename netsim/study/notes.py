@@ -72,7 +72,7 @@ def _spreading_factors(world: World) -> str:
     phy, gateways = world.links.phy, world.links.gateways
     assert isinstance(phy, Lora)
     if gateways is None:
-        return f"Its frames go at spreading factor {phy.factor}."
+        return f"The spreading factor is {phy.factor}."
     factors, counts = np.unique(np.delete(gateways.factors, gateways.nodes), return_counts=True)
     shares = [f"{factor} on {counted(count, 'node')}" for factor, count in zip(factors, counts, strict=True)]
     return f"The spreading factor is {listed(shares)}."

@@ -26,10 +26,10 @@ class Stack(NamedTuple):
 STACKS = {
     "csma": Stack("CSMA", "csma"),
     "tdma": Stack("TDMA", "tdma"),
-    "tsch-dedicated": Stack("TSCH, dedicated cells", "tsch", schedule="dedicated"),
-    "tsch-orchestra": Stack("TSCH, Orchestra", "tsch", schedule="orchestra"),
-    "tsch-minimal": Stack("TSCH, minimal", "tsch", schedule="minimal"),
-    "lora-tdma": Stack("LoRa with TDMA", "tdma", is_lora=True),
+    "tsch-dedicated": Stack("dedicated TSCH cells", "tsch", schedule="dedicated"),
+    "tsch-orchestra": Stack("TSCH under Orchestra", "tsch", schedule="orchestra"),
+    "tsch-minimal": Stack("minimal TSCH", "tsch", schedule="minimal"),
+    "lora-tdma": Stack("TDMA over LoRa", "tdma", is_lora=True),
     "lorawan": Stack("LoRaWAN", "lorawan", is_lora=True),
 }
 

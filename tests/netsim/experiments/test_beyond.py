@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from netsim.experiments import adaptation, faults, in_network, loss, macs, methods, radio_saving
+from netsim.experiments import adaptation, faults, in_network, loss, macs, methods, radio_saving, stacks
 from netsim.experiments.runner import ExperimentRunner
 
 
@@ -96,3 +96,10 @@ def test_only_the_sinks_death_harms_the_survivors(runner, shown):
     assert tables["outages"].steps_to_recover.between(1, 15).all()
     calm = tables["timeline"].query("step <= 48 or step > 96 + 15")
     np.testing.assert_allclose(calm.rmse, calm.healthy_rmse, atol=0.001)
+
+
+def test_idle_listening_decides_under_orchestra_and_the_duty_cycle_under_lorawan(shown):
+    findings = stacks.run(ExperimentRunner(), ("tsch-orchestra", "lorawan"), (10,), test_steps=10)
+    table = shown(findings).tables["stacks"].set_index(["stack", "method"])
+    assert table.lifetime_days["tsch-orchestra"].drop("alone").between(200, 256).all()
+    assert table.overruns["lorawan", "sink, returning"] > 0.5 > table.overruns["lorawan", "sink, keeping"]

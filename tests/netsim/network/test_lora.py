@@ -145,15 +145,15 @@ def test_neighbours_forecast_together_over_kilometres():
         simulate(data, graph={"neighbours": 1}, network=network) for network in ({}, MESH | CLEAR, CLEAR)
     )
     np.testing.assert_allclose(forecasts_of(far), forecasts_of(ideal))
-    assert "spreading factor 9" in " ".join(far.summary.methods["m"].notes)
+    assert "factor is 9" in " ".join(far.summary.methods["m"].notes)
     assert unreached.summary.methods["m"].fates.delivered == 0
 
 
 def test_a_tree_is_not_slowed_by_the_longest_edge_of_the_model():
     outcome = simulate(on_a_line(0, 2000, 4000, 6000), {"m": GPVAR, "sink": LAST}, network=MESH | CLEAR)
     notes = {name: " ".join(method.notes) for name, method in outcome.summary.methods.items()}
-    assert "factor 12" in notes["m"]
-    assert "factor 7" in notes["sink"]
+    assert "factor is 12" in notes["m"]
+    assert "factor is 7" in notes["sink"]
     assert outcome.summary.methods["sink"].availability == 1
 
 

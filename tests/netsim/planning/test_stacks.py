@@ -1,0 +1,56 @@
+"""Which stacks a plan compares."""
+
+import numpy as np
+import pytest
+
+import netsim
+from netsim.planning.options import Setting
+from netsim.planning.stacks import other_stacks
+from netsim.study.prepare import prepare
+from netsim.world.stacks import stack_name
+from tests.netsim.planning.test_plan import POSITIONS, QUICK, delayed, few_options  # noqa: F401
+from tests.netsim.support import dataset_of, world_of
+
+ALONE = {"model": "persistence"}
+SHORT, LONG = ["tdma", "tsch-dedicated", "tsch-orchestra"], ["lora-tdma", "lorawan"]
+
+
+@pytest.mark.parametrize(("scale", "names"), [(1, SHORT + LONG), (200, LONG), (5000, [])])
+def test_the_distances_decide(scale, names):
+    world = world_of(dataset_of(None, positions=scale * POSITIONS), network={"mac": "csma"})
+    assert [name for name, _ in other_stacks(world)] == names
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"network": {"mac": "csma", "send_jitter_s": 0.1, "path_loss": {}}, "graph": {"min_delivery": 0.9}},
+        {
+            "network": {"mac": "tsch", "tsch": {"slots": 9}},
+            "energy": {"profile": "nrf52840"},
+            "sink": {"standby": True},
+        },
+        {"network": {"mac": "lorawan", "lora": {"spreading_factor": 9}}, "sink": {"nodes": ["n0", "n1"]}},
+    ],
+)
+def test_any_scenario_turns_into_each_other_stack(settings):
+    data = dataset_of(None, positions=POSITIONS)
+    world = world_of(data, {"m": ALONE}, **settings)
+    others = dict(other_stacks(world))
+    assert len(others) == 5
+    for name, keys in others.items():
+        other = prepare(Setting("alone", "m", ALONE, keys).scenario(world.scenario), data)
+        assert stack_name(other.scenario.network) == name
+        assert len(other.tree.sinks) == 1
+
+
+@pytest.mark.usefixtures("few_options")
+def test_a_plan_for_a_farm_is_made_for_lora():
+    summary = netsim.plan(QUICK, readings=delayed(), positions=200 * POSITIONS, jobs=1).summary
+    assert (summary["status"], summary["mac"]) == ("advised", "lora-tdma")
+    assert netsim.run(summary["advice"]["scenario"], readings=delayed(), positions=200 * POSITIONS).summary[
+        "answer"
+    ]
+    (lorawan,) = [one for one in summary["what_ifs"] if one["key"] == "stack"]
+    assert (lorawan["value"], lorawan["side"]) == ("lorawan", "sink")
+    assert np.isfinite(lorawan["validation"]["rmse"])
