@@ -8,7 +8,7 @@ from netsim.planning.options import Setting
 from netsim.planning.stacks import other_stacks
 from netsim.study.prepare import prepare
 from netsim.world.stacks import stack_name
-from tests.netsim.planning.test_plan import POSITIONS, QUICK, delayed, few_options  # noqa: F401
+from tests.netsim.planning.test_plan import POSITIONS, QUICK, delayed
 from tests.netsim.support import dataset_of, world_of
 
 ALONE = {"model": "persistence"}

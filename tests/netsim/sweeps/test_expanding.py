@@ -43,7 +43,7 @@ def test_malformed_grids_are_refused(texts):
         ({"vary": {"network.loss": []}}, "no values"),
         ({"vary": {"network.loss": [float("nan")]}}, "finite"),
         ({"vary": {"network.mac": "csma"}}, "list of values"),
-        ({"vary": {"methods.nobody.lags": [1]}}, "--vary methods.nobody.lags: there is no method"),
+        ({"vary": {"methods.nobody.lags": [1]}}, "`vary` methods.nobody.lags: there is no method"),
         ({"vary": {"data.size": [8, 10**6]}}, "limited to"),
         ({"vary": {"engine": ["event", "array"]}}, "array engine does not"),
         ({"vary": {"data.nodes": [None, "absent.csv"]}}, "absent.csv"),
