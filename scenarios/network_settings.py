@@ -51,7 +51,7 @@ class TschSettings(Section):
     in which every node always listens."""
     slots: int | None = Field(default=None, ge=2, le=65_535)
     """Length of a slotframe: that of `minimal` (7 by default), Orchestra's for unicasts (17), or the time
-    between the beacons of `dedicated` (1,600)."""
+    between the beacons of `dedicated` (1,601)."""
 
 
 class LoraSettings(Section):

@@ -65,7 +65,7 @@ def run_objections(world: World, contenders: Contenders) -> Iterator[tuple[str, 
     for one in contenders.values():
         if one.overruns:
             yield (
-                "steps overrun the sampling period",
+                "steps overrun the sampling period" + " or the duty cycle" * world.scenario.network.is_lora,
                 f"{one.name} did not finish {one.method.overruns:,} of its {one.method.steps:,} steps within "
                 f"{duration(period_s)}{' and the duty cycle' * world.scenario.network.is_lora}. "
                 "Raise sensing.period_s, try another network.mac, or send less.",

@@ -11,11 +11,12 @@ from netsim.agents.collection.reporter import DualPrediction, Reporter
 from netsim.agents.collection.router import BEACON_LABELS, PATIENCE_TURNS, Route, Router, RouterRecord
 from netsim.agents.collection.sink import CentralModel, Sink
 from netsim.agents.collection.timetable import Plan, RelayRecord, Timetable, Window
-from netsim.deploy.depth_plans import eager_plans, in_turns, level_plans
+from netsim.deploy.depth_plans import eager_plans, level_plans
 from netsim.deploy.fitting import Fit
 from netsim.deploy.followers import FollowerMaker
 from netsim.deploy.nodes import baseline_of, describe_node, schedule_for
 from netsim.deploy.sensing import imperfect_sensing, reveals_history
+from netsim.deploy.shared_plans import plan_shared_cells
 from netsim.deploy.star_plans import plan_star
 from netsim.deploy.tree_load import RESIDUAL_LOSS, TreeLoad
 from netsim.deploy.tree_plans import cells_of, plan_tree
@@ -103,7 +104,7 @@ def deploy_at_sinks(world: World, fit: Fit, make_follower: FollowerMaker) -> Dep
             sink_on(address, port, rebooted) if address in holders else None,
         )
 
-    could_repair = world.faults and scenario.sink.repair is not False and not world.links.gateways
+    could_repair = world.may_break and scenario.sink.repair is not False and not world.links.gateways
     notes = [_NO_ROOM] if could_repair and not timing.repairing else []
     notes += [] if timing.schedule.traffic.acknowledged else [_NO_ACKS]
     return Deployment(timing.schedule, boot, world.sinks.tolist() if world.sinks_on_mains else (), notes)
@@ -119,7 +120,7 @@ def _needs_acks(load: TreeLoad) -> bool:
     cycle."""
     world, scenario = load.world, load.world.scenario
     must_repair = scenario.sink.repair is not False and (
-        world.faults or scenario.sink.repair or scenario.sink.standby
+        world.may_break or scenario.sink.repair or scenario.sink.standby
     )
     is_lossy = (
         scenario.network.bursts or load.failures.max() > RESIDUAL_LOSS or world.clock.guard_s is not None
@@ -142,13 +143,14 @@ def _timing(load: TreeLoad) -> _Timing:
         plans, end_us, tries, passes = planned
         if schedule.slots is not None:
             schedule = replace(schedule, cells=cells_of(plans, schedule.slot_us), cycles_from_us=end_us)
+    elif schedule.turns is not None:
+        (plans, end_us), tries, passes = plan_shared_cells(load, slack_us), network.tries, 1
     else:
         by_depth = eager_plans(load, schedule)
-        groups = load.groups if schedule.listens_for_free and not schedule.contended else [[]] * world.nodes
+        groups = load.groups if schedule.listens_for_free else [[]] * world.nodes
         plans = [
             replace(by_depth[depth], groups=own) for depth, own in zip(world.tree.depths, groups, strict=True)
         ]
-        plans = plans if schedule.turns is None else in_turns(load, plans)
         end_us, tries, passes = by_depth[0].send_up[0].until_us, network.tries, 1
     beacons, spare = Window(end_us, end_us + schedule.round_us), world.tree.height + 1
     levels = _keeps_receiver_on(world, schedule) and level_plans(

@@ -1,15 +1,11 @@
 """Plans that depend on a node's depth alone: for a tree that changes, and for a MAC that needs no windows."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from netsim.agents.collection.timetable import Pace, Plan, Window
-from netsim.deploy.blocks import Blocks
 from netsim.deploy.deadlines import tree_deadlines
 from netsim.deploy.tree_load import RESIDUAL_LOSS, TreeLoad
 from netsim.deploy.tree_plans import attempt_us, jitter_for
-from netsim.network.mac.tsch.cells import SLOT_US, Cells
 from netsim.network.schedule import Schedule
 
 _SPARE_TRIES = 4
@@ -27,7 +23,7 @@ def eager_plans(load: TreeLoad, schedule: Schedule, start_us: int = 0, spare_lev
     linger_us = schedule.linger_us if is_lossy or schedule.slots is None else 0
     end_us = (return_by_us[-1] if load.values_down else collect_by_us[0]) + linger_us + 1
     # The deadlines are generous, so a short period takes from their margins before it cuts a step short.
-    may_shrink = start_us < world.period_us and (spare_levels or schedule.turns is not None)
+    may_shrink = start_us < world.period_us and spare_levels
     scale = min(1, (world.period_us - start_us - 1) / end_us) if may_shrink else 1
     collect_by, return_by = (
         (start_us + scale * times).astype(int).tolist() for times in (collect_by_us, return_by_us)
@@ -40,28 +36,6 @@ def eager_plans(load: TreeLoad, schedule: Schedule, start_us: int = 0, spare_lev
         )
         for collected, returned in zip(collect_by, return_by, strict=True)
     ]  # fmt: skip
-
-
-def in_turns(load: TreeLoad, plans: list[Plan]) -> list[Plan]:
-    """For shared TSCH cells: each node's readings wait for cells that no rival means to use."""
-    links, tree = load.world.links, load.world.tree
-    cells = Cells(links.settings)
-    blocks, free_from, turned = Blocks(links), [0] * len(plans), list(plans)
-    for level in reversed(tree.levels[1:]):
-        for node in sorted(level.tolist(), key=free_from.__getitem__):
-            parent, frames = int(tree.parents[node]), int(load.frames_up[node])
-            # Under Orchestra each receiver has a cell of its own.
-            first = max(free_from[node], free_from[parent])
-            if cells.schedule == "minimal":
-                first = blocks.book((node, parent), frames, free_from[node])
-            free_from[parent] = max(free_from[parent], first + frames)
-            plan, from_us = plans[node], first * cells.unicast(parent).length * SLOT_US
-            turned[node] = replace(
-                plan,
-                collect_by_us=max(plan.collect_by_us, from_us),
-                send_up=[plan.send_up[0]._replace(from_us=from_us)],
-            )
-    return turned
 
 
 def level_plans(

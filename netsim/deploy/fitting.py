@@ -94,7 +94,7 @@ def fit_key(world: World, settings: MethodSettings) -> str:
                 include={"seed", "engine", "sensing", "network", "clock", "sink", "energy"}
             ).encode()
         )
-        digest.update(str(world.period_us).encode())
+        digest.update(f"{world.period_us} {world.links.phy}".encode())
         digest.update(np.ascontiguousarray(world.links.strengths).data)
     return digest.hexdigest()
 

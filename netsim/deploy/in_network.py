@@ -129,7 +129,7 @@ def deploy_agents(world: World, model: str, records: Records[NodeRecord], schedu
             node, port, record, forecasting, forecasting if MODELS[model].own_tracker else tracking, oracle
         )
 
-    return Deployment(schedule, boot)
+    return Deployment(schedule, boot, uses_radio=rounds_per_step(records) > 0)
 
 
 def _true_value(series: Floats, step: int) -> float | None:

@@ -82,8 +82,8 @@ def _in_network(world: World, fit: Fit, first_step: int, trace: Observer | None)
 
 
 def _at_sinks(world: World, fit: Fit, first_step: int, trace: Observer | None) -> Placed:
-    deployment = deploy_at_sinks(world.along_the_tree, fit, follower_maker(world, fit, first_step))
-    simulate = partial(simulate_events, world.along_the_tree, deployment, first_step, trace=trace)
+    deployment = deploy_at_sinks(world, fit, follower_maker(world, fit, first_step))
+    simulate = partial(simulate_events, world, deployment, first_step, trace=trace)
     return Placed(simulate, mains_powered=deployment.mains_powered, notes=deployment.notes)
 
 

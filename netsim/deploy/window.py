@@ -18,7 +18,7 @@ from predictors import FitError
 
 _SHARES = (2.0, 0.5, 0.25, 0.125, 0.06)
 """Of the window that keeps collisions to a few per cent."""
-_TOLERATED_ERROR, _WORTHWHILE_SAVING = 0.01, 0.05
+TOLERATED_ERROR, _WORTHWHILE_SAVING = 0.01, 0.05
 _TRIED_STEPS, _TRIED_FRAMES = 12, 2000
 
 
@@ -42,8 +42,8 @@ def with_best_window(world: World, fit: Fit, search: bool = True) -> Fit:
     most_j = (1 - _WORTHWHILE_SAVING) * energies_j[usual]
     cheaper = sorted((share for share in _SHARES if energies_j[share] < most_j), key=energies_j.__getitem__)
     try:
-        most_error = (1 + _TOLERATED_ERROR) * _error(world, fit, usual) if cheaper else 0
-        share = next((share for share in cheaper if _error(world, fit, share) <= most_error), usual)
+        most_error = (1 + TOLERATED_ERROR) * validation_error(world, fit, usual) if cheaper else 0
+        share = next((share for share in cheaper if validation_error(world, fit, share) <= most_error), usual)
         if share != 1 and settings.loss_aware and settings.fit != "network":
             fit = fit_method(replace(world, window_share=share), settings)
     except FitError:
@@ -69,7 +69,7 @@ def _energy_j(world: World, fit: Fit) -> float:
     return float(world.profile.active_j(ledger.total()).sum())
 
 
-def _error(world: World, fit: Fit, share: float) -> float:
+def validation_error(world: World, fit: Fit, share: float = 1.0) -> float:
     assert fit.selection
     _, choice, tracker, subgraph = fit.selection
     tracker = tracker if fit.tracker or tracker == "none" else "hold"

@@ -8,17 +8,17 @@ _HOUR_US = 3600 * 10**6
 class DutyCycle:
     """Holds a sender to its share of every hour.
 
-    It is also held to its share of the steps so far, or a run shorter than an hour would show a rate that
+    It is also held to its share of the whole run, or one that is shorter than an hour would show a rate that
     could not last.
     """
 
-    def __init__(self, share: float, start_us: int) -> None:
-        self._share, self._start_us = share, start_us
+    def __init__(self, share: float, run_us: int) -> None:
+        self._share, self._run_us = share, run_us
         self._recent: deque[tuple[int, int]] = deque()
         """The end and the airtime of each frame in the last hour."""
         self._recent_us = self._total_us = 0
 
-    def take(self, now_us: int, airtime_us: int, step_end_us: int) -> bool:
+    def take(self, now_us: int, airtime_us: int) -> bool:
         """Book a frame that starts now, if it is allowed."""
         if self._share == 1:
             return True
@@ -26,7 +26,7 @@ class DutyCycle:
             self._recent_us -= self._recent.popleft()[1]
         if self._recent_us + airtime_us > self._share * _HOUR_US:
             return False
-        if self._total_us + airtime_us > self._share * (step_end_us - self._start_us):
+        if self._total_us + airtime_us > self._share * self._run_us:
             return False
         self._recent.append((now_us + airtime_us, airtime_us))
         self._recent_us += airtime_us

@@ -44,7 +44,7 @@ def method_notes(
         if scenario.network.round_s < needed_s:
             yield f"network.round_s is under the {needed_s:.3g} s that a round may need; frames can be late."
     if ledger.rounds and scenario.network.is_lora:
-        yield _spreading_factors(world.along_the_tree if settings.placement == "sink" else world)
+        yield _spreading_factors(world)
     if fit.window_share != 1:
         yield window_note(world, fit.window_share)
     if settings.batch > 1:

@@ -11,6 +11,7 @@ import numpy as np
 from netsim.deploy.fitting import Fit, check_samples, fit_key, fit_method, half_widths_for
 from netsim.deploy.own_agents import load_agent
 from netsim.deploy.placements import PLACEMENTS, Placed
+from netsim.deploy.rate import at_best_rate
 from netsim.deploy.sensing import imperfect_sensing
 from netsim.deploy.setup_cost import setup_cost, shipping
 from netsim.deploy.window import with_best_window
@@ -111,9 +112,12 @@ def _compare(world: World, options: Options, tune_window: bool) -> Outcome:
         watch = Stopwatch()
         try:
             with watch.timing("fit"):
-                fit = with_best_window(world, fitted(world, settings, options.fits), tune_window)
+                own, fit = at_best_rate(
+                    world, settings, partial(fitted, settings=settings, fits=options.fits)
+                )
+                fit = with_best_window(own, fit, tune_window)
             settled[name] = fit.settings
-            summaries[name], runs[name] = _run_method(world, name, fit, watch, kept, shipped, options)
+            summaries[name], runs[name] = _run_method(own, name, fit, watch, kept, shipped, options)
         except FitError as error:
             summaries[name] = MethodSummary(
                 model=settings.model, placement=settings.placement, error=str(error)

@@ -72,8 +72,8 @@ def _connecting_factor(snr: sparse.csr_array, highest: int) -> int:
     return lora.LOWEST + parts.index(parts[-1])
 
 
-def tree_links(links: Links) -> Links:
-    """A tree needs only the shortest links, so it may get by with a lower factor than the model's edges."""
+def tree_factor(links: Links) -> int | None:
+    """A tree needs only the shortest links, so it may get by with a lower factor; None if not."""
     phy, given = links.phy, links.settings.lora and links.settings.lora.spreading_factor
     if (
         not isinstance(phy, lora.Lora)
@@ -81,9 +81,9 @@ def tree_links(links: Links) -> Links:
         or links.gateways
         or not (links.reach and links.reach.physical)
     ):
-        return links
+        return None
     factor = _connecting_factor(links.reach.strengths, phy.factor)
-    return links if factor == phy.factor else links.with_phy(replace(phy, factor=factor))
+    return None if factor == phy.factor else factor
 
 
 def star_links(

@@ -9,10 +9,11 @@ import numpy as np
 from netsim.keyed import Concern, generator
 from netsim.network.channel.links import Links
 from netsim.network.costs.energy import Profile, amplifier_j_per_byte, profile_for
+from netsim.network.lora import Lora
 from netsim.network.mac.registry import MACS
 from netsim.network.routing import Tree, collection_tree, standbys_of
 from netsim.world.faults import Fault, find_nodes
-from netsim.world.lora_links import tree_links
+from netsim.world.lora_links import tree_factor
 from predictors import Graph, InputError
 from predictors.arrays import Floats, Ints
 from predictors.baseline import node_means
@@ -77,13 +78,23 @@ class World:
     @cached_property
     def along_the_tree(self) -> "World":
         """The world of traffic that keeps to the tree, which under LoRa may go at a quicker rate."""
-        links = tree_links(self.links)
-        return self if links is self.links else replace(self, links=links)
+        factor = tree_factor(self.links)
+        return self if factor is None else self.at_factor(factor)
+
+    def at_factor(self, factor: int) -> "World":
+        """With LoRa's links at another spreading factor."""
+        assert isinstance(self.links.phy, Lora)
+        return replace(self, links=self.links.with_phy(replace(self.links.phy, factor=factor)))
 
     @property
     def sinks(self) -> Ints:
         """The tree's roots, or the nodes with a gateway."""
         return self.links.gateways.nodes if self.links.gateways else self.tree.sinks
+
+    @property
+    def may_break(self) -> bool:
+        """Whether some fault strikes a node or a link, and not just a sensor."""
+        return any(fault.settings.kind not in ("stuck", "spike") for fault in self.faults)
 
     @property
     def sinks_on_mains(self) -> bool:

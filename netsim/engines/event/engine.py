@@ -35,6 +35,8 @@ class Deployment:
     mains_powered: Sequence[int] = ()
     notes: Sequence[str] = ()
     """What the reader of its results should be told."""
+    uses_radio: bool = True
+    """Whether its nodes join a network, in a MAC that has one to join."""
 
 
 class Network:
@@ -55,6 +57,8 @@ class Network:
             world.profile.waking,
         )
         self._mac = MACS[scenario.network.mac]
+        self._joins = deployment.uses_radio and self._mac.sets_own_time
+        self._medium.run_us = (len(world.readings) - first_step) * world.period_us
         self._radios = self._mac.radio.equip(self._medium)
         self._publications = Publications(world.nodes, scenario.horizon)
         self._ports = [
@@ -126,8 +130,8 @@ class Network:
     def keep_time(self) -> None:
         """Correct the clocks by the frames of the step just run, and by keep-alives until the next."""
         medium = self._medium
-        # Nodes have no need to agree on the time until they use their radios.
-        if self._timekeeper is None and (medium.counters.frames or medium.counters.rounds):
+        # Without a network to join, nodes have no need to agree on the time until they use their radios.
+        if self._timekeeper is None and (self._joins or medium.counters.frames or medium.counters.rounds):
             self._timekeeper = self._mac.timekeeper(self._world.clock, medium)
         if self._timekeeper:
             before, self._receptions = self._receptions, medium.counters.receptions()

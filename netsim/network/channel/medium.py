@@ -6,7 +6,7 @@ from netsim.keyed import Concern, derive, stream, uniform
 from netsim.network.channel.frame_log import FrameLog
 from netsim.network.channel.links import Links
 from netsim.network.channel.packet import Packet
-from netsim.network.channel.transceiver import Transceiver
+from netsim.network.channel.transceiver import NEVER, Transceiver
 from netsim.network.costs.counters import Counters, FrameCounts
 from netsim.network.costs.waking import Waking
 from netsim.network.observer import Observer
@@ -39,6 +39,11 @@ class Medium:
         self.powered = bytearray([True]) * links.graph.nodes
         self.cut: Bools | None = None
         self.log: FrameLog | None = None
+        self.busy_slots: list[tuple[int, int]] = []
+        """TSCH: the slots of this step in which a node sent or heard an agent's frame, each with that
+        node."""
+        self.run_us = NEVER
+        """How long the simulation is to last."""
         self.over_duty = False
         """Whether a duty cycle has held a frame back in this step."""
         self.targets: list[int] = links.targets.tolist()
@@ -61,7 +66,7 @@ class Medium:
     def begin_step(self, step: int, period_us: int) -> None:
         self.step, self.step_start_us = step, self.scheduler.now
         self.step_end_us = self.step_start_us + period_us
-        self.over_duty = False
+        self.over_duty, self.busy_slots = False, []
         self._rounds.clear()
         self._arrivals.clear()
         self._spoke.clear()

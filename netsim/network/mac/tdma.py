@@ -44,7 +44,7 @@ class TdmaRadio(SharedRadio):
         self._frame_ends_us: deque[int] = deque()
         """Of the frames for this node since `_watched_until_us`."""
         self._watched = _Watched([], [])
-        self._duty = DutyCycle(self.schedule.duty_share, medium.scheduler.now)
+        self._duty = DutyCycle(self.schedule.duty_share, medium.run_us)
         self._watch_lists: dict[tuple[int, ...] | None, _Watched] = {}
 
     def _slot_start_us(self, address: int) -> int:
@@ -173,7 +173,7 @@ class TdmaRadio(SharedRadio):
         self.scheduler.at(packet.start_us + airtime_us, self._ended, packet, self.address)
 
     def _may_send(self, packet: Packet, airtime_us: int) -> bool:
-        if self._duty.take(packet.start_us, airtime_us, self.medium.step_end_us):
+        if self._duty.take(packet.start_us, airtime_us):
             return True
         self.counters.unsent[packet.frame.phase][self.address] += 1
         self.medium.over_duty = True

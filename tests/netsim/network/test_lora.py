@@ -112,7 +112,7 @@ def test_a_second_gateway_serves_its_nodes_both_ways_and_has_mains_power():
     ("network", "method"),
     [(MESH, GPVAR), (MESH | {"loss": 0.2}, LAST), (WAN, LAST), (WAN | {"loss": 0.2}, KEPT)],
 )
-@pytest.mark.parametrize("period_s", [4, 30])
+@pytest.mark.parametrize("period_s", [10, 30])
 def test_no_node_or_gateway_exceeds_its_duty_cycle(network, method, period_s):
     data = dataset_of(nx.complete_graph(6), wavy(6, 2 * 4000 // 30))
     network = network | {"lora": {"spreading_factor": 10}}
@@ -132,11 +132,20 @@ def test_no_node_or_gateway_exceeds_its_duty_cycle(network, method, period_s):
     assert summary.fates.unsent > 0
 
 
+def test_a_legal_batch_may_come_first():
+    network, method = WAN | {"lora": {"spreading_factor": 12}}, KEPT | {"batch": 8}
+    for steps in (120, 122, 124, 126):
+        outcome = simulate(
+            on_a_line(0, 100, steps=steps), {"m": method}, network=network, sensing={"period_s": 40}
+        )
+        assert not outcome.summary.methods["m"].overruns
+
+
 def test_a_burst_after_a_long_silence_is_held_to_its_hour():
-    duty, hour_us = DutyCycle(0.01, 0), 3600 * 10**6
-    allowed = [duty.take(9 * hour_us + second * 10**6, 10**6, 10 * hour_us) for second in range(100)]
+    duty, hour_us = DutyCycle(0.01, 10**12), 3600 * 10**6
+    allowed = [duty.take(9 * hour_us + second * 10**6, 10**6) for second in range(100)]
     assert sum(allowed) == 36
-    assert duty.take(10 * hour_us + 10**6, 10**6, 11 * hour_us)
+    assert duty.take(10 * hour_us + 10**6, 10**6)
 
 
 def test_neighbours_forecast_together_over_kilometres():
@@ -149,10 +158,15 @@ def test_neighbours_forecast_together_over_kilometres():
     assert unreached.summary.methods["m"].fates.delivered == 0
 
 
-def test_a_tree_is_not_slowed_by_the_longest_edge_of_the_model():
-    outcome = simulate(on_a_line(0, 2000, 4000, 6000), {"m": GPVAR, "sink": LAST}, network=MESH | CLEAR)
+def test_neither_side_is_slowed_by_a_long_edge_that_it_can_do_without():
+    outcome = simulate(
+        on_a_line(0, 2000, 4000, 6000),
+        {"m": GPVAR | {"loss_aware": True}, "sink": LAST},
+        network=MESH | CLEAR,
+    )
     notes = {name: " ".join(method.notes) for name, method in outcome.summary.methods.items()}
-    assert "factor is 12" in notes["m"]
+    assert outcome.world.links.phy.factor == 12
+    assert "factor is 7" in notes["m"]
     assert "factor is 7" in notes["sink"]
     assert outcome.summary.methods["sink"].availability == 1
 

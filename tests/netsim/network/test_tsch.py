@@ -149,9 +149,10 @@ def test_dedicated_cells_lose_nothing_and_cost_far_less(method):
 
 class Frames(Observer):
     def __init__(self):
-        self.data, self.acks, self.sync = [], [], []
+        self.data, self.acks, self.sync, self.senders = [], [], [], set()
 
     def transmission(self, node, packet, end_us, to):
+        self.senders.add((packet.start_us, node))
         (self.acks if packet.answers else self.data).append((packet.start_us, end_us, packet.channel))
 
     def end_step(self, sync_frames):
@@ -186,6 +187,47 @@ def test_keep_alives_go_only_where_beacons_fail(schedule):
     )
     assert all(frame.receiver < 0 for frame in sync_frames(0))
     assert any(frame.receiver >= 0 for frame in sync_frames(0.5))
+
+
+def test_a_batching_sink_listens_from_its_first_step():
+    every, seldom = (
+        simulate(dataset_of(LINE), {"m": SINK | {"batch": batch}}, network=tsch("orchestra")).summary.methods[
+            "m"
+        ]
+        for batch in (1, 16)
+    )
+    assert seldom.duty_cycle == pytest.approx(every.duty_cycle, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("schedule", "slots"), [("dedicated", 5), ("dedicated", None), ("orchestra", 3), ("minimal", 11)]
+)
+def test_no_radio_sends_a_beacon_and_a_frame_in_one_slot(schedule, slots):
+    network = {"mac": "tsch", "tsch": {"schedule": schedule, "slots": slots}}
+    simulate(dataset_of(STAR), None, seen := Frames(), horizon=1, network=network, sensing={"period_s": 16})
+    assert not {(frame.start_us, frame.sender) for frame in seen.sync if frame.receiver < 0} & seen.senders
+
+
+def test_idle_time_is_never_negative_on_a_full_schedule():
+    network = {"mac": "tsch", "tsch": {"schedule": "minimal", "slots": 401}, "loss": 0.3}
+    outcome = simulate(
+        dataset_of(nx.complete_graph(8)), {"m": SINK}, network=network, sensing={"period_s": 10}
+    )
+    assert outcome.runs["m"].ledger.phases["idle"].listen_us.min() >= 0
+
+
+@pytest.mark.parametrize("schedule", ["orchestra", "minimal"])
+def test_a_standby_takes_over_in_shared_cells(schedule):
+    data = dataset_of(nx.connected_watts_strogatz_graph(12, 6, 0.2, seed=0), wavy(12, 120))
+    settings = {
+        "sink": {"standby": True},
+        "faults": {"f": {"kind": "sink", "at": 5}},
+        "sensing": {"period_s": 60},
+    }
+    assert (
+        simulate(data, {"m": SINK}, network=tsch(schedule), **settings).summary.methods["m"].availability
+        > 0.7
+    )
 
 
 if __name__ == "__main__":

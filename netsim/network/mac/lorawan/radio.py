@@ -46,7 +46,7 @@ class DeviceRadio(Radio):
         self._is_wired = address in links.gateways.nodes
         own = range(*links.pattern.indptr[address : address + 2])
         self._link = next((link for link in own if medium.targets[link] == self._root), -1)
-        self._duty = DutyCycle(self.schedule.duty_share, medium.scheduler.now)
+        self._duty = DutyCycle(self.schedule.duty_share, medium.run_us)
         self._gateways: list[int] = []
         """Those that received its last uplink."""
         self._ended_us = 0
@@ -103,7 +103,7 @@ class DeviceRadio(Radio):
 
     def _transmit(self, packet: Packet) -> None:
         now_us, airtime_us = self.scheduler.now, lora.airtime_us(packet.size, self._factor)
-        if not self._duty.take(now_us, airtime_us, self.medium.step_end_us):
+        if not self._duty.take(now_us, airtime_us):
             self.counters.unsent[packet.frame.phase][self.address] += 1
             self.medium.over_duty = True
             self._finish(packet, False)

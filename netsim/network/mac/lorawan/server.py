@@ -31,7 +31,7 @@ class Server:
     """Gateways go by their place in `Gateways.nodes`."""
 
     def __init__(self, medium: Medium) -> None:
-        gateways, now_us = medium.links.gateways, medium.scheduler.now
+        gateways = medium.links.gateways
         assert gateways
         self._medium, self.nodes = medium, gateways.nodes.tolist()
         self._snr, self._factors = gateways.snr, gateways.factors - lora.LOWEST
@@ -44,7 +44,7 @@ class Server:
         self._on_air: list[Uplink] = []
         self._sending_until_us = [0] * len(self.nodes)
         shares = medium.schedule.duty_share, max(medium.schedule.duty_share, _SECOND_WINDOW_SHARE)
-        self._duties = [[DutyCycle(share, now_us) for share in shares] for _ in self.nodes]
+        self._duties = [[DutyCycle(share, medium.run_us) for share in shares] for _ in self.nodes]
         self.held: dict[int, Packet] = {}
         """The downlink that waits for each node's next receive windows."""
 
@@ -101,7 +101,7 @@ class Server:
             is_free = medium.powered[self.nodes[gateway]] and self._sending_until_us[gateway] <= now_us
             if not is_free or self._snr[node, gateway] < lora.NODE_SNR[factor - lora.LOWEST]:
                 continue
-            if self._duties[gateway][window].take(now_us, airtime_us, medium.step_end_us):
+            if self._duties[gateway][window].take(now_us, airtime_us):
                 self._sending_until_us[gateway] = now_us + airtime_us
                 # A gateway is deaf while it sends.
                 for uplink in self._on_air:

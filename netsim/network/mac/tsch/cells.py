@@ -19,7 +19,8 @@ BEACON_SLOTS = 1600
 """Each node sends one beacon in so many."""
 _HOPPING = (16, 17, 23, 18, 26, 15, 25, 22, 19, 11, 12, 13, 24, 14, 20, 21)
 _ORCHESTRA_BEACONS, _ORCHESTRA_BROADCASTS = 397, 31
-_DEFAULT_SLOTS = {"minimal": 7, "orchestra": 17, "dedicated": BEACON_SLOTS}
+_DEFAULT_SLOTS = {"minimal": 7, "orchestra": 17, "dedicated": BEACON_SLOTS + 1}
+"""Lengths without a factor in common with the number of channels, so that each cell hops."""
 
 
 def channel_at(asn: int, offset: int) -> int:
@@ -58,7 +59,7 @@ class Cells:
         if self.schedule == "minimal":
             return self.broadcast
         length = _ORCHESTRA_BEACONS if self.is_shared else self._slots
-        return Cell(sender % length, length)
+        return Cell(sender % length if self.is_shared else (-1 - sender) % length, length)
 
     def listened(self, node: int, time_source: int) -> list[Cell]:
         """The cells in which a node listens, in the order in which they win a slot."""

@@ -1,6 +1,7 @@
 """TSCH with cells that are planned for a method's own frames: TDMA in the standard's slots.
 
-Senders that share a slot have other receivers and other channels, so no frames meet.
+Senders that share a slot have other receivers and other channels, so no frames meet. A beacon gives way to
+them.
 """
 
 from netsim.network.channel.interference import Interference
@@ -13,9 +14,19 @@ class _OwnChannels(Interference):
     """Gives each frame its channel, on which nothing disturbs it."""
 
     def announce(self, sender: int, packet: Packet) -> None:
-        packet.channel = channel_at(packet.start_us // SLOT_US, sender)
+        # A period may be a multiple of the hopping sequence, so the offset moves on with each step.
+        packet.channel = channel_at(packet.start_us // SLOT_US, sender + self._medium.step)
 
-    def judge(self, sender: int, packet: Packet) -> None: ...
+    def judge(self, sender: int, packet: Packet) -> None:
+        medium, asn = self._medium, packet.start_us // SLOT_US
+        if packet.answers is None:
+            hearers = (
+                medium.radios[sender].audience
+                if packet.link < 0
+                else [medium.radios[medium.targets[packet.link]]]
+            )
+            medium.busy_slots += [(asn, radio.address) for radio in hearers if radio.hears(packet)]
+            medium.busy_slots.append((asn, sender))
 
 
 class DedicatedRadio(TdmaRadio):

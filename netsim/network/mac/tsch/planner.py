@@ -11,6 +11,12 @@ _CELLS_AN_ATTEMPT = 3
 """With the usual backoff among a few rivals."""
 
 
+def backoff_cells(tries: int) -> int:
+    """How many cells so many tries take on average."""
+    exponents = (min(LEAST_BACKOFF_EXPONENT + failed, MOST_BACKOFF_EXPONENT) for failed in range(1, tries))
+    return tries + sum(1 << (exponent - 1) for exponent in exponents)
+
+
 def plan_tsch(links: Links, traffic: Traffic, guard_us: int, slack_us: int) -> Schedule:
     """The slot template has its own guard time."""
     cells, colours, tries = Cells(links.settings), two_hop_colours(links), links.settings.tries
@@ -32,16 +38,12 @@ def plan_tsch(links: Links, traffic: Traffic, guard_us: int, slack_us: int) -> S
             lead_us=LEAD_US,
         )
     broadcast_us, unicast_us = (cell.length * SLOT_US for cell in (cells.broadcast, cells.unicast(0)))
-    exponents = (
-        min(LEAST_BACKOFF_EXPONENT + failures, MOST_BACKOFF_EXPONENT) for failures in range(1, tries)
-    )
-    backoff_cells = sum(2 ** (exponent - 1) for exponent in exponents)
     return Schedule(
         traffic,
         guard_us=0,
         round_us=fragments * turns * broadcast_us + SLOT_US + slack_us,
         attempt_us=_CELLS_AN_ATTEMPT * unicast_us,
-        give_up_us=(turns + tries + backoff_cells) * unicast_us + slack_us,
+        give_up_us=backoff_cells(tries) * unicast_us + slack_us,
         linger_us=0,
         contended=True,
         listens_for_free=True,

@@ -176,9 +176,6 @@ class SharedSlots:
         self._key, self._snr = stream(links.seed, Concern.BEACON), signal_to_noise(links)
         self._interval, self._beacons = -1, dict[int, list[int]]()
         self.follow(collection_tree(links).parents.tolist())
-        self.busy: list[tuple[int, int, bool]] = []
-        """Since `Upkeep` last looked: each slot, node, and whether it sent, where an agent's frame was on
-        air."""
         self.rewire()
 
     def follow(self, time_sources: list[int]) -> None:
@@ -230,7 +227,7 @@ class SharedSlots:
             if radio.booked and radio.booked[0] == asn:
                 sent[radio.address] = radio.booked[1]
                 radio.transmit(*radio.booked)
-                self.busy.append((asn, radio.address, True))
+                self._medium.busy_slots.append((asn, radio.address))
         # A node with a frame of its own leaves its beacon out.
         beacons = [node for node in self._beaconing(asn) if self._medium.powered[node] and node not in sent]
         channels = {node: self.channel_of(node, asn) for sender in sent for node in self._hearers[sender]}
@@ -245,7 +242,7 @@ class SharedSlots:
                     self._hearers[other].get(node, 0) for other in beacons if channel == channel_at(asn, 0)
                 )
                 self._receive(node, {sender: sent[sender] for sender in heard}, noise)
-                self.busy.append((asn, node, False))
+                self._medium.busy_slots.append((asn, node))
 
     def _receive(self, node: int, heard: dict[int, Packet], noise: float) -> None:
         medium, radio = self._medium, self.radios[node]
