@@ -69,8 +69,9 @@ class Scenario(Section):
     """Decides everything random; the same seed repeats a run exactly."""
     horizon: int = Field(default=5, ge=1, le=500)
     """H: how many steps ahead to forecast."""
-    engine: Literal["event", "array"] = "event"
-    """`event` simulates every frame and option. `array` runs in-network rounds on up to millions of nodes."""
+    engine: Literal["auto", "event", "array"] = "auto"
+    """`event` simulates every frame and option. `array` runs the common ones, on up to millions of nodes.
+    `auto` takes it for each method where it gives the same results sooner."""
     interval_level: float = Field(default=0.9, gt=0, lt=1)
     """Share of the readings that the prediction intervals should cover."""
     data: DataSettings = DataSettings()

@@ -7,7 +7,7 @@ TEMPLATE = """\
 seed = 0                      # the same seed repeats a run exactly
 horizon = 5                   # steps ahead to forecast
 # interval_level = 0.9        # share of the readings that the intervals should cover
-# engine = "array"            # in-network rounds on up to millions of nodes; "event" simulates each frame
+# engine = "event"            # every frame; by default the quicker "array" engine runs what it can
 
 [data]
 # Until you name your own files, the readings are generated. Relative paths start at this file.

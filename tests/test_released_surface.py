@@ -24,6 +24,8 @@ FORMATS = Path(__file__).parent / "formats"
 RELEASED = json.loads((FORMATS / "surface-1.json").read_text("utf-8"))
 POSITIONAL = (Parameter.POSITIONAL_ONLY, Parameter.POSITIONAL_OR_KEYWORD)
 VARIADIC = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
+NEW_DEFAULTS = {"engine": "auto"}
+"""Those that give the results of the old ones, which `test_array.py` checks."""
 
 
 def parameters_of(function):
@@ -41,7 +43,9 @@ def check_call(function, signature):
         if before.default is ...:
             assert now.default is not Parameter.empty, f"{now.name} lost its default"
         elif before.default is not Parameter.empty:
-            assert now.default == before.default, f"{now.name} has another default"
+            assert now.default == NEW_DEFAULTS.get(now.name, before.default), (
+                f"{now.name} has another default"
+            )
     required = {one.name for one in new if one.default is Parameter.empty and one.kind not in VARIADIC}
     assert required <= set(names)
 
@@ -140,7 +144,7 @@ def loaded(settings, key):
 def test_scenario_keys_and_their_defaults(prefix):
     entry = RELEASED["tables"][prefix]
     found = {key: loaded(entry.get("given", {}), prefix + key) for key in entry["defaults"]}
-    assert found == entry["defaults"]
+    assert found == {key: NEW_DEFAULTS.get(key, value) for key, value in entry["defaults"].items()}
 
 
 @pytest.mark.parametrize(("key", "values", "given"), RELEASED["choices"], ids=str)

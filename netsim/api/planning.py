@@ -169,8 +169,10 @@ def _needs_lora(given: Scenario, world: World) -> bool:
 
 
 def _base_of(scenario: Scenario) -> Scenario:
-    if scenario.engine != "event":
-        raise InputError('A plan simulates sinks and real MACs, which needs engine = "event"; set that.')
+    if scenario.engine == "array":
+        raise InputError(
+            "A plan simulates sinks and real MACs, some of which the array engine cannot; leave engine out."
+        )
     if "mac" in scenario.network.model_fields_set:
         return scenario
     return scenario.model_copy(update={"network": scenario.network.model_copy(update={"mac": "csma"})})

@@ -69,7 +69,7 @@ def run(
         if notice := long_work_notice(run_s(world), "Fewer methods, steps or nodes would shorten it."):
             tell(True, notice)
         with _observing(drafts, trace, pcap) as observer:
-            options = Options(bool(forecasts), observer, show, replay=True)
+            options = Options(bool(forecasts), observer, show, replay=True, frames=report)
             outcome = run_study(world, options)
         outcome = with_answer(outcome, options)
         show("writing", 1, 1)

@@ -6,6 +6,8 @@ from functools import partial
 from math import ceil, log
 from typing import NamedTuple, cast
 
+import numpy as np
+
 from netsim.agents.collection.relay import RelayAgent
 from netsim.agents.collection.reporter import DualPrediction, Reporter
 from netsim.agents.collection.router import BEACON_LABELS, PATIENCE_TURNS, Route, Router, RouterRecord
@@ -20,6 +22,7 @@ from netsim.deploy.shared_plans import plan_shared_cells
 from netsim.deploy.star_plans import plan_star
 from netsim.deploy.tree_load import RESIDUAL_LOSS, TreeLoad
 from netsim.deploy.tree_plans import cells_of, plan_tree
+from netsim.engines.array.tree import DeployedTree
 from netsim.engines.event.engine import Deployment
 from netsim.frames import Port, Program, TreePort, payload_bytes
 from netsim.network.phy import microseconds
@@ -54,14 +57,10 @@ class _Timing(NamedTuple):
     """For the link from each node to its parent."""
 
 
-def deploy_at_sinks(world: World, fit: Fit, make_follower: FollowerMaker) -> Deployment:
+def plan_trees(world: World, fit: Fit, make_follower: FollowerMaker) -> DeployedTree:
     tree, scenario, baseline, settings = world.tree, world.scenario, fit.model.baseline_, fit.settings
     returned = (scenario.horizon + settings.batch - 1 + imperfect_sensing(world)) * settings.return_forecasts
-    load = TreeLoad(world, settings.batch, returned)
-    timing = _timing(load)
-    timetable, descendants = _timetable(world, fit, timing, returned), _descendants(tree)
-    holders = {*tree.sinks.tolist(), *world.standbys.tolist()}
-    dual = None
+    timing, dual = _timing(TreeLoad(world, settings.batch, returned)), None
     if settings.send_threshold:
         coefficients = fit_copies(fit.model.anomalies(world.log), settings.send_threshold)
         dual = DualPrediction(settings.send_threshold, coefficients, world.full_scale)
@@ -70,44 +69,61 @@ def deploy_at_sinks(world: World, fit: Fit, make_follower: FollowerMaker) -> Dep
         anomalies: Floats = world.readings[step] - baseline.at(step)[0]
         return anomalies
 
-    def sink_on(address: int, port: Port, rebooted: bool) -> Sink:
+    def central(address: int, rebooted: bool) -> CentralModel:
         root = int(tree.roots[address])
-        central = CentralModel(
+        return CentralModel(
             partial(make_follower, False),
             make_follower(True) if address == root and not rebooted else None,
             address != root,
             fit.model.memory,
             baseline,
-            [root, *descendants[root]],
+            np.flatnonzero(tree.roots == root).tolist(),
             dual,
             true_anomalies if reveals_history(world) else None,
         )
-        return Sink(port, scenario.horizon, timetable, central)
+
+    repairs = scenario.sink.repair is not False and bool(timing.repairing)
+    timetable = _timetable(world, fit, timing, returned)
+    return DeployedTree(
+        timing.schedule, timetable, timing.plans, timing.patience, repairs, baseline, dual, central
+    )
+
+
+def deploy_relays(world: World, deployed: DeployedTree) -> Deployment:
+    """For the event engine."""
+    tree, horizon, timetable, dual = world.tree, world.scenario.horizon, deployed.timetable, deployed.dual
+    descendants, holders = _descendants(tree), {*tree.sinks.tolist(), *world.standbys.tolist()}
 
     def boot(address: int, port: Port, rebooted: bool) -> Program:
-        level = baseline_of(baseline, address)
+        below = descendants[address]
         record = RelayRecord(
             _route(tree, address),
-            _detour(tree, address, descendants[address]) if timetable.listens_for_free else None,
-            descendants[address],
-            {child: timing.patience[child] + timetable.quiet_turns for child in load.children[address]},
-            timing.plans[address],
+            _detour(tree, address, below) if timetable.listens_for_free else None,
+            below,
+            {child: deployed.patience[child] + timetable.quiet_turns for child in tree.children[address]},
+            deployed.plans[address],
             timetable,
         )
         own = dual and replace(dual, coefficients=dual.coefficients[[address]])
         return RelayAgent(
-            describe_node(world, timing.schedule, address),
+            describe_node(world, deployed.schedule, address),
             cast(TreePort, port),
             record,
-            Reporter(port, scenario.horizon, level, timetable, own),
-            _router(world, address, timing),
-            sink_on(address, port, rebooted) if address in holders else None,
+            Reporter(port, horizon, baseline_of(deployed.baseline, address), timetable, own),
+            _router(world, address, deployed) if deployed.repairs else None,
+            Sink(port, horizon, timetable, deployed.central(address, rebooted))
+            if address in holders
+            else None,
         )
 
-    could_repair = world.may_break and scenario.sink.repair is not False and not world.links.gateways
-    notes = [_NO_ROOM] if could_repair and not timing.repairing else []
-    notes += [] if timing.schedule.traffic.acknowledged else [_NO_ACKS]
-    return Deployment(timing.schedule, boot, world.sinks.tolist() if world.sinks_on_mains else (), notes)
+    return Deployment(deployed.schedule, boot, world.mains_powered)
+
+
+def tree_notes(world: World, deployed: DeployedTree) -> list[str]:
+    could_repair = world.may_break and world.scenario.sink.repair is not False and not world.links.gateways
+    return [_NO_ROOM] * (could_repair and not deployed.repairs) + [_NO_ACKS] * (
+        not deployed.schedule.traffic.acknowledged
+    )
 
 
 def _keeps_receiver_on(world: World, schedule: Schedule) -> bool:
@@ -222,18 +238,16 @@ def _detour(tree: Tree, address: int, descendants: Container[int]) -> int | None
     return min(ways)[1] if ways else None
 
 
-def _router(world: World, address: int, timing: _Timing) -> Router | None:
+def _router(world: World, address: int, deployed: DeployedTree) -> Router:
     tree, repair = world.tree, world.scenario.sink.repair
-    if repair is False or not timing.repairing:
-        return None
     link_costs = row_of(tree.link_costs, address)
     record = RouterRecord(
         address,
         _route(tree, address),
         {other: _route(tree, other) for other in link_costs},
         link_costs,
-        len(timing.repairing) - 1,
-        timing.patience[address],
+        len(deployed.timetable.repairing) - 1,
+        deployed.patience[address],
         _CALM_TURNS,
         bool(repair),
         address in world.standbys,

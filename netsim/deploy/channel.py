@@ -9,7 +9,9 @@ import numpy as np
 from netsim.agents.base import Node
 from netsim.agents.forecast.shifting import SHIFT
 from netsim.agents.rounds import RoundAgent, Rounds
+from netsim.deploy.engines import network_obstacles, saves_time
 from netsim.deploy.nodes import describe_node, schedule_for
+from netsim.engines.array.radios import Radios
 from netsim.engines.event.engine import Deployment, Network
 from netsim.frames import Port, payload_bytes
 from netsim.keyed import Concern, stream, uniforms
@@ -98,13 +100,21 @@ def _contention_losses(world: World) -> Floats:
     schedule = replace(schedule, duty_share=1)
     rounds = int(np.clip(_PILOT_FRAMES // world.nodes, _FEWEST_PILOT_ROUNDS, _PILOT_ROUNDS))
     trial = replace(world, period_us=2 * rounds * schedule.round_us)
-    deployment = Deployment(
-        schedule, lambda address, port, _: _Pilot(describe_node(world, schedule, address), port, rounds)
-    )
-    network = Network(trial, deployment, first_step=0)
-    network.run_step(0, np.zeros(world.nodes))
     ledger = Ledger(np.zeros(world.nodes))
-    network.post(ledger)
+    if saves_time(world.nodes, rounds) and not any(network_obstacles(world.scenario)):
+        radios = Radios(trial, schedule, np.arange(world.nodes))
+        channel = radios.channel(SHIFT)
+        channel.rounded(np.zeros(world.nodes))
+        for round in range(rounds):
+            channel.arrived(0, round)
+        radios.post(ledger)
+    else:
+        deployment = Deployment(
+            schedule, lambda address, port, _: _Pilot(describe_node(world, schedule, address), port, rounds)
+        )
+        network = Network(trial, deployment, first_step=0)
+        network.run_step(0, np.zeros(world.nodes))
+        network.post(ledger)
     counts = ledger.total()
     good = rounds * world.graph.degrees - counts.lost
     return (good - counts.receptions) / np.maximum(good, 1)

@@ -91,7 +91,7 @@ def fit_key(world: World, settings: MethodSettings) -> str:
     ):
         digest.update(
             scenario.model_dump_json(
-                include={"seed", "engine", "sensing", "network", "clock", "sink", "energy"}
+                include={"seed", "sensing", "network", "clock", "sink", "energy"}
             ).encode()
         )
         digest.update(f"{world.period_us} {world.links.phy}".encode())

@@ -9,7 +9,7 @@ from netsim.agents.forecast.shifting import SHIFT, shift_flops, shift_values
 from netsim.engines.array.engine import ArrayPart, PhaseCosts
 from netsim.engines.array.radios import Radios
 from predictors import ARMA, GPVAR, Model
-from predictors.arrays import Floats
+from predictors.arrays import Bools, Floats
 from predictors.gpvar.edges import EdgeTerms
 from predictors.gpvar.recursion import GPVARRun, Recursion
 from predictors.graphs.exchange import Exchange
@@ -94,21 +94,48 @@ def recursion_on_arrays(
 ) -> ArrayPart[Forecaster]:
     own: Records[RecursionRecord] = records.columns["model"]
     record, horizon, neighbours = own[0], records[0].horizon, own.ragged("neighbours")
-    rounds = record.rounds_per_step(horizon)
+    rounds, degrees = record.rounds_per_step(horizon), neighbours.sizes
     shifter: Expander = Shifter(radios.world.graph, ())
     if rounds:
-        channel = radios.channel(SHIFT)
+        channel = radios.channel(SHIFT, reports_heard=True)
         shifter = Exchange(
-            neighbours, own.array("weights"), tuple(record.rounds), channel, record.patience, channel.count
-        )
-    weights = own.array("coefficients")
-    recursion = Recursion(shifter, weights.reshape(*weights.shape[:2], -1), record.multistep == "direct")
-    degrees = neighbours.sizes
+            neighbours, own.array("weights"), tuple(record.rounds), channel, record.patience, channel.count,
+            record.send_threshold, record.edges.stale_steps if record.edges else None,
+        )  # fmt: skip
+    weights, edges = (
+        own.array("coefficients"),
+        own.columns["edges"] and _edge_terms(own.columns["edges"], neighbours),
+    )
+    fresh_forecasts = np.zeros(records.nodes)
+
+    def count_fresh(fresh: Bools, targets: int) -> None:
+        fresh_forecasts[:] += targets * (fresh[:, 0] & ~radios.down)
+
+    recursion = Recursion(
+        shifter, weights.reshape(*weights.shape[:2], -1), record.multistep == "direct", edges, count_fresh
+    )
 
     def costs(steps: Floats) -> PhaseCosts:
-        shifts = (
-            {SHIFT: (steps * shift_flops(rounds, degrees), shift_values(rounds, degrees))} if rounds else {}
+        flops, values = steps * record.forecast_flops(horizon), np.full(records.nodes, record.forecast_values)
+        if edges:
+            (_, targets, lags), alone = edges.weights.shape, 0 if edges.alone is None else edges.alone[0].size
+            flops += steps * record.passes(horizon) * degrees + 2 * fresh_forecasts * lags * degrees
+            flops += 2 * (steps * horizon - fresh_forecasts) * (alone // targets)
+            values += (targets + 1) * lags * degrees + alone + degrees
+        held = shift_values(rounds, degrees) + 2 * rounds * bool(record.send_threshold)
+        return {FORECAST: (flops, values)} | (
+            {SHIFT: (steps * shift_flops(rounds, degrees), held)} if rounds else {}
         )
-        return {FORECAST: (steps * record.forecast_flops(horizon), record.forecast_values), **shifts}
 
     return ArrayPart(GPVARRun(recursion, first_step=first_step), costs)
+
+
+def _edge_terms(records: Records[EdgeRecord], sources: Ragged) -> EdgeTerms:
+    """The inverse of `_edge_records`."""
+    column, entries = records.ragged("coefficients"), len(sources.values)
+    targets = len(column[0])
+    lags = len(column.values) // max(targets * entries, 1)
+    firsts = (column.starts - sources.starts)[sources.owners] + np.arange(entries)
+    places = firsts[:, None] + sources.sizes[sources.owners, None] * np.arange(targets * lags)
+    alone = records.columns["alone"]
+    return EdgeTerms(sources, column.values[places].reshape(entries, targets, lags), alone and alone.values)

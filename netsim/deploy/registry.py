@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from netsim.agents.forecast.agent import RELAY, NodeModel, NodeRecord, NodeTracking
@@ -10,6 +11,7 @@ from netsim.agents.forecast.subgraph import SubgraphModel, SubgraphTracking, rel
 from netsim.agents.forecast.tracking import TRACK, IterativeTracking, LocalTracking
 from netsim.deploy import recursion
 from netsim.deploy.channel import LinkChannel
+from netsim.deploy.filters import filter_on_arrays
 from netsim.deploy.network_fit import NetworkFit, TrackerPlan, fit_in_network
 from netsim.engines.array.engine import ArrayPart
 from netsim.engines.array.radios import Radios
@@ -56,9 +58,9 @@ class TrackerProgram:
 
 
 def _local_on_arrays(records: Records[NodeRecord], radios: Radios, first_step: int) -> ArrayPart[Tracker]:
-    blocks, channel = records.columns["tracker"], radios.channel(TRACK)
+    blocks, channel = records.columns["tracker"], radios.channel(TRACK, reports_heard=True)
     members = blocks.ragged("members")
-    hear = hearing(members, radios.neighbours, channel, first_step, channel.count)
+    hear = hearing(members, radios.listened, channel, first_step, channel.count)
     tracker = LocalTracker(blocks, records[0].noise_std, hear)
     return ArrayPart(tracker, lambda steps: {TRACK: (tracker.node_flops, block_values(members.sizes))})
 
@@ -93,6 +95,7 @@ MODEL_PROGRAMS = {
     "subgraph": ModelProgram(
         lambda model, settings: model.filters_,
         SubgraphModel,
+        partial(filter_on_arrays, "model"),
         over_channel=lambda model, channel, step: SubgraphRun(
             model.filters_, _relay(model.filters_, neighbour_lists(model.graph_), channel, step)
         ),
@@ -104,6 +107,7 @@ MODEL_PROGRAMS = {
 TRACKER_PROGRAMS = {
     "subgraph": TrackerProgram(
         SubgraphTracking,
+        partial(filter_on_arrays, "tracker"),
         over_channel=lambda filters, _, *links: SubgraphTracker(filters, _relay(filters, *links)),
         larger_frames=_relay_frames,
     ),

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from netsim.deploy.channel import LinkChannel, loses_frames
-from netsim.deploy.registry import TRACKER_PROGRAMS
 from netsim.deploy.sensing import imperfect_sensing, reveals_history
 from netsim.deploy.validation import WHOLE_NODES, Trial, build_model
 from netsim.world.world import World
 from predictors import FitError, InputError, Model, SubgraphKalman
 from predictors.gaps import has_gaps
+from predictors.limits import DENSE_NODES
 from predictors.selection import best_settings
 from scenarios.method_settings import MethodSettings
 
@@ -23,6 +23,8 @@ _WORTH_PAYING_FOR = {"tracker": 0.01, "relays": 0.01, "sources": 0.005}
 _LEAST_SAMPLING = 0.3
 _MOST_SWEEPS = 3
 _LARGEST_FULL_SEARCH = 120
+FILTER_NODES = 5000
+"""A sub-graph filter is fitted node by node, so a larger network does not try it unasked."""
 _KALMAN_NODES = 120
 """The full Kalman filter takes time cubic in the nodes, so a larger network does not try it unasked."""
 
@@ -131,21 +133,17 @@ def _trackers(world: World, settings: MethodSettings, storable: bool) -> tuple[s
     if settings.tracker:
         return (settings.tracker,)
     if not needs_tracker(world, settings) or (in_network and world.links.gateways):
-        return ("hold" if in_network else "exact",)
+        return ("hold" if in_network or world.nodes > DENSE_NODES else "exact",)
     if reveals_history(world):
         # The truth then replaces every estimate, so no tracker can diverge or change a forecast.
-        return ("local" if in_network else "exact",)
+        return ("local" if in_network or world.nodes > DENSE_NODES else "exact",)
     if settings.fit == "network":
         # Only a central fit can be tried beforehand, so the nodes take the tracker that is safe with any fit.
         return ("subgraph",)
     if in_network:
-        on_arrays = world.scenario.engine == "array"
-        return (
-            "hold",
-            *(name for name in ("local", "subgraph") if TRACKER_PROGRAMS[name].on_arrays or not on_arrays),
-        )
-    if storable:
-        return "hold", "local", "subgraph"
+        return ("hold", "local", "subgraph")[: 2 + (world.nodes <= FILTER_NODES)]
+    if storable or world.nodes > DENSE_NODES:
+        return ("hold", "local", "subgraph")[: 2 + (world.nodes <= FILTER_NODES)]
     return ("exact", "kalman", "subgraph") if world.nodes <= _KALMAN_NODES else ("exact", "subgraph")
 
 

@@ -29,14 +29,9 @@ class TreeLoad:
     def served(self) -> Floats:
         return self.world.tree.subtree_sums(np.ones(self.world.nodes))
 
-    @cached_property
+    @property
     def children(self) -> list[list[int]]:
-        """Of each node, the largest branch first."""
-        children: list[list[int]] = [[] for _ in self.served]
-        for node in np.argsort(-self.served, kind="stable").tolist():
-            if (parent := self.world.tree.parents[node]) >= 0:
-                children[parent].append(node)
-        return children
+        return self.world.tree.children
 
     @cached_property
     def failures(self) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 
 from netsim.deploy.fitting import Fit, fit_method, half_widths_for
 from netsim.deploy.nodes import schedule_for
-from netsim.deploy.placements import PLACEMENTS, Placed
+from netsim.deploy.placements import PLACEMENTS, Placed, takes_arrays
 from netsim.deploy.validation import Trial
 from netsim.scoring.recorder import Recorder
 from netsim.world.world import World
@@ -36,7 +36,9 @@ def with_best_window(world: World, fit: Fit, search: bool = True) -> Fit:
         return fit
     if not search:
         shorter = (replace(fit, window_share=share) for share in (1.0, *_SHARES[1:]))
-        return next((one for one in shorter if _fits(world, PLACEMENTS["network"](world, one, 0, None))), fit)
+        return next(
+            (one for one in shorter if _fits(world, PLACEMENTS["network"](world, one, 0, None, False))), fit
+        )
     energies_j = {share: _energy_j(world, replace(fit, window_share=share)) for share in (1.0, *_SHARES)}
     usual = next((share for share in (1.0, *_SHARES[1:]) if np.isfinite(energies_j[share])), 1.0)
     most_j = (1 - _WORTHWHILE_SAVING) * energies_j[usual]
@@ -62,9 +64,11 @@ def _energy_j(world: World, fit: Fit) -> float:
     scenario = world.scenario.model_copy(update={"energy": battery})
     before = replace(world, scenario=scenario, readings=world.in_sample, faults=())
     recorder = Recorder(before, half_widths_for(world, fit), np.zeros(0, dtype=np.int64), 0)
-    placed = PLACEMENTS["network"](before, fit, first, None)
+    placed = PLACEMENTS["network"](before, fit, first, None, False)
     if not _fits(world, placed):
         return np.inf
+    if takes_arrays(before, fit.settings, world.test_start - first):
+        placed = PLACEMENTS["network"](before, fit, first, None, True)
     ledger = placed.simulate(recorder, lambda: None)
     return float(world.profile.active_j(ledger.total()).sum())
 

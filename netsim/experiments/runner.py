@@ -7,11 +7,9 @@ from typing import Any
 
 from netsim.deploy.fitting import Fit
 from netsim.scoring.summary import Costs, MethodSummary, Summary
-from netsim.study.limits import check_limits_before_loading
 from netsim.study.prepare import load_dataset, prepare
 from netsim.study.run import MethodRun, Options, run_study
 from netsim.world.world import World
-from predictors import InputError
 from predictors.arrays import Floats
 from scenarios.dataset import Dataset
 from scenarios.datasets import RECORDED
@@ -97,7 +95,7 @@ class ExperimentRunner:
         keep_forecasts: bool = False,
     ) -> Trial:
         """Fit to the whole in-sample data, then simulate the first `test_steps`, or with None, all."""
-        world = self._prepare(_on_quickest_engine(_scenario(dataset, method, settings)))
+        world = self._prepare(_scenario(dataset, method, settings))
         if test_steps is not None:
             readings = world.readings[: world.test_start + test_steps]
             world = replace(world, readings=readings)
@@ -114,16 +112,3 @@ class ExperimentRunner:
 
 def _scenario(dataset: str, method: Method, settings: Mapping[str, Any] | None) -> Scenario:
     return load_scenario({"data": {"dataset": dataset}, "methods": {_NAME: dict(method)}}, settings)
-
-
-def _on_quickest_engine(scenario: Scenario) -> Scenario:
-    """The engines give the same counts and forecasts, but the quicker one knows fewer options."""
-    sensing, (method,) = scenario.sensing, scenario.methods.values()
-    if method.tracker is None and (sensing.fraction < 1 or sensing.noise_std):
-        return scenario
-    on_arrays = scenario.model_copy(update={"engine": "array"})
-    try:
-        check_limits_before_loading(on_arrays)
-    except InputError:
-        return scenario
-    return on_arrays

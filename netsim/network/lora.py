@@ -1,7 +1,6 @@
 """LoRa at 125 kHz, with coding rate 4/5, 8 symbols of preamble and an explicit header."""
 
 from dataclasses import dataclass
-from math import inf
 from typing import Any
 
 import numpy as np
@@ -71,5 +70,6 @@ class Lora(Phy):
     def delivery(self, snr: Floats, frame_bytes: int) -> Floats:
         return (snr >= self.detection_snr).astype(float)
 
-    def log_survival(self, snr: float, interference: float, overlap_us: int) -> float:
-        return 0.0 if snr >= ISOLATION[0, 0] * interference else -inf
+    @property
+    def capture_ratio(self) -> float:
+        return float(ISOLATION[0, 0])

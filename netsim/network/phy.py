@@ -103,9 +103,10 @@ class Phy:
         """The share of lone frames that arrive."""
         return (1 - bit_error_rate(snr)) ** (8 * frame_bytes)
 
-    def log_survival(self, snr: float, interference: float, overlap_us: int) -> float:
-        """The log of the chance that a frame survives some interference, given that it survives the noise."""
-        return overlap_us * 8 / BYTE_US * (log_bit_success(snr / (1 + interference)) - log_bit_success(snr))
+    @property
+    def capture_ratio(self) -> float:
+        """By how much a frame must be stronger than all others to survive; 0 where bit errors decide."""
+        return 0.0
 
 
 IEEE = Phy()

@@ -45,6 +45,19 @@ class Tree:
         order = np.argsort(self.depths, kind="stable")
         return np.split(order, np.cumsum(np.bincount(self.depths))[:-1])
 
+    @cached_property
+    def children(self) -> list[list[int]]:
+        """Of each node, the largest branch first."""
+        parents, order = (
+            self.parents.tolist(),
+            np.argsort(-self.subtree_sums(np.ones(len(self.parents))), kind="stable"),
+        )
+        children: list[list[int]] = [[] for _ in parents]
+        for node in order.tolist():
+            if parents[node] >= 0:
+                children[parents[node]].append(node)
+        return children
+
     def subtree_sums(self, amounts: Floats) -> Floats:
         sums = amounts.astype(float)
         for level in reversed(self.levels[1:]):

@@ -7,8 +7,6 @@ after a hit, in a ratio that balances at the wanted level. That holds whatever t
 whatever the radio does to them. Steps are large at first, in case the in-sample errors were a poor guide.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from numba import njit
 from scipy.special import ndtri
@@ -23,8 +21,8 @@ _EARLY_STEPS = 6.0
 RATE_FLOPS, WIDTH_FLOPS = 3, 10
 """Of `adapted_width` with its test for a miss: once for each reading, and once for each horizon."""
 
-Remote = tuple[int, int, float]
-"""A node, another that has published its forecasts, and the reading that this other has of it, or NaN."""
+Remote = tuple[Ints, Ints, Floats]
+"""Some nodes, the others that have published their forecasts, and the readings that those have, or NaN."""
 
 
 def starting_widths(rms_errors: Floats, level: float, full_scale: float) -> Floats:
@@ -59,10 +57,10 @@ class Intervals:
         """None while every node holds its own."""
         self._flops_by_holder = np.zeros(nodes)
 
-    def known_readings(self, step: int, readings: Floats, down: Bools, remote: Sequence[Remote]) -> Floats:
+    def known_readings(self, step: int, readings: Floats, down: Bools, remote: Remote | None) -> Floats:
         """Each node's reading if its holder has it. A holder that is down loses what it had learned."""
         if remote:
-            nodes, holders, received = map(np.array, zip(*remote, strict=True))
+            nodes, holders, received = remote
             self._settle()
             self._holders = np.arange(len(readings)) if self._holders is None else self._holders
             self._holders[nodes] = holders

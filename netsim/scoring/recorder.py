@@ -1,6 +1,5 @@
 """Scores what the nodes publish, step by step, in memory that does not grow with time."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,7 +24,7 @@ class Published:
     """(node, horizon)."""
     present: Floats
     latency_us: Floats
-    remote: Sequence[Remote] = ()
+    remote: Remote | None = None
     """The forecasts that one node has published about another."""
 
     @classmethod

@@ -15,7 +15,7 @@ from predictors.arrays import Bools, Floats, Ints
 
 LARGEST_REPLAY = 10_000
 """Nodes. Reading the batteries of more would slow a run noticeably."""
-_WATCHED_NODES = 300
+WATCHED_NODES = 300
 _MOST_SNAPSHOTS, _ROUTINE_SNAPSHOTS = 30, 12
 _STEP_RECEPTIONS, _ALL_RECEPTIONS = 8000, 16_000
 _MOST_CHANGES = 100
@@ -107,8 +107,8 @@ class Replay:
 
 def _central_nodes(world: World) -> Ints:
     """All nodes of a small network; of a large one, those nearest to its main sink."""
-    if world.nodes <= _WATCHED_NODES:
+    if world.nodes <= WATCHED_NODES:
         return np.arange(world.nodes)
     pattern, sink = world.links.pattern, np.bincount(world.tree.roots).argmax()
     hops = hops_from(pattern.indptr, pattern.indices, np.array([sink]))
-    return np.sort(np.argsort(np.where(hops < 0, np.inf, hops), kind="stable")[:_WATCHED_NODES])
+    return np.sort(np.argsort(np.where(hops < 0, np.inf, hops), kind="stable")[:WATCHED_NODES])

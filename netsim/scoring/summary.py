@@ -92,6 +92,8 @@ class MethodSummary(Record):
     model: str
     placement: str
     error: str | None = None
+    engine: Literal["event", "array"] | None = None
+    """Null for an offline method."""
     steps: int | None = None
     """Simulated, warm-up included. Its costs are means over these."""
     rnmse: list[float | None] | None = None

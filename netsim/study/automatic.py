@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from netsim.deploy.fitting import check_samples
+from netsim.deploy.placements import takes_arrays
 from netsim.study.limits import check_limits
 from netsim.wording import duration, listed, number
 from netsim.world.world import World
@@ -13,8 +14,9 @@ from predictors.season import detect_season
 from scenarios.method_settings import MethodSettings
 
 _CALENDAR_S = (86_400, 7 * 86_400, 365.25 * 86_400)
-_MOST_OPTIONAL_NODES = 2000
-"""On more, a method with radio takes the event engine many minutes, which nobody has asked for."""
+_MOST_OPTIONAL_NODES = 2000, 20_000
+"""For the event and the array engine. On more, a method with radio takes minutes, which nobody has asked
+for."""
 
 
 def season_of(world: World) -> float | None:
@@ -80,7 +82,6 @@ def _check(world: World, name: str, method: MethodSettings) -> None:
     scenario = world.scenario.model_copy(update={"methods": {name: method}})
     check_limits(scenario, world.nodes, gappy=has_gaps(world.in_sample))
     check_samples(world, method)
-    if scenario.engine == "event" and method.hops != 0 and world.nodes > _MOST_OPTIONAL_NODES:
-        raise InputError(
-            f"It is slow on over {_MOST_OPTIONAL_NODES:,} nodes; methods.{name}.enabled = true includes it."
-        )
+    most = _MOST_OPTIONAL_NODES[takes_arrays(world, method, len(world.readings))]
+    if method.hops != 0 and world.nodes > most:
+        raise InputError(f"It is slow on over {most:,} nodes; methods.{name}.enabled = true includes it.")

@@ -2,6 +2,7 @@
 
 from math import prod
 
+from netsim.deploy.placements import takes_arrays
 from netsim.network.mac.registry import MACS
 from netsim.wording import counted
 from netsim.world.world import World
@@ -10,7 +11,7 @@ from scenarios.method_settings import MethodSettings
 _LONG_S = 120
 # Seconds on one core of a recent server, from the benchmarks.
 _NODE_STEP_S, _RECEPTION_S, _SINK_NODE_S, _SINK_HOP_S, _FITTED_READING_S = 2e-5, 1e-6, 1.2e-4, 3e-5, 3e-7
-_ARRAY_SPEEDUP = 60
+_ARRAY_SPEEDUP, _SINK_SPEEDUP = 60, 300
 _REAL_MAC, _CONTENTION = 3, 7
 _MOST_CANDIDATES_OF_A_SEARCH = 120
 
@@ -19,8 +20,10 @@ def step_s(world: World, method: MethodSettings) -> float:
     scenario = world.scenario
     if method.placement == "offline":
         return _FITTED_READING_S * world.nodes
+    on_arrays = takes_arrays(world, method, len(world.readings))
     if method.placement == "sink":
-        return _SINK_NODE_S * world.nodes + _SINK_HOP_S * float(world.tree.depths.sum())
+        seconds = _SINK_NODE_S * world.nodes + _SINK_HOP_S * float(world.tree.depths.sum())
+        return seconds / (_SINK_SPEEDUP if on_arrays else 1)
     rounds = 1 if method.agent else 2 * bool(method.kind.own_tracker)
     if not method.agent and method.kind.shifts:
         orders = sorted(
@@ -36,7 +39,7 @@ def step_s(world: World, method: MethodSettings) -> float:
         else 1
     )
     seconds = _NODE_STEP_S * world.nodes + _RECEPTION_S * slowing * rounds * 2 * world.graph.edges
-    return seconds / (_ARRAY_SPEEDUP if scenario.engine == "array" else 1)
+    return seconds / (_ARRAY_SPEEDUP if on_arrays else 1)
 
 
 def fit_s(world: World, method: MethodSettings) -> float:

@@ -8,7 +8,7 @@ from netsim.agents.collection.router import ALARM, REPAIR
 from netsim.deploy.fitting import Fit
 from netsim.deploy.nodes import schedule_for
 from netsim.deploy.placements import Placed
-from netsim.deploy.selection import needs_tracker
+from netsim.deploy.selection import FILTER_NODES, needs_tracker
 from netsim.deploy.window import window_note
 from netsim.network.costs.ledger import Ledger
 from netsim.network.lora import Lora
@@ -55,8 +55,17 @@ def method_notes(
         )
     yield from placed.notes
     yield from _runaway(fit, recorder, shifts)
-    if scenario.engine == "array" and given.tracker is None and shifts and needs_tracker(world, settings):
-        yield "The array engine cannot run the sub-graph filter, so it was not among the trackers tried."
+    if world.nodes > FILTER_NODES and given.tracker is None and shifts and needs_tracker(world, settings):
+        yield (
+            "On so many nodes the sub-graph filter is slow to fit, and was not tried; "
+            'see tracker = "subgraph".'
+        )
+    if ledger.unmended:
+        yield (
+            f"{counted(ledger.unmended, 'time')}, a link failed so often that its node would have "
+            "tried another, "
+            "which the array engine leaves out."
+        )
     sensing = scenario.sensing
     on_purpose = sensing.fraction < 1 or sensing.nodes or sensing.noise_std or settings.gate
     if fit.tracker and given.tracker and not on_purpose:

@@ -1,7 +1,6 @@
 """One run: every method of a scenario on the same world."""
 
-from collections.abc import Callable, MutableMapping
-from contextlib import nullcontext
+from collections.abc import Callable, Iterator, MutableMapping
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import count
@@ -10,15 +9,17 @@ import numpy as np
 
 from netsim.deploy.fitting import Fit, check_samples, fit_key, fit_method, half_widths_for
 from netsim.deploy.own_agents import load_agent
-from netsim.deploy.placements import PLACEMENTS, Placed
+from netsim.deploy.placements import PLACEMENTS, Placed, has_fallback, takes_arrays
 from netsim.deploy.rate import at_best_rate
 from netsim.deploy.sensing import imperfect_sensing
 from netsim.deploy.setup_cost import setup_cost, shipping
 from netsim.deploy.window import with_best_window
+from netsim.engines.array.tree import NeedsEventsError
 from netsim.network.costs.ledger import Ledger, OneOff
 from netsim.network.observer import Observer, Setting
 from netsim.scoring.figures import accuracy, costs, lifetimes_days, one_off_costs
 from netsim.scoring.recorder import Recorder
+from netsim.scoring.replay import WATCHED_NODES
 from netsim.scoring.summary import GraphSize, MethodSummary, Setup, Summary, Timing
 from netsim.study.idle_keys import idle_method_keys, idle_scenario_keys
 from netsim.study.notes import method_notes
@@ -32,7 +33,6 @@ from scenarios.method_settings import MethodSettings
 _EXCERPT_NODES, _EXCERPT_STEPS = 200, 240
 _MOST_KEPT_FORECASTS = 200_000_000
 _NAMED_SINKS = 100
-_THREADED_ALGEBRA_NODES = 1000
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,9 @@ class Options:
     """Where fits are looked up and kept, by `fit_key`."""
     replay: bool = False
     """Keep snapshots of the network and its delivery over time, for the report."""
+    frames: bool = False
+    """Have frames in those snapshots, which takes the event engine, if the network is small enough to
+    show."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +86,7 @@ def check_methods(world: World) -> None:
 
 def run_study(world: World, options: Options = Options(), tune_window: bool = True) -> Outcome:
     """A method that cannot be fitted is reported as such; it is an error only if none can."""
-    with one_blas_thread() if world.nodes < _THREADED_ALGEBRA_NODES else nullcontext():
+    with one_blas_thread():
         return _compare(world, options, tune_window)
 
 
@@ -184,26 +187,32 @@ def _run_method(
 ) -> tuple[MethodSummary, MethodRun]:
     settings, first_step = fit.settings, _first_step(world, fit)
     simulated = settings.placement != "offline"
-    steps, done = len(world.readings) - first_step, count(1)
+    steps = len(world.readings) - first_step
+    needs_frames = options.trace or (options.frames and world.nodes <= WATCHED_NODES)
+    on_arrays = takes_arrays(world, settings, steps) and not (needs_frames and has_fallback(world))
+    while True:
+        try:
+            with watch.timing("fit"):
+                placed = PLACEMENTS[settings.placement](world, fit, first_step, options.trace, on_arrays)
+                recorder = Recorder(world, half_widths_for(world, fit), *kept, options.replay and simulated)
+            if options.trace and simulated:
+                options.trace.begin(_setting(world, name, first_step))
+            with watch.timing("simulate"):
+                ledger = placed.simulate(recorder, partial(_report_step, options, name, count(1), steps))
+            break
+        except NeedsEventsError:
+            if not has_fallback(world):
+                raise
+            on_arrays = False
     with watch.timing("fit"):
-        placed = PLACEMENTS[settings.placement](world, fit, first_step, options.trace)
         setup = _setup(world, fit, placed, shipped()) if simulated else Setup()
-        recorder = Recorder(world, half_widths_for(world, fit), *kept, options.replay and simulated)
-    if options.trace and simulated:
-        network, origin_us = world.scenario.network, first_step * world.period_us
-        options.trace.begin(
-            Setting(
-                name, world.node_ids, origin_us, network.value_bits, world.full_scale, network.mac == "tsch"
-            )
-        )
-    with watch.timing("simulate"):
-        ledger = placed.simulate(recorder, lambda: options.on_progress(name, next(done), steps))
     lives_days = lifetimes_days(world, ledger, placed.mains_powered)
     summary = MethodSummary(
         model=settings.model,
         placement=settings.placement,
         **accuracy(world, recorder, imperfect_sensing(world)),
         **costs(world, ledger, recorder, lives_days),
+        engine=("array" if on_arrays else "event") if simulated else None,
         steps=steps,
         setup=setup,
         notes=[
@@ -214,6 +223,17 @@ def _run_method(
         timing_s=Timing(**watch.seconds),
     )
     return summary, MethodRun(fit, recorder, ledger, lives_days)
+
+
+def _setting(world: World, name: str, first_step: int) -> Setting:
+    network, origin_us = world.scenario.network, first_step * world.period_us
+    return Setting(
+        name, world.node_ids, origin_us, network.value_bits, world.full_scale, network.mac == "tsch"
+    )
+
+
+def _report_step(options: Options, name: str, done: Iterator[int], steps: int) -> None:
+    options.on_progress(name, next(done), steps)
 
 
 def _setup(world: World, fit: Fit, placed: Placed, shipped: OneOff) -> Setup:

@@ -100,6 +100,11 @@ class World:
     def sinks_on_mains(self) -> bool:
         return self.scenario.sink.mains_powered or self.links.gateways is not None
 
+    @property
+    def mains_powered(self) -> list[int]:
+        """The nodes without a battery, when a method runs at a sink."""
+        return self.sinks.tolist() if self.sinks_on_mains else []
+
     @cached_property
     def clock(self) -> ClockSettings:
         """The scenario's, as far as the MAC leaves the time to it."""

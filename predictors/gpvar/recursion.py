@@ -87,6 +87,8 @@ class Recursion:
     """(node or 1, target, lag × degree)."""
     direct: bool
     edges: EdgeTerms | None = None
+    on_fresh: Callable[[Bools, int], None] | None = None
+    """Told which nodes forecast with their edge terms, and for how many targets."""
 
     @property
     def lags(self) -> int:
@@ -124,6 +126,8 @@ class Recursion:
         if self.edges.alone is not None:
             otherwise = _weighted_sum(self.edges.alone[:, :targets], [lag.shifts[:1] for lag in past])
         fresh = reduce(np.logical_and, (lag.fresh for lag in past))
+        if self.on_fresh:
+            self.on_fresh(fresh, targets)
         return np.where(fresh, total + self.edges.of([lag.differences for lag in past], targets), otherwise)
 
     def backtest(self, anomalies: Floats, horizon: int, first: int) -> Iterator[Floats]:

@@ -122,7 +122,8 @@ class SubgraphTracker:
         self._sizes = np.sqrt(prior.sizes).round().astype(np.int64)
         self._states = np.zeros((filters.nodes, self._sizes.max()))
         self._readouts = np.zeros((0, *self._states.shape))
-        self.flops = 0
+        self.flops, self.step_flops = 0, np.zeros(filters.nodes, dtype=np.int64)
+        """The second is each node's, in its filter's last step."""
 
     @property
     def state_values(self) -> int:
@@ -131,7 +132,7 @@ class SubgraphTracker:
     def update(self, prior: Floats, readings: Floats) -> Floats:
         """The present on every node. `prior` is ignored, as each filter makes its own."""
         arrivals = self._relay(readings)
-        self.flops += _step_all(
+        _step_all(
             self._values,
             self._starts,
             self._members.starts,
@@ -139,7 +140,9 @@ class SubgraphTracker:
             self._states,
             self._errors,
             arrivals,
+            self.step_flops,
         )
+        self.flops += int(self.step_flops.sum())
         present: Floats = self._read(0, 1)[0]
         return present
 
@@ -170,14 +173,13 @@ class SubgraphRun(SubgraphTracker):
 @njit(cache=True)
 def _step_all(
     values: tuple[Floats, ...], starts: Ints, members: Ints, sizes: Ints, states: Floats, errors: Floats,
-    arrivals: Floats,
-) -> int:  # fmt: skip
-    flops = 0
+    arrivals: Floats, flops: Ints,
+) -> None:  # fmt: skip
     for node, size in enumerate(sizes):
         low, high = starts[:, node], starts[:, node + 1]
         transition = values[2][low[2] : high[2]].reshape(-1, size)
         rank = len(transition)
-        flops += filter_step(
+        flops[node] = filter_step(
             transition,
             values[3][low[3] : high[3]].reshape(rank, rank),
             values[0][low[0] : high[0]].reshape(-1, rank),
@@ -186,4 +188,3 @@ def _step_all(
             errors[low[4] : high[4]].reshape(size, size),
             arrivals[members[node] : members[node + 1]],
         )
-    return flops

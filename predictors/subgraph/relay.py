@@ -5,6 +5,8 @@ readings of its members that it has learned since it last spoke: the youngest fi
 frame. What it learns in the second round goes out in the next step, one step older.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from numba import njit
 
@@ -18,9 +20,17 @@ class Relay:
     """All nodes' two rounds. `neighbours` are those that each node listens to, in the channel's order."""
 
     def __init__(
-        self, filters: Records[FilterRecord], neighbours: Ragged, channel: Channel, first_step: int, room: int
+        self,
+        filters: Records[FilterRecord],
+        neighbours: Ragged,
+        channel: Channel,
+        first_step: int,
+        room: int,
+        on_packed: Callable[[Ints], None] | None = None,
     ) -> None:
-        """`room` is how many readings fit the second round's frame."""
+        """`room` is how many readings fit the second round's frame. `on_packed` is told how many each
+        holds."""
+        self._on_packed = on_packed
         members, ages = filters.ragged("members"), filters[0].ages
         self._members, self._channel, self._step, self._room = (
             members,
@@ -52,6 +62,8 @@ class Relay:
         _deliver(self._lists, frames, self._channel.arrived(self._step, 0), self._known, self._unsent)
         if self._room:
             frames = _pack(self._members.values, self._members.starts, self._unsent, self._room)
+            if self._on_packed:
+                self._on_packed(np.count_nonzero(frames >= 0, axis=1))
             _deliver(self._lists, frames, self._channel.arrived(self._step, 1), self._known, self._unsent)
         self._step += 1
         arrivals = np.where(self._known & ~before, self._sent[self._members.values], np.nan)

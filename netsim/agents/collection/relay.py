@@ -270,9 +270,10 @@ class RelayAgent(Agent):
     def state_values(self) -> dict[str, int]:
         held, plan = Counter(self.reporter.state_values()), self._record.plan
         held += Counter(self._sink.state_values() if self._sink else {})
-        held[COLLECT] += 2 * (len(self._children) + len(plan.hear_children) + len(plan.send_up)) + 1
+        up, down = plan.held_values(len(self._children), len(self._record.descendants))
+        held[COLLECT] += up
         if self.timetable.returned_values:
-            held[RETURN] += len(self._record.descendants) + 2 * (len(plan.hear_parent) + len(plan.send_down))
+            held[RETURN] += down
         if self._router is not None:
             held[REPAIR] = (
                 self._router.state_values() + 2 * len(self._repair_children) + 3 * len(self._repair_via)

@@ -13,6 +13,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from netsim.frames import Frame
+from predictors.arrays import Sizes
 
 REPAIR, ALARM = "repair", "alarm"
 PATIENCE_TURNS = 2
@@ -207,7 +208,11 @@ class Router:
         self.route, self._beacons_due = route, max(PATIENCE_TURNS, self._record.calm_turns)
 
     def state_values(self) -> int:
-        return 5 * len(self._known) + 10
+        return router_values(len(self._known))
+
+
+def router_values(neighbours: Sizes) -> Sizes:
+    return 5 * neighbours + 10
 
 
 def _rank(route: Route, handicap: float) -> tuple[bool, float]:

@@ -47,6 +47,11 @@ class Plan:
     groups: Sequence[tuple[int, ...]] = ()
     """The children whose forecasts are packed together."""
 
+    def held_values(self, children: int, descendants: int) -> tuple[int, int]:
+        """The numbers that a node holds for the way up, and for the way down."""
+        up = 2 * (children + len(self.hear_children) + len(self.send_up)) + 1
+        return up, descendants + 2 * (len(self.hear_parent) + len(self.send_down))
+
 
 @dataclass(frozen=True, slots=True)
 class Timetable:

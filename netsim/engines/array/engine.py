@@ -5,8 +5,8 @@ and scoring are shared with the event engine, so the two give the same counts an
 forecasts. Inside, nodes are renumbered so that neighbours lie close in memory.
 """
 
-from collections.abc import Callable
-from typing import Generic, NamedTuple, TypeVar
+from collections.abc import Callable, Sequence
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numba import get_num_threads, njit, prange, set_num_threads
@@ -29,7 +29,7 @@ from predictors.threads import BLOCK, THREADED_NODES, one_blas_thread
 from predictors.trackers.base import Tracker
 from predictors.trackers.follower import Follower
 
-Runs = TypeVar("Runs")
+Runs = TypeVar("Runs", covariant=True)
 PhaseCosts = dict[str, tuple[Floats, Ints | int]]
 
 
@@ -41,12 +41,23 @@ class ArrayPart(NamedTuple, Generic[Runs]):
     """From the steps that each node has lived, its flops so far and the values that it holds, by phase."""
 
 
-ArrayProgram = Callable[[Records[NodeRecord], Radios, int], tuple[ArrayPart[Forecaster], ArrayPart[Tracker]]]
+ArrayProgram = Callable[
+    [Records[NodeRecord], Radios, int], tuple[ArrayPart[Forecaster], ArrayPart[Tracker | None]]
+]
 """Starts a method from its records, the radios and the first step."""
 
 
-class ArrayNetwork:
+class ArrayNetwork(Protocol):
     """The nodes of one simulation."""
+
+    def run_step(self, step: int, readings: Floats, down: Bools) -> Published: ...
+
+    def post(self, ledger: Ledger) -> None:
+        """Add the counts so far to a ledger."""
+
+
+class RoundsNetwork:
+    """Nodes that forecast for themselves. With `oracle`, they are told the truth after each estimate."""
 
     def __init__(
         self,
@@ -57,9 +68,10 @@ class ArrayNetwork:
         oracle: bool,
         first_step: int,
     ) -> None:
-        self._world, self._oracle, self._order = world, oracle, local_order(world)
+        self._world, self._oracle = world, oracle
+        self._order = np.arange(world.nodes) if schedule.contended else local_order(world)
         records = records.renumbered(self._order)
-        self._radios = Radios(world, schedule, self._order)
+        self._radios = Radios(world, schedule, self._order, records.columns["sources"])
         self._parts = model, tracker = program(records, self._radios, first_step)
         self._record = record = records[0]
         self._baseline = Baseline(np.ascontiguousarray(records.array("baseline").T), record.season)
@@ -71,6 +83,7 @@ class ArrayNetwork:
         if not np.array_equal(down, self._down):
             self._down = down
             self._radios.power(down[self._order])
+        self._radios.begin_step(step)
         levels = self._baseline.at(step, self._record.horizon + 1)
         revealed = self._world.readings[step].take(self._order) - levels[0] if self._oracle else None
         present, forecasts = self._follower.step(readings.take(self._order) - levels[0], revealed)
@@ -80,7 +93,6 @@ class ArrayNetwork:
         return self._published
 
     def post(self, ledger: Ledger) -> None:
-        """Add the counts so far to a ledger."""
         self._radios.post(ledger)
         steps, levels = ledger.alive_us[self._order] / self._world.period_us, len(self._record.baseline)
         own: PhaseCosts = {FORECAST: (steps * baseline_flops(levels, self._record.horizon + 1), levels + 1)}
@@ -93,17 +105,14 @@ class ArrayNetwork:
 
 def simulate_arrays(
     world: World,
-    records: Records[NodeRecord],
-    program: ArrayProgram,
-    schedule: Schedule,
-    oracle: bool,
+    start: Callable[[], ArrayNetwork],
+    mains_powered: Sequence[int],
     first_step: int,
     recorder: Recorder,
     on_step: Callable[[], None],
 ) -> Ledger:
-    """With `oracle`, nodes are told the truth once they have estimated the present."""
-    network = ArrayNetwork(world, records, program, schedule, oracle, first_step)
-    power = PowerSupply(world, (network.post, recorder.post))
+    network = start()
+    power = PowerSupply(world, (network.post, recorder.post), mains_powered)
     threads = get_num_threads()
     set_num_threads(min(threads, 1 + world.nodes // THREADED_NODES))
     try:

@@ -11,7 +11,6 @@ from netsim.frames import HEADER_BYTES, MAX_PAYLOAD_BYTES, Access, Frame, Payloa
 from netsim.network.channel.packet import Message, Packet
 from netsim.network.mac.radio import Radio
 from netsim.network.phy import frame_sizes
-from netsim.scoring.intervals import Remote
 from netsim.scoring.recorder import Published
 from predictors import InputError
 from predictors.rounding import round_value, round_values
@@ -24,7 +23,7 @@ class Publications:
         self.nodes, self.horizon = nodes, horizon
         self.addresses: list[int] = []
         self.entries: list[float] = []
-        self.remote: list[Remote] = []
+        self.remote: list[tuple[int, int, float]] = []
 
     def take(self, start_us: int) -> Published:
         published = Published.nothing(self.nodes, self.horizon)
@@ -33,7 +32,9 @@ class Publications:
         published.forecasts[addresses] = entries[:, :-2]
         published.present[addresses] = entries[:, -2]
         published.latency_us[addresses] = entries[:, -1] - start_us
-        published.remote, self.remote = self.remote, []
+        if self.remote:
+            nodes, holders, readings = map(np.array, zip(*self.remote, strict=True))
+            published.remote, self.remote = (nodes, holders, readings), []
         self.addresses.clear()
         self.entries.clear()
         return published

@@ -59,6 +59,8 @@ class Medium:
         self.plain = not (self._delay_us or self._jitter_us or trace or amplifier_j_per_byte is not None)
         self._bursty = links.settings.bursts is not None
         self._rounds: dict[RoundKey, tuple[FrameCounts, int, bytearray]] = {}
+        self._can_lose = bool(links.settings.loss or self._bursty or links.reach)
+        self._tries: dict[int, int] = {}
         self._arrivals: dict[RoundKey, bytes] = {}
         self._spoke: dict[tuple[str, int], bytearray] = {}
         self.begin_step(0, 0)
@@ -70,6 +72,7 @@ class Medium:
         self._rounds.clear()
         self._arrivals.clear()
         self._spoke.clear()
+        self._tries.clear()
         self._unicast_key, self._delay_key, self.backoff_key = (
             stream(self.links.seed, concern, step)
             for concern in (Concern.UNICAST, Concern.DELAY, Concern.BACKOFF)
@@ -145,7 +148,7 @@ class Medium:
         """A unicast or an acknowledgement has ended; whether its receiver got it."""
         receiver, frames = self.radios[self.targets[packet.link]], self.count_unicast(sender, packet)
         awake = bool(receiver.queue) if packet.answers else receiver.hears(packet)
-        outcome = self.fate(receiver, packet, self.arrives(sender, packet), awake)
+        outcome = self.fate(receiver, packet, self.arrives(packet), awake)
         return self.land(sender, receiver, packet, frames, outcome)
 
     def count_unicast(self, sender: Transceiver, packet: Packet) -> FrameCounts:
@@ -163,11 +166,16 @@ class Medium:
             frames.amplifier_j[sender.address] += packet.size * self.amplifier_j_per_byte[packet.link]
         return frames
 
-    def arrives(self, sender: Transceiver, packet: Packet) -> bool:
+    def arrives(self, packet: Packet) -> bool:
         """Draw whether a unicast that ends now gets across its link."""
-        key = derive(self._unicast_key, sender.next_draw())
-        arrived = self.links.arrives(key, packet.link, packet.size, self.scheduler.now)
-        return arrived and (self.cut is None or not self.cut[packet.link])
+        if self._can_lose:
+            # Data and acknowledgements are numbered apart on each link, so the order of events has no say.
+            kind = 2 * packet.link + (packet.answers is not None)
+            self._tries[kind] = earlier = self._tries.get(kind, -1) + 1
+            key = derive(self._unicast_key, 2 * earlier + kind % 2)
+            if not self.links.arrives(key, packet.link, packet.size, self.scheduler.now):
+                return False
+        return self.cut is None or not self.cut[packet.link]
 
     def fate(self, radio: Transceiver, packet: Packet, arrived: bool, awake: bool) -> str:
         if not awake:

@@ -3,9 +3,8 @@
 They decide only who senses whom and which frame survives an overlap, never whether a lone frame arrives.
 """
 
-from collections.abc import Iterable
-
 import numpy as np
+from scipy import sparse
 
 from netsim.network.channel.links import Links
 from netsim.network.channel.path_loss import path_loss_strengths
@@ -34,12 +33,11 @@ def signal_to_noise(links: Links) -> Floats:
     return np.where(links.strengths > 0, 10 ** (_GOOD_LINK_DB * links.strengths / 10), 0.0)
 
 
-def faint_signals(links: Links) -> Iterable[tuple[int, int, float]]:
-    """Source, target and ratio of the signals that are too weak to detect, and still interfere."""
+def faint_signals(links: Links) -> sparse.csr_array | None:
+    """The ratios of the signals that are too weak to detect, and still interfere."""
     if links.settings.path_loss is None or links.layout is None:
-        return ()
-    pairs = path_loss_strengths(
-        links.layout, links.settings.path_loss, links.seed, FAINT_SNR
-    ).strengths.tocoo()
-    faint = pairs.data < DETECTION_SNR
-    return zip(*(column[faint].tolist() for column in (pairs.row, pairs.col, pairs.data)), strict=True)
+        return None
+    pairs = path_loss_strengths(links.layout, links.settings.path_loss, links.seed, FAINT_SNR).strengths
+    faint = sparse.csr_array(pairs - pairs.multiply(pairs >= DETECTION_SNR))
+    faint.eliminate_zeros()
+    return faint if faint.nnz else None

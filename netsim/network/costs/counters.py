@@ -1,7 +1,9 @@
 """The event engine's running counts: plain lists, since they are touched once for every reception."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -117,15 +119,16 @@ class Counters:
             for phase, column in by_phase.items():
                 vars(ledger.phase(phase))[name] += column
         if self.on_us:
-            self._post_listening(ledger)
+            post_listening(ledger, self.on_us)
 
-    def _post_listening(self, ledger: Ledger) -> None:
-        """A radio that stays on listens whenever it is not sending or receiving.
 
-        A frame can reach a node that is in another phase, so the time is found for the node as a whole and
-        shared among the phases by how long each kept the radio on.
-        """
-        on_us = np.sum(list(self.on_us.values()), axis=0)
-        listen_us = on_us - sum(counts.awake_us - counts.waking_us for counts in ledger.phases.values())
-        for phase, column in self.on_us.items():
-            ledger.phase(phase).listen_us += listen_us * (np.array(column) / np.maximum(on_us, 1))
+def post_listening(ledger: Ledger, on_by_phase_us: Mapping[str, Any]) -> None:
+    """A radio that stays on listens whenever it is not sending or receiving.
+
+    A frame can reach a node that is in another phase, so the time is found for the node as a whole and
+    shared among the phases by how long each kept the radio on.
+    """
+    on_us = np.sum(list(on_by_phase_us.values()), axis=0)
+    listen_us = on_us - sum(counts.awake_us - counts.waking_us for counts in ledger.phases.values())
+    for phase, column in on_by_phase_us.items():
+        ledger.phase(phase).listen_us += listen_us * (np.array(column) / np.maximum(on_us, 1))

@@ -73,6 +73,8 @@ class Ledger:
     """Steps that ended with work unfinished."""
     over_duty: int = 0
     """Those of them in which a duty cycle held a frame back."""
+    unmended: int = 0
+    """On the array engine: the failures that a tree's nodes would have answered by trying another way."""
     emptied_us: Floats | None = None
     """When each battery ran out; infinite if it did not."""
 

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 import numpy as np
+from numba.extending import register_jitable
 
 from netsim.keyed import uniform
 from netsim.network import phy
@@ -17,6 +18,13 @@ from netsim.network.schedule import Schedule, Traffic
 _WINDOW_PER_CONTENDER = 16
 # A unicast is acknowledged, so it can risk a narrower window.
 _UNICAST_WINDOW_DIVISOR = 2
+
+
+@register_jitable
+def backoff_us(busy_channels: int, draw: float) -> int:
+    """Until the end of the next clear channel assessment, after so many have found the channel busy."""
+    exponent = min(phy.MIN_BACKOFF_EXPONENT + busy_channels, phy.MAX_BACKOFF_EXPONENT)
+    return int((1 << exponent) * draw) * phy.BACKOFF_US + phy.CCA_US
 
 
 class CsmaRadio(SharedRadio):
@@ -84,9 +92,9 @@ class CsmaRadio(SharedRadio):
         return int((packet.access.window_us if packet.access else window_us) * self._draw())
 
     def _back_off(self, packet: Packet, from_us: int) -> None:
-        exponent = min(phy.MIN_BACKOFF_EXPONENT + self._busy_channels, phy.MAX_BACKOFF_EXPONENT)
-        wait_us = int((1 << exponent) * self._draw()) * phy.BACKOFF_US
-        self.scheduler.at(from_us + wait_us + phy.CCA_US, self._assess, packet, self.address)
+        self.scheduler.at(
+            from_us + backoff_us(self._busy_channels, self._draw()), self._assess, packet, self.address
+        )
 
     def _assess(self, packet: Packet) -> None:
         """The clear channel assessment has ended."""

@@ -20,19 +20,36 @@ from netsim.network.channel.packet import Packet
 from netsim.network.channel.transceiver import NEVER
 from netsim.network.mac.csma import CsmaRadio
 from netsim.network.mac.radio import Radio
+from netsim.network.schedule import Schedule
+from predictors.arrays import Ints
 
-_EARLIEST_US = phy.CCA_US + phy.TURNAROUND_US
+EARLIEST_US = phy.CCA_US + phy.TURNAROUND_US
 _FIRST_BACKOFF_US, _SECOND_BACKOFF_US, _LONGEST_BACKOFF_US = (
     (2**exponent - 1) * phy.BACKOFF_US + phy.CCA_US
     for exponent in (phy.MIN_BACKOFF_EXPONENT, phy.MIN_BACKOFF_EXPONENT + 1, phy.MAX_BACKOFF_EXPONENT)
 )
 
 
-@lru_cache(maxsize=4)
-def _moments_us(seed: int, step: int, phase: str, round: int, nodes: int, window_us: int) -> list[int]:
+def moments_us(seed: int, step: int, phase: str, round: int, nodes: int, window_us: int) -> Ints:
+    """When each node hands over its broadcast, from the start of the round."""
     draws = uniforms(stream(seed, Concern.BACKOFF, step, phase, round), np.arange(nodes))
-    moments: list[int] = (window_us * draws).astype(np.int64).tolist()
-    return moments
+    return (window_us * draws).astype(np.int64)
+
+
+@lru_cache(maxsize=4)
+def _listed_moments_us(seed: int, step: int, phase: str, round: int, nodes: int, window_us: int) -> list[int]:
+    return list(moments_us(seed, step, phase, round, nodes, window_us).tolist())
+
+
+@lru_cache(maxsize=8)
+def waits_us(schedule: Schedule) -> tuple[int, int]:
+    """How long a listener waits for a sender that is due, and how long it waits on after another's frame."""
+    sizes = phy.frame_sizes(schedule.traffic.broadcast_bytes)
+    frames_us = phy.TURNAROUND_US + sum(sizes) * phy.BYTE_US + (len(sizes) - 1) * _LONGEST_BACKOFF_US
+    return (
+        2 * schedule.guard_us + _FIRST_BACKOFF_US + _SECOND_BACKOFF_US + frames_us,
+        _LONGEST_BACKOFF_US + frames_us,
+    )
 
 
 class RoundsRadio(CsmaRadio):
@@ -44,7 +61,7 @@ class RoundsRadio(CsmaRadio):
         """When to wake for each sender that is still to come, the last first."""
         self._expected: set[int] = set()
         self._until_us = NEVER
-        self._own_moment_us = self._wait_us = self._frames_us = 0
+        self._own_moment_us = self._wait_us = self._further_wait_us = 0
         self._step, self._rounds = -1, dict[str, int]()
         self._round_phase = ""
 
@@ -59,9 +76,7 @@ class RoundsRadio(CsmaRadio):
                 self._expected.discard(frame.sender)
                 if self._expected:
                     # This frame may have made the others back off again.
-                    self._until_us = max(
-                        self._until_us, self.scheduler.now + _LONGEST_BACKOFF_US + self._frames_us
-                    )
+                    self._until_us = max(self._until_us, self.scheduler.now + self._further_wait_us)
                 else:
                     self._doze(self.scheduler.now)
             on_frame(frame)
@@ -75,18 +90,14 @@ class RoundsRadio(CsmaRadio):
         if medium.step != self._step:
             self._step, self._rounds = medium.step, {}
         self._rounds[phase] = round = self._rounds.get(phase, -1) + 1
-        moments_us = _moments_us(
+        moments = _listed_moments_us(
             medium.links.seed, medium.step, phase, round, len(self.peers), schedule.window_us
         )
-        from_us = self.scheduler.now + _EARLIEST_US
+        from_us = self.scheduler.now + EARLIEST_US
         senders = [radio.address for radio in self.audience] if senders is None else senders
-        self._due = sorted([(from_us + moments_us[sender], sender) for sender in senders], reverse=True)
-        self._own_moment_us, self._round_phase = moments_us[self.address], phase
-        sizes = phy.frame_sizes(schedule.traffic.broadcast_bytes)
-        self._frames_us = (
-            phy.TURNAROUND_US + sum(sizes) * phy.BYTE_US + (len(sizes) - 1) * _LONGEST_BACKOFF_US
-        )
-        self._wait_us = 2 * schedule.guard_us + _FIRST_BACKOFF_US + _SECOND_BACKOFF_US + self._frames_us
+        self._due = sorted([(from_us + moments[sender], sender) for sender in senders], reverse=True)
+        self._own_moment_us, self._round_phase = moments[self.address], phase
+        self._wait_us, self._further_wait_us = waits_us(schedule)
 
     def sleep(self) -> None:
         self._catch_up()

@@ -148,7 +148,9 @@ def test_the_default_methods_have_the_best_of_each_side_and_the_season(tmp_path)
 def test_optional_methods_give_way_to_what_an_earlier_program_asked_for():
     readings, positions = weather(120)
     data, no_sink = {"readings": readings, "positions": positions}, {"methods.gvarma.enabled": False}
-    summary = netsim.run(None, no_sink | {"engine": "array", "horizon": 1}, **data).summary
+    summary = netsim.run(
+        None, no_sink | {"engine": "array", "horizon": 1, "energy.profile": "first-order"}, **data
+    ).summary
     assert list(summary["methods"]) == ["gpvar", "persistence", "tuned-alone", "tuned-network"]
     assert "tuned-sink is left out. The array engine" in " ".join(summary["notes"])
     model = netsim.fit(None, no_sink | {"methods.persistence.enabled": False}, **data)

@@ -4,28 +4,62 @@ import networkx as nx
 import numba
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
 from predictors import InputError
 from tests.netsim.support import GPVAR, SINK, dataset_of, forecasts_of, random_graphs, simulate, wavy
 
+
+def gpvar(lags, hops, multistep, per_node, edges, **more):
+    keys = {"lags": lags, "hops": hops, "multistep": multistep, "per_node": per_node} | edges | more
+    options = {"options": {"edge_lags": 2, "edge_penalty": 1}} if "per_edge" in edges else {}
+    return keys | options | ({"shrinkage": 1} if per_node else {})
+
+
+def subgraph(relays):
+    return {"model": "subgraph", "lags": 2, "rank": 3, "penalty": 30, "options": {"relays": relays}}
+
+
 methods = st.one_of(
-    st.fixed_dictionaries(
-        {
-            "lags": st.integers(1, 3),
-            "hops": st.integers(0, 3),
-            "multistep": st.sampled_from(["recursive", "direct"]),
-            "per_node": st.booleans(),
-            "loss_aware": st.booleans(),
-            "season": st.sampled_from([None, 6]),
-            "tracker": st.sampled_from(["local", "hold", "none"]),
-            "tracker_neighbours": st.sampled_from([2, 16]),
-        }
+    st.builds(
+        gpvar,
+        st.integers(1, 3),
+        st.integers(0, 3),
+        st.sampled_from(["recursive", "direct"]),
+        st.booleans(),
+        st.sampled_from([{}, {}, {"per_edge": True}, {"sources": 1}, {"sources": 2, "per_edge": True}]),
+        loss_aware=st.booleans(),
+        season=st.sampled_from([None, 6]),
+        send_threshold=st.sampled_from([0, 0, 0.7]),
+        tracker=st.sampled_from(["local", "hold", "none"]),
+        tracker_neighbours=st.sampled_from([2, 16]),
     ),
     st.sampled_from(
-        [{"model": "persistence"}, {"model": "rgpvar", "lags": 2, "patience": 1, "tracker": "local"}]
+        [
+            {"model": "persistence"},
+            {"model": "rgpvar", "lags": 2, "patience": 1, "tracker": "local"},
+            subgraph(True),
+            subgraph(False),
+        ]
     ),
+)
+sinks = st.fixed_dictionaries(
+    {
+        "placement": st.just("sink"),
+        "lags": st.just(2),
+        "hops": st.just(1),
+        "season": st.sampled_from([None, 6]),
+        "tracker": st.sampled_from(["exact", "hold"]),
+    }
+).flatmap(
+    lambda method: st.sampled_from(
+        [
+            method | more
+            for sending in ({}, {"batch": 3}, {"send_threshold": 0.8})
+            for more in (sending, sending | {"fallback": True}, sending | {"return_forecasts": False})
+        ]
+    )
 )
 faults = [
     {"kind": "crash", "share": 0.3, "at": 3},
@@ -39,7 +73,7 @@ scenarios = st.fixed_dictionaries(
         "network": st.fixed_dictionaries(
             {
                 "loss": st.sampled_from([0, 0.1, 0.6, 1]),
-                "mac": st.sampled_from(["ideal", "tdma"]),
+                "mac": st.sampled_from(["ideal", "tdma", "csma"]),
                 "value_bits": st.sampled_from([64, 32, 16, 8]),
             }
         ),
@@ -55,21 +89,25 @@ scenarios = st.fixed_dictionaries(
 
 
 def assert_engines_agree(dataset, method, **scenario):
-    event, array = (
-        simulate(dataset, {"m": method}, engine=engine, **scenario) for engine in ("event", "array")
-    )
+    array = simulate(dataset, {"m": method}, engine="array", **scenario)
+    if array.runs["m"].ledger.unmended:
+        reject()
+    event = simulate(dataset, {"m": method}, engine="event", **scenario)
     assert event.runs["m"].ledger.phases.keys() == array.runs["m"].ledger.phases.keys()
     for phase, counts in event.runs["m"].ledger.phases.items():
         for name, expected in vars(counts).items():
             found = vars(array.runs["m"].ledger.phases[phase])[name]
             np.testing.assert_allclose(
-                found, expected, rtol=1e-12 * (name == "amplifier_j"), err_msg=f"{phase} {name}"
+                found,
+                expected,
+                rtol=1e-12 * (name in ("amplifier_j", "listen_us")),
+                err_msg=f"{phase} {name}",
             )
     for name in ("forecasts", "present", "half_widths"):
         found, expected = (getattr(run.runs["m"].recorder.excerpt, name) for run in (array, event))
         np.testing.assert_allclose(found, expected, atol=1e-6, err_msg=name)
     found, expected = (run.summary.methods["m"] for run in (array, event))
-    for name in ("per_step", "lifetime", "setup"):
+    for name in ("per_step", "busiest_node", "lifetime", "setup"):
         assert getattr(found, name).model_dump(exclude={"shipping"}) == pytest.approx(
             getattr(expected, name).model_dump(exclude={"shipping"})
         )
@@ -84,6 +122,32 @@ def test_the_engines_agree(graph, method, scenario, gappy):
     readings[random.random(readings.shape) < 0.05 * gappy] = np.nan
     assert_engines_agree(
         dataset_of(graph, readings, random.uniform(0, 150, (len(graph), 2))), method, **scenario
+    )
+
+
+@settings(max_examples=60)
+@given(
+    st.integers(0, 1000),
+    st.sampled_from([(6, 0.3), (25, 0.08), (70, 0.05)]),
+    sinks,
+    st.sampled_from(["ideal", "tdma"]),
+    st.sampled_from([{}, {"loss": 0.15}, {"loss": 0.1, "retries": 2, "resends": 0}]),
+    st.sampled_from([64, 32, 8]),
+    st.sampled_from([{}, {"fraction": 0.6}]),
+)
+def test_the_engines_agree_at_a_sink(seed, shape, method, mac, loss, bits, sensing):
+    readings = wavy(shape[0], 24)
+    readings[-6:, ::5] = np.nan
+    network = {"mac": mac, "value_bits": bits} | loss
+    data = dataset_of(nx.gnp_random_graph(*shape, seed), readings)
+    assert_engines_agree(data, method, seed=seed, horizon=1 + seed % 5, network=network, sensing=sensing)
+
+
+def test_they_agree_on_a_filter_as_tracker_and_on_a_crowded_channel():
+    network = {"mac": "csma", "send_jitter_s": 0.004, "loss": 0.1}
+    method = GPVAR | {"tracker": "subgraph", "sources": 3}
+    assert_engines_agree(
+        None, method, data={"size": 40, "steps": 40}, horizon=1, network=network, sensing={"fraction": 0.7}
     )
 
 
@@ -124,15 +188,15 @@ def test_threads_change_nothing():
 @pytest.mark.parametrize(
     ("method", "scenario", "name"),
     [
-        (SINK, {}, "placement"),
+        (SINK, {"network": {"mac": "csma"}}, "csma"),
+        (SINK, {"faults": {"f": {"kind": "sink"}}}, "faults.f"),
         ({"model": "arma"}, {}, "arma"),
         ({"tracker": "iterative"}, {}, "iterative"),
         ({"fit": "network"}, {}, "fit"),
         ({"forgetting": 0.9}, {}, "forgetting"),
         ({"gate": 4}, {}, "gate"),
-        ({"send_threshold": 1}, {}, "send_threshold"),
         ({"agent": "netsim:FilterAgent"}, {}, "agent"),
-        ({}, {"network": {"mac": "csma"}}, "csma"),
+        ({}, {"network": {"mac": "tsch"}}, "tsch"),
         ({}, {"network": {"bursts": {}}}, "bursts"),
         ({}, {"network": {"path_loss": {}}}, "path_loss"),
         ({}, {"network": {"delay_s": 1}}, "delay_s"),
@@ -149,3 +213,46 @@ def test_anything_else_is_refused_by_name(method, scenario, name):
 def test_readings_in_memory_do_not_slip_past_the_refusal():
     with pytest.raises(InputError, match=r"array engine does not simulate network\.bursts"):
         simulate(dataset_of(nx.cycle_graph(4)), engine="array", network={"bursts": {}})
+
+
+def engines(outcome):
+    return {name: method.engine for name, method in outcome.summary.methods.items()}
+
+
+def test_auto_takes_the_array_engine_where_it_can_and_where_it_pays():
+    methods = {
+        "m": GPVAR,
+        "sink": SINK,
+        "gated": GPVAR | {"gate": 4},
+        "free": SINK | {"placement": "offline"},
+    }
+    large, small = (
+        simulate(dataset_of(nx.cycle_graph(n), wavy(n, 120)), methods, horizon=1) for n in (40, 6)
+    )
+    assert engines(large) == {"m": "array", "sink": "array", "gated": "event", "free": None}
+    assert set(engines(small).values()) == {"event", None}
+
+
+@pytest.mark.parametrize(
+    ("method", "scenario"),
+    [
+        (SINK, {"network": {"loss": 0.5, "retries": 0, "resends": 0}}),
+        (SINK, {"energy": {"battery_j": 0.02, "sleep_w": 0}}),
+        (SINK, {"sensing": {"period_s": 0.02}}),
+        (GPVAR, {"sensing": {"period_s": 0.001}}),
+    ],
+)
+def test_auto_goes_back_to_the_event_engine_where_the_results_would_differ(method, scenario):
+    data = dataset_of(nx.cycle_graph(30), wavy(30, 120))
+    auto, event = (
+        simulate(data, {"m": method}, horizon=1, engine=name, **scenario) for name in ("auto", "event")
+    )
+    assert engines(auto) == {"m": "event"}
+    assert np.array_equal(forecasts_of(auto), forecasts_of(event))
+
+
+def test_a_tree_that_would_have_been_repaired_says_so():
+    network = {"loss": 0.5, "retries": 0, "resends": 0}
+    outcome = simulate(dataset_of(nx.cycle_graph(8)), {"m": SINK}, engine="array", network=network)
+    assert "which the array engine leaves out" in " ".join(outcome.summary.methods["m"].notes)
+    assert np.isfinite(forecasts_of(outcome)).all()

@@ -14,7 +14,8 @@ ONE_ROUND = {"lags": 1, "hops": 1}
 def run(graph, method=ONE_ROUND, steps=400, period_s=None, **network):
     data = dataset_of(graph, wavy(len(graph), steps))
     sensing = {"period_s": period_s} if period_s else {}
-    return simulate(data, {"m": method}, horizon=1, network={"mac": "csma"} | network, sensing=sensing)
+    network = {"mac": "csma"} | network
+    return simulate(data, {"m": method}, horizon=1, engine="event", network=network, sensing=sensing)
 
 
 def listening_us(outcome):

@@ -141,7 +141,7 @@ def test_a_side_that_crashes_does_not_hand_the_advice_to_another(done, few_optio
     ("overrides", "words"),
     [
         ({"data.split": [0.5, 0, 0.5]}, "change data.split"),
-        ({"engine": "array"}, 'engine = "event"'),
+        ({"engine": "array"}, "leave engine out"),
         ({"methods.gpvar.lags": 2}, "chooses the methods itself"),
     ],
 )

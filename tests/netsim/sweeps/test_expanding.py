@@ -45,7 +45,7 @@ def test_malformed_grids_are_refused(texts):
         ({"vary": {"network.mac": "csma"}}, "list of values"),
         ({"vary": {"methods.nobody.lags": [1]}}, "`vary` methods.nobody.lags: there is no method"),
         ({"vary": {"data.size": [8, 10**6]}}, "limited to"),
-        ({"vary": {"engine": ["event", "array"]}}, "array engine does not"),
+        ({"vary": {"engine": ["event", "array"], "network.delay_s": [0.1]}}, "array engine does not"),
         ({"vary": {"data.nodes": [None, "absent.csv"]}}, "absent.csv"),
         ({"vary": {"network.links": [None, "absent.csv"]}}, "absent.csv"),
         ({"vary": {"methods.own.agent": ["absent.py:Agent"]}}, "absent.py"),

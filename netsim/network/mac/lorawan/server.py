@@ -84,7 +84,7 @@ class Server:
             return "dead"
         if gateway in uplink.missed:
             return uplink.missed[gateway]
-        if not medium.arrives(medium.radios[uplink.sender], uplink.packet):
+        if not medium.arrives(uplink.packet):
             return "lost"
         if not uplink.rivals:
             return "receptions"

@@ -79,7 +79,7 @@ def test_the_history_follows_errors_deaths_and_loss(engine):
 
 def test_snapshots_are_bounded_under_constant_faults(monkeypatch):
     monkeypatch.setattr(replay, "_ALL_RECEPTIONS", 1000)
-    monkeypatch.setattr(replay, "_WATCHED_NODES", 6)
+    monkeypatch.setattr(replay, "WATCHED_NODES", 6)
     faults = {"f": {"kind": "crash", "rate": 0.2, "duration": 1}}
     world = world_of(dataset_of(nx.complete_graph(8), wavy(8, 200)), horizon=2, faults=faults)
     snapshots = watched(world).runs["m"].recorder.replay.snapshots
