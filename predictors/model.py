@@ -22,6 +22,7 @@ from predictors.dataframes import clock_of, continuing
 from predictors.errors import FitError, InputError
 from predictors.gaps import fill_gaps, has_gaps
 from predictors.graphs.graph import Graph, as_graph
+from predictors.threads import one_blas_thread
 
 AnyModel = TypeVar("AnyModel", bound="Model")
 
@@ -120,6 +121,7 @@ class Model(ABC):
         """A and B, each (lag, node, node), with x_t = Σ_p A_p x_{t−p} + Σ_q B_q ε_{t−q} + ε_t. Dense."""
         raise InputError(f"{type(self).__name__} is not a fixed linear recursion; use the exact tracker.")
 
+    @one_blas_thread()
     def fit(self, readings: Any, graph: Any = None) -> Self:
         """Fit to (time, node) readings, an array or a DataFrame, in which NaN is a gap."""
         values = as_readings(readings)

@@ -1,7 +1,7 @@
 """When threads pay, and keeping linear algebra to one where more only get in each other's way.
 
 NumPy and SciPy each bring a pool of BLAS threads that spin while they wait. A loop that takes turns between
-the two, on small matrices, runs many times slower than on one thread.
+the two, or that shares its cores with other work, runs many times slower than on one thread.
 """
 
 from collections.abc import Iterator

@@ -42,7 +42,7 @@ class FilterAgent(RoundAgent):
             held.update((yield "filter", (inputs[-1], outputs[-1])))
             for place, powers in enumerate((inputs, outputs)):
                 around = [pair[place] for pair in held.values()]
-                powers.append(next_term(rule, self.node.couplings, around, powers))
+                powers.append(next_term(rule, self.node.couplings, sum(self.node.couplings), around, powers))
         self._inputs = (inputs[: self._input_powers] + self._inputs)[: len(self._phi)]
         self._outputs = (outputs[: self._output_powers] + self._outputs)[: len(self._psi)]
         self._output = sum(map(mul, self._phi, self._inputs)) - sum(map(mul, self._psi, self._outputs))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import eigsh
 
 from predictors.arrays import Ints
@@ -15,6 +16,9 @@ from predictors.records import Ragged
 
 _DENSE_NODES = 64
 _PRECISE_NODES = 2000
+_NEAR_NODES = 20_000
+"""Values of nodes whose numbers differ by less than this are likely to be in the processor's cache
+together."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,12 +54,33 @@ class Graph:
             return self.adjacency
         # Weights of any magnitude then meet the eigensolver's tolerances alike.
         unit = self.adjacency / self.adjacency.data.max()
-        return unit / largest_eigenvalue(_laplacian(unit))
+        return unit / largest_eigenvalue(self._renumbered(_laplacian(unit)), order=self.local_order)
 
     @cached_property
     def shift(self) -> sparse.csr_array:
         """S: the combinatorial Laplacian over its largest eigenvalue. Its spectrum lies in [0, 1]."""
         return _laplacian(self.couplings)
+
+    @cached_property
+    def local_order(self) -> Ints | None:
+        """The nodes in an order that puts neighbours close in memory; None if their own order does that."""
+        if self.nodes <= _NEAR_NODES or not self.edges:
+            return None
+        linked = np.flatnonzero(self.degrees)
+        if np.median(np.abs(self.adjacency.indices[self.adjacency.indptr[linked]] - linked)) < _NEAR_NODES:
+            return None
+        return np.asarray(reverse_cuthill_mckee(self.adjacency, symmetric_mode=True), dtype=np.int64)
+
+    @cached_property
+    def local_shift(self) -> sparse.csr_array:
+        """S for signals in `local_order`. Each row keeps the order of its terms, so no sum changes."""
+        return self._renumbered(self.shift)
+
+    def _renumbered(self, matrix: sparse.csr_array) -> sparse.csr_array:
+        if self.local_order is None:
+            return matrix
+        rows, places = matrix[self.local_order], np.argsort(self.local_order).astype(matrix.indices.dtype)
+        return sparse.csr_array((rows.data, places[rows.indices], rows.indptr), matrix.shape)
 
 
 class Digraph(Graph):
@@ -90,12 +115,15 @@ def _laplacian(weights: sparse.csr_array) -> sparse.csr_array:
     return sparse.csr_array(sparse.diags_array(weights.sum(axis=1)) - weights)
 
 
-def largest_eigenvalue(symmetric: sparse.csr_array, tolerance: float | None = None) -> float:
-    """The same on every call, as the iteration starts from a fixed vector."""
+def largest_eigenvalue(
+    symmetric: sparse.csr_array, tolerance: float | None = None, order: Ints | None = None
+) -> float:
+    """The same on every call, as the iteration starts from a fixed vector, and in any `order` of the
+    nodes."""
     size = symmetric.shape[0]
     if size <= _DENSE_NODES:
         return float(np.linalg.eigvalsh(symmetric.toarray())[-1])
-    start = np.random.default_rng(0).standard_normal(size)
+    start = np.random.default_rng(0).standard_normal(size)[slice(None) if order is None else order]
     tolerance = tolerance or (1e-10 if size <= _PRECISE_NODES else 1e-4)
     return float(eigsh(symmetric, k=1, which="LA", v0=start, tol=tolerance, return_eigenvectors=False)[0])
 

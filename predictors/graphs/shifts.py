@@ -6,11 +6,12 @@ polynomials T_l(2S − I) x cost the same rounds and stay well conditioned.
 """
 
 from collections.abc import Callable
-from typing import Literal, NamedTuple, Protocol
+from functools import cached_property
+from typing import Literal, NamedTuple, Protocol, cast
 
 import numpy as np
 
-from predictors.arrays import Bools, Floats
+from predictors.arrays import Bools, Floats, Ints
 from predictors.graphs.graph import Graph
 from predictors.records import Ragged
 
@@ -84,7 +85,15 @@ class Shifter:
         self.graph, self.rules, self.nodes, self.edges = graph, rules, graph.nodes, graph.edges
 
     def expand(self, signals: Floats, first_step: int = 0, ahead: int = 0) -> Floats:
-        return _expand(self.rules, signals, lambda term: self.graph.shift @ term)
+        order, shift = self.graph.local_order, self.graph.local_shift
+        if order is None or not self.rules:
+            return _expand(self.rules, signals, shift.dot)
+        local = _expand(self.rules, np.ascontiguousarray(signals).take(order, axis=0), shift.dot)
+        return local.take(self._places, axis=1)
+
+    @cached_property
+    def _places(self) -> Ints:
+        return np.argsort(cast(Ints, self.graph.local_order))
 
     def heard(self, signals: Floats, sources: Ragged) -> tuple[Floats, Bools]:
         return signals[sources.values], np.ones(signals.shape, dtype=bool)

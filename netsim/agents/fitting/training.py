@@ -111,7 +111,7 @@ class TrainingAgent(RoundAgent):
         for rule in model.rules:
             received = yield from self._swap("train", terms[-1])
             self._neighbours_logs = received if len(terms) == 1 else self._neighbours_logs
-            terms.append(next_term(rule, couplings, _hold_last(received).T, terms))
+            terms.append(next_term(rule, couplings, sum(couplings), _hold_last(received).T, terms))
         steps, lags = len(terms[0]), model.lags
         shifts = np.column_stack(terms)
         self._features = (

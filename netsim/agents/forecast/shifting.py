@@ -42,13 +42,15 @@ def shift_values(rounds: int, neighbours: Sizes) -> Sizes:
     return (rounds + 1) * neighbours
 
 
-def next_term(rule: Recurrence, couplings: Iterable[float], held: Iterable[Any], terms: Sequence[Any]) -> Any:
+def next_term(
+    rule: Recurrence, couplings: Iterable[float], total: float, held: Iterable[Any], terms: Sequence[Any]
+) -> Any:
     """y_{l+1} = gain · Σ_j c_ij (y_l − h_j) + own · y_l + previous · y_{l−1}, from `terms` up to y_l.
 
-    The terms and the `held` values h_j are numbers, or whole series.
+    The terms and the `held` values h_j are numbers, or whole series. `total` is Σ_j c_ij.
     """
     gain, own, previous = rule
-    shifted = sum(couplings) * terms[-1] - sum(map(mul, couplings, held))
+    shifted = total * terms[-1] - sum(map(mul, couplings, held))
     return gain * shifted + own * terms[-1] + previous * terms[-2 if len(terms) > 1 else 0]
 
 
@@ -77,6 +79,7 @@ class Shifting:
         self._silent = silent
         pairs = zip(self._neighbours, self._weights, strict=True)
         self._couplings = [0.0 if other in silent else coupling for other, coupling in pairs]
+        self._total = sum(self._couplings)
 
     def expand(self, value: float, ahead: int = 0) -> Rounds[list[float]]:
         """The value and its shifts, one round for each. A lost value is replaced by the last one heard."""
@@ -90,7 +93,7 @@ class Shifting:
                 self._unheard = _NOBODY
             elif self._unheard:
                 self._unheard = self._unheard.difference(heard)
-            value = next_term(rule, self._couplings, held.values(), terms)
+            value = next_term(rule, self._couplings, self._total, held.values(), terms)
             terms.append(value)
         return terms
 

@@ -5,6 +5,7 @@ node all that it heard in one call, gives what `Medium.spread` would and takes a
 """
 
 from collections.abc import Collection
+from itertools import islice
 
 import numpy as np
 
@@ -62,15 +63,13 @@ class BroadcastBatch:
         offered = broadcast_on_link >= 0
         listening = awake[self._receivers] & self._wanted()
         heard = offered & arrived & listening
-        stops = self._count(phase, size, senders, offered, heard, listening).cumsum().tolist()
+        counts = self._count(phase, size, senders, offered, heard, listening).tolist()
         if medium.log:
             self._log(medium.log, start_us, phase, offered, heard, listening)
-        pairs = np.fromiter(broadcasts, object, len(broadcasts))[broadcast_on_link[heard]].tolist()
-        start = 0
-        for radio, stop in zip(radios, stops, strict=True):
-            if stop > start:
-                radio.on_broadcasts(step, phase, round, dict(pairs[start:stop]))
-                start = stop
+        pairs = iter(np.fromiter(broadcasts, object, len(broadcasts))[broadcast_on_link[heard]].tolist())
+        for radio, count in zip(radios, counts, strict=True):
+            if count:
+                radio.on_broadcasts(step, phase, round, dict(islice(pairs, count)))
 
     def _log(
         self, log: FrameLog, start_us: int, phase: str, offered: Bools, heard: Bools, listening: Bools
