@@ -24,11 +24,9 @@ _SLOW_STEP_S, _DAY_S = 600, 86_400
 
 def network_objections(world: World) -> Iterator[tuple[str, str]]:
     """Each cause that is known before any run, in a few words and then in full with its cure."""
-    cause, network, cut_off = (
-        "the radio does not connect the network",
-        world.scenario.network,
-        _cut_off(world),
-    )
+    cause = "the radio does not connect the network"
+    network = world.scenario.network
+    cut_off = _cut_off(world)
     lengths = _lengths_sentence(world)
     if world.nodes == 1:
         yield "there is no network", "One node has nobody to talk to; give the readings of several."

@@ -102,10 +102,8 @@ def recursion_on_arrays(
             neighbours, own.array("weights"), tuple(record.rounds), channel, record.patience, channel.count,
             record.send_threshold, record.edges.stale_steps if record.edges else None,
         )  # fmt: skip
-    weights, edges = (
-        own.array("coefficients"),
-        own.columns["edges"] and _edge_terms(own.columns["edges"], neighbours),
-    )
+    weights = own.array("coefficients")
+    edges = own.columns["edges"] and _edge_terms(own.columns["edges"], neighbours)
     fresh_forecasts = np.zeros(records.nodes)
 
     def count_fresh(fresh: Bools, targets: int) -> None:

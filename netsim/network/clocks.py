@@ -157,10 +157,8 @@ def _keep_alive(
         options, own_key = starts[node + 1] - starts[node], derive(key, node)
         draws = asked = 0
         while due_us[node] < end_us:
-            link, periods = (
-                choices[starts[node] + chosen[node]],
-                (due_us[node] - corrected_us[node]) // sync_us,
-            )
+            link = choices[starts[node] + chosen[node]]
+            periods = (due_us[node] - corrected_us[node]) // sync_us
             is_dead, answered = down[targets[link]], False
             tallies[_BEGUN, link] += not asked
             if not is_dead:

@@ -48,10 +48,8 @@ class Tree:
     @cached_property
     def children(self) -> list[list[int]]:
         """Of each node, the largest branch first."""
-        parents, order = (
-            self.parents.tolist(),
-            np.argsort(-self.subtree_sums(np.ones(len(self.parents))), kind="stable"),
-        )
+        parents = self.parents.tolist()
+        order = np.argsort(-self.subtree_sums(np.ones(len(self.parents))), kind="stable")
         children: list[list[int]] = [[] for _ in parents]
         for node in order.tolist():
             if parents[node] >= 0:

@@ -22,11 +22,9 @@ def _finite(number: float) -> float | None:
 
 def accuracy(world: World, recorder: Recorder, imperfect_sensing: bool) -> dict[str, Any]:
     """The accuracy fields of a `MethodSummary`. rNMSE is null if the truth never leaves its mean."""
-    errors, power, count = (
-        recorder.squared_errors.sum(axis=0),
-        recorder.squared_truths.sum(),
-        recorder.truths.sum(),
-    )
+    errors = recorder.squared_errors.sum(axis=0)
+    power = recorder.squared_truths.sum()
+    count = recorder.truths.sum()
     estimates_present = (
         imperfect_sensing
         or has_gaps(world.readings)

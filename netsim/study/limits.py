@@ -45,10 +45,8 @@ def check_limits(scenario: Scenario, nodes: int, gappy: bool, steps: int = 0) ->
 
 def _check_engine(scenario: Scenario, nodes: int = 0) -> None:
     for name, method in scenario.enabled_methods.items():
-        obstacle, skip = (
-            next(array_obstacles(scenario, name, method), None),
-            f"--set methods.{name}.enabled=false",
-        )
+        obstacle = next(array_obstacles(scenario, name, method), None)
+        skip = f"--set methods.{name}.enabled=false"
         if obstacle and scenario.engine == "array":
             raise InputError(
                 f'The array engine does not simulate {obstacle}; leave that out or use engine = "auto". '

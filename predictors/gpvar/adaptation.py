@@ -41,10 +41,8 @@ class OnlineWeights:
         self._ranks = np.broadcast_to([start.shape[1] for start in starts], len(weights))
         size = int(self._ranks.max())
         padded = np.array([np.pad(start, ((0, 0), (0, size - start.shape[1]))) for start in starts])
-        self._whitening, self._whitening_size = (
-            np.broadcast_to(padded, (len(weights), *padded.shape[1:])),
-            padded.size,
-        )
+        self._whitening = np.broadcast_to(padded, (len(weights), *padded.shape[1:]))
+        self._whitening_size = padded.size
         identities = np.eye(size) * (np.arange(size) < self._ranks[:, None, None])
         self._roots = np.repeat(identities[:, None], weights.shape[1], axis=1)
         self._forgetting = forgetting

@@ -232,10 +232,8 @@ class GPVAR(Model):
         steps, entries = len(training.readings), max(len(self._sources().values), 1)
         first = max(0, steps - max(_EDGE_STEPS + self.least_samples, _EDGE_VALUES // entries))
         anomalies, shifter = training.rows(first, steps), self._shifter(self.channel)
-        shifts, origins = (
-            shifter.expand(anomalies[: -self.targets].T, first),
-            steps - first - self.lags - self.targets,
-        )
+        shifts = shifter.expand(anomalies[: -self.targets].T, first)
+        origins = steps - first - self.lags - self.targets
         past = [Lag(shifts[..., self.lags - lag :][..., :origins]) for lag in range(self.lags)]
         forecasts = Recursion(shifter, self.weights_, direct=True).forecast(past, self.targets)
         truth = np.stack(

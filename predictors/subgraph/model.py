@@ -75,10 +75,8 @@ class SubgraphKalman(Model):
         samplers = np.ones(graph.nodes, dtype=bool) if self.samplers is None else self.samplers
         # A reading must arrive while its lag is still in the state.
         hops = 1 + min(self.lags, MOST_AGES) * self.relays
-        members, series = (
-            choose_members(graph, anomalies, samplers, hops, self.members),
-            np.ascontiguousarray(anomalies.T),
-        )
+        members = choose_members(graph, anomalies, samplers, hops, self.members)
+        series = np.ascontiguousarray(anomalies.T)
         return as_filters(members, [self.fit_node(series[own].T) for own in members], self.relays)
 
     def fit_node(self, anomalies: Floats) -> NodeFit:

@@ -32,12 +32,10 @@ class Relay:
         holds."""
         self._on_packed = on_packed
         members, ages = filters.ragged("members"), filters[0].ages
-        self._members, self._channel, self._step, self._room = (
-            members,
-            channel,
-            first_step,
-            room * filters[0].relays,
-        )
+        self._members = members
+        self._channel = channel
+        self._step = first_step
+        self._room = room * filters[0].relays
         self._lists = (
             members.values,
             members.starts,
@@ -51,11 +49,9 @@ class Relay:
         """(member of each node in turn, age): what arrives in this step, and NaN for the rest."""
         for table in (self._sent, self._known, self._unsent):
             table[:, 1:] = table[:, :-1].copy()
-        self._sent[:, 0], self._known[:, 0], self._unsent[:, 0] = (
-            self._channel.rounded(readings),
-            False,
-            False,
-        )
+        self._sent[:, 0] = self._channel.rounded(readings)
+        self._known[:, 0] = False
+        self._unsent[:, 0] = False
         own, before = self._members.starts[:-1], self._known.copy()
         self._known[own] = True
         frames = np.where(np.isnan(self._sent[:, :1]), -1, np.arange(len(own))[:, None] * self._sent.shape[1])

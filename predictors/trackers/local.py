@@ -186,11 +186,9 @@ class LocalTracker:
         return self._covariances.values.size
 
     def update(self, prior: Floats, readings: Floats) -> Floats:
-        covariances, heard, corrections = (
-            self._covariances,
-            self._hear(readings - prior),
-            np.empty(len(prior)),
-        )
+        covariances = self._covariances
+        heard = self._hear(readings - prior)
+        corrections = np.empty(len(prior))
         correct = _correct_on_threads if len(prior) >= THREADED_NODES else _correct
         blocks = covariances.values, covariances.starts, self._members.starts
         correct(blocks, heard, self._noise, corrections, self.node_flops, 0, len(prior))

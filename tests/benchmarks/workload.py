@@ -10,7 +10,7 @@ from scenarios.loading import load_scenario
 HOPS, LOSS, REPEATS = 3, 0.1, 3
 
 
-def scenario(nodes, steps, engine="event", mac="ideal", **graph):
+def scenario(nodes, steps, engine="event", mac="ideal", placement="network", **graph):
     return load_scenario(
         {
             "horizon": 1,
@@ -18,7 +18,7 @@ def scenario(nodes, steps, engine="event", mac="ideal", **graph):
             "data": {"dataset": "field", "size": nodes, "steps": steps},
             "graph": graph or {"neighbours": 9},
             "network": {"loss": LOSS, "mac": mac},
-            "methods": {"gpvar": {"lags": 2, "hops": HOPS}},
+            "methods": {"gpvar": {"lags": 2, "hops": HOPS, "placement": placement}},
         }
     )
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 from scipy.spatial.distance import cdist, pdist
 
-from predictors import InputError, as_graph, neighbour_graph
+from predictors import GPVAR, Graph, InputError, as_graph, neighbour_graph
 from predictors.graphs.geometry import Layout
 from tests.predictors.dense import GRAPHS, random_weights, shift_of
 
@@ -85,3 +85,19 @@ def test_a_dataframe_of_weights_is_matched_by_name():
     for weights in (frame, frame.loc[["c", "a", "b"]], frame.reset_index(drop=True)):
         assert as_graph(weights, ["b", "c", "a"]).degrees.tolist() == [2, 1, 1]
     assert as_graph(pd.DataFrame(frame.to_numpy()), ["b", "c", "a"]).degrees.tolist() == [1, 2, 1]
+
+
+def test_renumbering_for_the_cache_changes_no_forecast(monkeypatch):
+    rng = np.random.default_rng(0)
+    adjacency = neighbour_graph(rng.random((400, 2)), neighbours=5).adjacency
+    readings = rng.standard_normal((60, 400)).cumsum(axis=0) / 10
+
+    def forecasts(graph):
+        return GPVAR(lags=2, hops=3).fit(readings, graph).forecast(readings, 3)
+
+    plain = Graph(adjacency)
+    expected = forecasts(plain)
+    monkeypatch.setattr("predictors.graphs.graph._NEAR_NODES", 20)
+    renumbered = Graph(adjacency)
+    assert plain.local_order is None and sorted(renumbered.local_order) == list(range(400))
+    np.testing.assert_allclose(forecasts(renumbered), expected, rtol=1e-9)

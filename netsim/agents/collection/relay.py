@@ -76,10 +76,8 @@ class RelayAgent(Agent):
             self._review(self._router, acknowledged)
         if acknowledged is False or (self._router and self._router.route.kind is not self._route.kind):
             self.reporter.doubt()
-        self._route, self._report = (
-            self._router.route if self._router else self._route,
-            self.reporter.report(),
-        )
+        self._route = self._router.route if self._router else self._route
+        self._report = self.reporter.report()
         silent = {
             child
             for child, turn in self._children.items()
@@ -190,10 +188,8 @@ class RelayAgent(Agent):
                 exchange.await_forecasts()
             return
         assert self._sink and self._deployed
-        reports, may_follow = (
-            self._deployed.reports | exchange.reports,
-            exchange is self._deployed and bool(self._repair_children),
-        )
+        reports = self._deployed.reports | exchange.reports
+        may_follow = exchange is self._deployed and bool(self._repair_children)
         if records := self._sink.forecast(self._step, reports, may_follow):
             exchange.hand_out(records)
 

@@ -102,10 +102,8 @@ class Router:
     def open_turn(self, acknowledged: bool | None, misses_child: bool) -> None:
         """`acknowledged` tells whether the route's parent answered in the last turn; None if nothing was
         sent."""
-        self._raised_turns, self._warned_turns = (
-            max(0, self._raised_turns - 1),
-            max(0, self._warned_turns - 1),
-        )
+        self._raised_turns = max(0, self._raised_turns - 1)
+        self._warned_turns = max(0, self._warned_turns - 1)
         self._unsettled_turns = max(self._raised_turns, self._unsettled_turns - 1, 0)
         if acknowledged is not None:
             self._failed_turns = 0 if acknowledged else self._failed_turns + 1

@@ -43,12 +43,10 @@ class SinkModel:
         timetable: Timetable,
         central: CentralModel,
     ) -> None:
-        self._count_flops, self._horizon, self._timetable, self._central = (
-            count_flops,
-            horizon,
-            timetable,
-            central,
-        )
+        self._count_flops = count_flops
+        self._horizon = horizon
+        self._timetable = timetable
+        self._central = central
         self._nodes: int = central.baseline.coefficients.shape[1]
         self._follower, self._is_cold = central.recalled or central.start(), central.recalled is None
         self._copies = Copies(central.dual.coefficients) if central.dual else None
@@ -63,10 +61,8 @@ class SinkModel:
         """
         central, batch, tolerances, spent = self._central, len(rows), None, self._follower.flops
         if central.dual and self._copies:
-            rows, tolerances = (
-                self._copies.advance(sent, rows[0])[None],
-                np.where(sent, 0.0, central.dual.threshold),
-            )
+            rows = self._copies.advance(sent, rows[0])[None]
+            tolerances = np.where(sent, 0.0, central.dual.threshold)
             self._count_flops(COLLECT, self._own_share(2 * central.dual.coefficients.size))
         # With no past, the first readings are a better guess at it than the means are.
         for _ in range(central.memory * self._is_cold):

@@ -62,11 +62,9 @@ class ContendedRounds:
         self._by_edge = np.full((3, len(edges.senders)), -1)
 
     def run(self, step: int, phase: str, number: int, round: Round) -> int:
-        world, signals, schedule = (
-            self._world,
-            self._signals,
-            self._schedule.by_phase.get(phase, self._schedule),
-        )
+        world = self._world
+        signals = self._signals
+        schedule = self._schedule.by_phase.get(phase, self._schedule)
         if round.is_first:
             self._states[:, _DRAWS] = 0
         due_edges, due_us, expected_in = self._by_edge

@@ -54,12 +54,10 @@ class TreeNetwork:
 
     def __init__(self, world: World, deployed: DeployedTree, is_strict: bool) -> None:
         tree, timetable, nodes, horizon = world.tree, deployed.timetable, world.nodes, world.scenario.horizon
-        self._world, self._deployed, self._is_strict, self._is_root = (
-            world,
-            deployed,
-            is_strict,
-            tree.parents < 0,
-        )
+        self._world = world
+        self._deployed = deployed
+        self._is_strict = is_strict
+        self._is_root = tree.parents < 0
         self._reporters = Reporters(horizon, deployed.baseline, timetable, deployed.dual)
         self._up = upward_hops(world, deployed.plans, timetable)
         self._down = downward_hops(world, deployed.plans, timetable) if timetable.returned_values else None
@@ -71,10 +69,8 @@ class TreeNetwork:
             for root in tree.sinks.tolist()
         }
         self._children = np.bincount(tree.parents[~self._is_root], minlength=nodes)
-        self._linger_us, self._patience = (
-            np.array([plan.linger_us for plan in deployed.plans]),
-            np.array(deployed.patience),
-        )
+        self._linger_us = np.array([plan.linger_us for plan in deployed.plans])
+        self._patience = np.array(deployed.patience)
         self._off_since_us, self._answers = np.full(nodes, LONG_AGO), np.full(nodes, passes.NOTHING_SENT)
         # Turns in a row in which a node sent nothing, got no answer, and was not heard.
         self._quiet, self._failed, self._unheard = np.zeros((3, nodes), dtype=np.int64)

@@ -25,10 +25,8 @@ def upward_hops(world: World, plans: Sequence[Plan], timetable: Timetable) -> Ho
     ]
     from_us = np.array([plan.send_up[0].from_us if plan.send_up else 0 for plan in plans])
     firsts, sizes = _runs(tree, from_us, own_first=True)
-    due_us, tries = (
-        [plan.collect_by_us for plan in plans],
-        paces[0].tries if paces else world.scenario.network.tries,
-    )
+    due_us = [plan.collect_by_us for plan in plans]
+    tries = paces[0].tries if paces else world.scenario.network.tries
     return _tabled(world, hops, (firsts, sizes, firsts, np.array(due_us)), timetable.batch, tries)
 
 
@@ -44,10 +42,8 @@ def downward_hops(world: World, plans: Sequence[Plan], timetable: Timetable) -> 
     firsts, sizes = _runs(
         tree, -tree.subtree_sums(np.ones(world.nodes)).astype(np.int64) * (tree.depths == 1), own_first=False
     )
-    due_us, tries = (
-        [plan.return_by_us for plan in plans],
-        paces[1].tries if paces else world.scenario.network.tries,
-    )
+    due_us = [plan.return_by_us for plan in plans]
+    tries = paces[1].tries if paces else world.scenario.network.tries
     return _tabled(
         world, hops, (firsts, sizes, firsts + sizes - 1, np.array(due_us)), timetable.returned_values, tries
     )

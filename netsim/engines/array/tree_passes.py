@@ -112,10 +112,8 @@ def _send_freely(
     sender, receiver, tallies = hops.senders[hop], hops.receivers[hops.starts[hop]], passage.tallies
     room, now_us, end_us, sent, acks = _ROOM_BYTES // hops.record_bytes, 0, 0, 0, 0
     for frame in range(len(ready_us)):
-        size, now_us = (
-            _EMPTY_BYTES + hops.record_bytes * min(room, records - frame * room),
-            max(now_us, ready_us[frame]),
-        )
+        size = _EMPTY_BYTES + hops.record_bytes * min(room, records - frame * room)
+        now_us = max(now_us, ready_us[frame])
         arrivals_us[frame], answered = NEVER, False
         for _ in range(hops.tries):
             end_us, arrived = now_us + size * phy.BYTE_US, _crosses(radio, hops.links[hop], sent, False)
@@ -123,14 +121,10 @@ def _send_freely(
             count_sent(tallies, sender, size)
             count_heard(tallies, receiver, size, arrived)
             if arrived:
-                arrivals_us[frame], end_us = (
-                    min(arrivals_us[frame], end_us),
-                    end_us + phy.TURNAROUND_US + _ACK_US,
-                )
-                answered, acks = (
-                    _acknowledge(radio, tallies, receiver, sender, hops.back_links[hop], acks),
-                    acks + 1,
-                )
+                arrivals_us[frame] = min(arrivals_us[frame], end_us)
+                end_us = end_us + phy.TURNAROUND_US + _ACK_US
+                answered = _acknowledge(radio, tallies, receiver, sender, hops.back_links[hop], acks)
+                acks = acks + 1
                 if answered:
                     now_us = end_us
                     break
@@ -159,11 +153,9 @@ def collect_freely(hops: Hops, radio: Radio, passage: Passage, waiting: Ints) ->
     for hop, sender in enumerate(hops.senders):
         starts[hops.receivers[hop] + 1] += hops.sizes[sender] // room + 1
     starts = starts.cumsum()
-    ends, came, held = (
-        starts[:-1].copy(),
-        np.empty(starts[-1], np.int64),
-        passage.on_way[hops.places].astype(np.int64),
-    )
+    ends = starts[:-1].copy()
+    came = np.empty(starts[-1], np.int64)
+    held = passage.on_way[hops.places].astype(np.int64)
     ready_us, arrivals_us = np.empty((2, nodes // room + 1), np.int64)
     for hop, sender in enumerate(hops.senders):
         parent, records = hops.receivers[hop], held[sender]
@@ -223,10 +215,8 @@ def return_freely(hops: Hops, radio: Radio, passage: Passage) -> None:
         for child in group:
             last = hops.firsts[child] + (frames - 1) * room
             came_us[last : hops.places[child] + 1] = passage.own_us[child] = arrivals_us[frames - 1]
-            passage.done_us[child], passage.rounds[child] = (
-                arrivals_us[frames - 1],
-                passage.rounds[sender] + 1,
-            )
+            passage.done_us[child] = arrivals_us[frames - 1]
+            passage.rounds[child] = passage.rounds[sender] + 1
             passage.was_heard[child] = True
 
 
@@ -257,28 +247,22 @@ def _send_in_slots(
     """
     sender, receiver, tallies = hops.senders[hop], hops.receivers[hops.starts[hop]], passage.tallies
     child, says_when_done = sender if is_upward else receiver, is_upward and not passage.may_rest[sender]
-    slot_us, awake_until_us, last_us, room = (
-        hops.from_us[hop],
-        hops.until_us[hop],
-        NEVER,
-        _ROOM_BYTES // hops.record_bytes,
-    )
+    slot_us = hops.from_us[hop]
+    awake_until_us = hops.until_us[hop]
+    last_us = NEVER
+    room = _ROOM_BYTES // hops.record_bytes
     taken, sent, acks, owes_frame, has_failed = 0, 0, 0, says_when_done, False
     while (taken < len(places) or (owes_frame and not has_failed)) and slot_us < hops.until_us[hop]:
         own = places[taken : taken + room]
         pending = taken + room < len(places) or has_failed or (is_early and not taken and len(own) > 0)
-        size, taken, owes_frame = (
-            _EMPTY_BYTES + len(own) * hops.record_bytes,
-            taken + len(own),
-            pending and says_when_done,
-        )
+        size = _EMPTY_BYTES + len(own) * hops.record_bytes
+        taken = taken + len(own)
+        owes_frame = pending and says_when_done
         arrival_us, answered = NEVER, False
         for _ in range(min(hops.tries, (hops.until_us[hop] - slot_us) // radio.slot_us)):
-            start_us, airtime_us, ack_us = (
-                slot_us + phy.TURNAROUND_US,
-                size * phy.BYTE_US,
-                slot_us + phy.TURNAROUND_US + radio.ack_after_us,
-            )
+            start_us = slot_us + phy.TURNAROUND_US
+            airtime_us = size * phy.BYTE_US
+            ack_us = slot_us + phy.TURNAROUND_US + radio.ack_after_us
             is_awake = start_us + airtime_us < awake_until_us
             arrived, sent = _crosses(radio, hops.links[hop], sent, False) and is_awake, sent + 1
             count_sent(tallies, sender, size)
@@ -293,10 +277,8 @@ def _send_in_slots(
             _on_air(passage, sender, ack_us + _ACK_US if arrived else start_us + airtime_us)
             if arrived:
                 _use(radio, tallies, receiver, ack_us, _ACK_US)
-                answered, acks = (
-                    _acknowledge(radio, tallies, receiver, sender, hops.back_links[hop], acks),
-                    acks + 1,
-                )
+                answered = _acknowledge(radio, tallies, receiver, sender, hops.back_links[hop], acks)
+                acks = acks + 1
                 if arrival_us == NEVER and not pending:
                     last_us = start_us + airtime_us
                     awake_until_us = min(awake_until_us, last_us + is_upward * passage.linger_us[receiver])
@@ -360,7 +342,5 @@ def return_in_slots(hops: Hops, radio: Radio, passage: Passage) -> None:
                 passage.tallies[rows.ROUNDS, child] += 1
                 passage.own_us[child], passage.was_heard[child] = last_us, True
         for child in group:
-            passage.done_us[child], passage.rounds[child] = (
-                min(last_us, hops.until_us[hop]),
-                passage.rounds[sender] + 1,
-            )
+            passage.done_us[child] = min(last_us, hops.until_us[hop])
+            passage.rounds[child] = passage.rounds[sender] + 1

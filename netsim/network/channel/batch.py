@@ -87,10 +87,8 @@ class BroadcastBatch:
             pairs = zip(
                 self._senders.tolist(), (chosen[node] for node in self._receivers.tolist()), strict=True
             )
-            self._chosen, self._is_wanted = (
-                chosen,
-                np.array([only is None or sender in only for sender, only in pairs], bool),
-            )
+            self._chosen = chosen
+            self._is_wanted = np.array([only is None or sender in only for sender, only in pairs], bool)
         return self._is_wanted
 
     def _count(

@@ -60,11 +60,9 @@ class Interference:
 
     def judge(self, sender: int, packet: Packet) -> None:
         """Settle `packet.collided_at` as the frame ends."""
-        signals, is_ack, span_us = (
-            self._signals,
-            packet.answers is not None,
-            (packet.start_us, self._medium.scheduler.now),
-        )
+        signals = self._signals
+        is_ack = packet.answers is not None
+        span_us = (packet.start_us, self._medium.scheduler.now)
         packet.collided_at = None
         if overlaps.judge(
             *self._air, signals.marks, sender, is_ack, *span_us, signals.key, self._capture_ratio

@@ -52,10 +52,8 @@ class Medium:
             np.flatnonzero(links.strengths) if schedule.traffic.beacons else links.of_edges
         )
         self.amplifier_j_per_byte = amplifier_j_per_byte
-        self._delay_us, self._jitter_us = (
-            microseconds(links.settings.delay_s),
-            microseconds(links.settings.jitter_s),
-        )
+        self._delay_us = microseconds(links.settings.delay_s)
+        self._jitter_us = microseconds(links.settings.jitter_s)
         self.plain = not (self._delay_us or self._jitter_us or trace or amplifier_j_per_byte is not None)
         self._bursty = links.settings.bursts is not None
         self._rounds: dict[RoundKey, tuple[FrameCounts, int, bytearray]] = {}

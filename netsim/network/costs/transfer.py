@@ -33,10 +33,8 @@ def transfer(
     if gateways := links.gateways:
         children = np.setdiff1d(children, gateways.nodes)
         factors: dict[str, Any] = {"factor": gateways.factors[children]}
-        phy, room_bytes = (
-            replace(phy, **factors),
-            MOST_PAYLOAD_BYTES[gateways.factors - lora.LOWEST] - HEADER_BYTES,
-        )
+        phy = replace(phy, **factors)
+        room_bytes = MOST_PAYLOAD_BYTES[gateways.factors - lora.LOWEST] - HEADER_BYTES
     if not children.size:
         return counts, 0.0
     senders, receivers = (children, tree.parents[children]) if upward else (tree.parents[children], children)

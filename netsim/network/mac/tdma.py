@@ -89,10 +89,8 @@ class TdmaRadio(SharedRadio):
         idle_us = 0
         # The planned cells first, then cycle after cycle.
         while True:
-            first, last = (
-                bisect_left(offsets_us, from_us - base_us),
-                bisect_left(offsets_us, until_us - base_us),
-            )
+            first = bisect_left(offsets_us, from_us - base_us)
+            last = bisect_left(offsets_us, until_us - base_us)
             if first < last:
                 idle_us += self.meter.watch(phase, base_us, offsets_us[first:last], wait_us, ends_us)
             if next_us >= until_us or not slots_us:

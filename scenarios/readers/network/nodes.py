@@ -120,10 +120,8 @@ def _from_table(table: Table, wanted: Sequence[str]) -> NodePositions:
     axes, geographic = find_axes(table)
     id_column = _find_id_column(table, axes, wanted)
     if geographic:
-        latitudes, longitudes = (
-            _degrees(table.columns(axes[:1]), "NS", 90) * _signs(table, axes[0], "NS"),
-            _degrees(table.columns(axes[1:2]), "EW", 360) * _signs(table, axes[1], "EW"),
-        )
+        latitudes = _degrees(table.columns(axes[:1]), "NS", 90) * _signs(table, axes[0], "NS")
+        longitudes = _degrees(table.columns(axes[1:2]), "EW", 360) * _signs(table, axes[1], "EW")
         positions = np.column_stack([latitudes, np.where(longitudes > 180, longitudes - 360, longitudes)])
     else:
         positions = read_numbers(table.columns(axes))

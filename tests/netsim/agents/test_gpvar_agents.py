@@ -162,15 +162,11 @@ def test_total_loss_ends_with_finite_forecasts(mac):
 
 
 def test_a_seed_repeats_exactly():
-    data, settings = (
-        dataset_of(nx.petersen_graph()),
-        {"network": {"loss": 0.3, "mac": "csma"}, "sensing": {"fraction": 0.7}, "horizon": 2},
-    )
-    alone, beside, other = (
-        simulate(data, **settings),
-        simulate(data, {"sink": SINK, "m": GPVAR}, **settings),
-        simulate(data, seed=1, **settings),
-    )
+    data = dataset_of(nx.petersen_graph())
+    settings = {"network": {"loss": 0.3, "mac": "csma"}, "sensing": {"fraction": 0.7}, "horizon": 2}
+    alone = simulate(data, **settings)
+    beside = simulate(data, {"sink": SINK, "m": GPVAR}, **settings)
+    other = simulate(data, seed=1, **settings)
     figures = [run.summary.methods["m"].model_dump(exclude={"timing_s"}) for run in (alone, beside, other)]
     assert figures[0] == figures[1] != figures[2]
 

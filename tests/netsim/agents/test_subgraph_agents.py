@@ -28,10 +28,8 @@ def assert_equals_the_all_nodes_form(outcome):
     model, first, horizon = run.fit.model, len(world.readings) - run.recorder.steps, world.scenario.horizon
     all_nodes = MODEL_PROGRAMS[run.fit.settings.model].over_channel(model, LinkChannel(world), first)
     tracker = None if run.fit.settings.kind.own_tracker else NoTracker()
-    follower, sensors = (
-        Follower(all_nodes, tracker, world.nodes, horizon, 5 * world.full_scale),
-        Sensors(world),
-    )
+    follower = Follower(all_nodes, tracker, world.nodes, horizon, 5 * world.full_scale)
+    sensors = Sensors(world)
     for step in range(first, len(world.readings) - horizon):
         levels = model.baseline_.at(step, horizon + 1)
         readings = sensors.read(step, FaultState(), np.zeros(world.nodes, dtype=bool))

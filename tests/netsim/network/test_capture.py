@@ -83,10 +83,8 @@ def test_a_retry_keeps_its_number_and_an_acknowledgement_repeats_it(tmp_path):
     is_ack = frames["wpan.frame_type"] == "0x0002"
     assert set(frames[is_ack]["wpan.seq_no"]) <= set(frames[~is_ack]["wpan.seq_no"])
     own = frames[frames["wpan.src16"] == "0x0001"]
-    was_lost, strides = (
-        own["frame.comment"].str.endswith("1 lost").to_numpy()[:-1],
-        np.diff(own["wpan.seq_no"].astype(int)),
-    )
+    was_lost = own["frame.comment"].str.endswith("1 lost").to_numpy()[:-1]
+    strides = np.diff(own["wpan.seq_no"].astype(int))
     assert np.mean(strides[was_lost] == 0) > 0.9
     assert set(strides % 256) == {0, 1}
 

@@ -130,10 +130,8 @@ def test_the_other_stacks_account_for_everything_and_repeat(graph, method, scena
         "sensing": scenario["sensing"] | {"period_s": period_s},
     }
     outcome, events = traced(graph, method, scenario)
-    ledger, sent = (
-        outcome.runs["m"].ledger,
-        [event for own in events for event in own if event["name"] == "transmit"],
-    )
+    ledger = outcome.runs["m"].ledger
+    sent = [event for own in events for event in own if event["name"] == "transmit"]
     counts = sum((own for phase, own in ledger.phases.items() if phase != "sync"), Counts.zeros(len(graph)))
     meant_for = Counter(int(event["args"]["to"][1:]) for event in sent if event["args"]["to"])
     for node in graph:

@@ -34,10 +34,8 @@ def test_a_csma_radio_stays_on_across_a_gap_only_where_that_is_cheaper():
 
 @pytest.mark.parametrize("wake_j", [0, 12e-6, 1e-4, 1])
 def test_a_long_tdma_watch_costs_what_its_slots_do_one_by_one(wake_j):
-    data, settings = (
-        dataset_of(nx.petersen_graph()),
-        {"network": {"mac": "tdma"}, "energy": {"wake_j": wake_j}},
-    )
+    data = dataset_of(nx.petersen_graph())
+    settings = {"network": {"mac": "tdma"}, "energy": {"wake_j": wake_j}}
     counts = run_agents(data, listener((5000, 900_000)), **settings)[1].total()
     schedule = schedule_for(world_of(data, **settings))
     for node in range(10):
