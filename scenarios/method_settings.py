@@ -32,6 +32,7 @@ _ANY_MODEL = {
     "return_forecasts",
     "fallback",
     "batch",
+    "code",
 }
 _SET_BY_THE_RUN = {"horizon", "channel", "samplers", "noise_std", "causal_fill"}
 _SHIFTS = {"loss_aware", "fit", "send_threshold", "patience"}
@@ -126,6 +127,8 @@ class MethodSettings(Section):
     """Graph frequencies used by `lms` and `rls`; chosen if left out."""
     step_size: Choice[Positive] = None
     """μ of `lms`; chosen if left out."""
+    code: Literal["python", "c"] = "python"
+    """`c` compiles what `netsim export` writes with this machine's compiler, and runs it on every node."""
     agent: str | None = None
     """Your own agent, as `file.py:Class` or `module:Class`. Running the scenario runs that code."""
     options: dict[str, Any] = Field(default_factory=dict)
@@ -178,6 +181,8 @@ class MethodSettings(Section):
             yield f'{key} concerns exchanges between neighbours; leave it out or use placement = "network"'
         if not self.return_forecasts and self.placement != "sink":
             yield 'return_forecasts concerns a sink; leave it out or use placement = "sink"'
+        if self.code == "c" and not in_network:
+            yield 'code = "c" runs on the nodes; leave it out or use placement = "network"'
         if self.batch > 1 and self.placement != "sink":
             yield 'batch concerns a sink; leave it out or use placement = "sink"'
         if self.batch > 1 and self.send_threshold:

@@ -9,11 +9,15 @@ from typing import Any
 
 import pandas as pd
 
+from netsim.api.export_folder import write_project
 from netsim.api.inputs import PathName, gather
 from netsim.api.outputs import check_outputs, drafting, input_files
 from netsim.deploy.registry import program_of
 from netsim.model import forecasting
+from netsim.model.export import RECORDING, constants_of, project_files
 from netsim.model.firmware import firmware_of
+from netsim.model.recent import recent_for
+from netsim.model.recording import record_node
 from netsim.model.stored import StoredModel, read_stored, write_stored
 from netsim.model.training import train
 from netsim.report.terminal import paragraph
@@ -26,6 +30,7 @@ from predictors.errors import PoorFitWarning
 from scenarios.dataset import Dataset
 from scenarios.loading import ScenarioSource
 from scenarios.messages import in_python_terms
+from scenarios.readers.source import listing
 from scenarios.schema import Scenario
 
 _SHOWN_SETTINGS = (
@@ -62,6 +67,42 @@ class FittedModel:
     def firmware(self) -> dict[str, Any]:
         """Each node's coefficients, baseline and neighbour weights, ready for `json.dump`."""
         return firmware_of(self._record)
+
+    @in_python_terms
+    def export(
+        self,
+        out: PathName,
+        *,
+        readings: Any = None,
+        node: str | None = None,
+        start: int | None = None,
+        overrides: Mapping[str, Any] | None = None,
+    ) -> list[str]:
+        """Write the C library, each node's constants and an example program into a folder. Returns notes.
+
+        The example builds `node`, by default the first. With `readings`, given as to `forecast`, that node
+        is also simulated and recorded, for the example to replay.
+        """
+        stored, ids = self._record, self._record.about.node_ids
+        constants = constants_of(stored)
+        if node is not None and str(node) not in ids:
+            raise InputError(f"The model has no node {node!r}; give one of {listing(ids)}.")
+        address, notes = (
+            0 if node is None else ids.index(str(node)),
+            list(filter(None, [stored.about.warning])),
+        )
+        files = dict(project_files(stored, constants, address))
+        if readings is not None:
+            recent = recent_for(stored, readings, start, overrides or {})
+            files[RECORDING], steps = record_node(constants, stored.model.graph_, recent, address)
+            notes += [
+                *recent.notes,
+                f"Recorded {counted(steps, 'step')} of {ids[address]}, at address {address}.",
+            ]
+        elif start is not None or overrides:
+            raise InputError("There are no readings for those options to concern; give --readings too.")
+        write_project(Path(out), files)
+        return notes
 
     @in_python_terms
     def save(self, path: PathName, *, firmware: PathName | None = None) -> None:

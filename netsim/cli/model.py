@@ -1,5 +1,6 @@
-"""`netsim fit` and `netsim forecast`."""
+"""`netsim fit`, `netsim forecast` and `netsim export`."""
 
+import shlex
 import sys
 import warnings
 from pathlib import Path
@@ -8,6 +9,12 @@ from typing import Annotated
 from typer import Argument, Option
 
 from netsim.cli import options
+
+_Model = Annotated[Path, Argument(metavar="MODEL", help="A file from netsim fit.")]
+_Start = Annotated[
+    int | None,
+    Option("--start", metavar="STEP", help="Step of the first row, for a season without time stamps."),
+]
 
 
 def fit(
@@ -45,7 +52,7 @@ def fit(
 
 
 def forecast(
-    model: Annotated[Path, Argument(metavar="MODEL", help="A file from netsim fit.")],
+    model: _Model,
     readings: Annotated[
         list[Path], Option("--readings", metavar="FILE", help="The latest readings. Repeatable.")
     ],
@@ -56,10 +63,7 @@ def forecast(
         Path | None,
         Option("--out", metavar="FILE", help="The CSV file to write; by default, standard output."),
     ] = None,
-    start: Annotated[
-        int | None,
-        Option("--start", metavar="STEP", help="Step of the first row, for a season without time stamps."),
-    ] = None,
+    start: _Start = None,
     time_column: options.TimeColumn = None,
     node_column: options.NodeColumn = None,
     value_column: options.ValueColumn = None,
@@ -95,3 +99,33 @@ def forecast(
     with drafting() as drafts:
         drafts.write(out, csv_bytes(forecasts))
     print(f"Wrote {out}")
+
+
+def export(
+    model: _Model,
+    out: Annotated[Path, Option("--out", metavar="DIR", help="The folder to write.")],
+    readings: Annotated[
+        list[Path] | None,
+        Option("--readings", metavar="FILE", help="Record a node on these, for the example. Repeatable."),
+    ] = None,
+    node: Annotated[
+        str | None, Option("--node", metavar="ID", help="The example's node; by default, the first.")
+    ] = None,
+    start: _Start = None,
+    time_column: options.TimeColumn = None,
+    node_column: options.NodeColumn = None,
+    value_column: options.ValueColumn = None,
+    missing: options.Missing = None,
+    assignments: options.Assignments = None,
+) -> None:
+    """Write C for the nodes: a library, each node's constants, and an example for a Cortex-M4."""
+    from netsim.api.fitted import load_model
+    from netsim.report.terminal import paragraph
+
+    columns = {"time_column": time_column, "node_column": node_column, "value_column": value_column}
+    overrides = options.overrides_from(assignments, missing=missing, **columns)
+    files = readings[0] if readings and not readings[1:] else readings or None
+    for note in load_model(model).export(out, readings=files, node=node, start=start, overrides=overrides):
+        print(paragraph(note))
+    target = "replay" if readings else "size"
+    print(f"Wrote {out}. Next: make -C {shlex.quote(str(out / 'example'))} {target}")

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+from netsim.deploy.c.agent import in_c
+from netsim.deploy.c.constants import NodeConstants
 from netsim.deploy.central import deploy_relays, plan_trees, tree_notes
 from netsim.deploy.engines import EVENT_NODES, network_obstacles, saves_time, sink_obstacles
 from netsim.deploy.fitting import Fit, gates_for, half_widths_for
@@ -29,6 +31,7 @@ from netsim.network.costs.ledger import Ledger
 from netsim.network.observer import Observer
 from netsim.scoring.recorder import Recorder
 from netsim.world.world import World
+from predictors.graphs.graph import neighbour_lists
 from predictors.records import Records
 from scenarios.method_settings import MethodSettings
 from scenarios.schema import Scenario
@@ -70,6 +73,10 @@ def _in_network(world: World, fit: Fit, first_step: int, trace: Observer | None,
     busy_us += sum(own.round_us - schedule.round_us for own in schedule.by_phase.values())
     if not on_arrays:
         deployment = deploy_agents(world, fit.settings.model, records, schedule)
+        if fit.settings.code == "c":
+            neighbours, level = neighbour_lists(world.graph), world.scenario.interval_level
+            constants = NodeConstants(fit.settings.model, records, world.node_ids, neighbours, level)
+            deployment = in_c(world, deployment, constants)
         return Placed(
             partial(simulate_events, world, deployment, first_step, trace=trace), records, busy_us=busy_us
         )
@@ -132,6 +139,8 @@ def array_obstacles(scenario: Scenario, name: str, method: MethodSettings) -> It
     for key, program in programs.items():
         if program and not program.on_arrays:
             yield f'methods.{name}.{key} = "{getattr(method, key)}"'
+    if method.code == "c":
+        yield f'methods.{name}.code = "c"'
     if method.fit == "network":
         yield f'methods.{name}.fit = "network"'
 

@@ -10,6 +10,7 @@ from netsim.agents.forecast.recursion import RecursionModel
 from netsim.agents.forecast.subgraph import SubgraphModel, SubgraphTracking, relay_bytes, relay_room
 from netsim.agents.forecast.tracking import TRACK, IterativeTracking, LocalTracking
 from netsim.deploy import recursion
+from netsim.deploy.c.parts import Part, filter_part, local_part, recursion_part
 from netsim.deploy.channel import LinkChannel
 from netsim.deploy.filters import filter_on_arrays
 from netsim.deploy.network_fit import NetworkFit, TrackerPlan, fit_in_network
@@ -44,6 +45,8 @@ class ModelProgram:
     """The fitted model on all nodes at once, from a first step, for validation under loss."""
     larger_frames: Callable[[Records[Any], int], Mapping[str, int]] = lambda records, value_bits: {}
     """The largest payload of each phase whose broadcasts hold more than one value."""
+    in_c: Callable[[NodeRecord], Part] | None = None
+    """One node's constants for the C library. Without it the model cannot be exported."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,7 @@ class TrackerProgram:
     over_channel: Callable[[Records[Any], float, Ragged, LinkChannel, int], Tracker] | None = None
     """As for a model; it also takes the noise, and whom each node hears. Without it, loss is left out."""
     larger_frames: Callable[[Records[Any], int], Mapping[str, int]] = lambda records, value_bits: {}
+    in_c: Callable[[NodeRecord], Part] | None = None
 
 
 def _local_on_arrays(records: Records[NodeRecord], radios: Radios, first_step: int) -> ArrayPart[Tracker]:
@@ -87,7 +91,12 @@ def _relay_frames(filters: Records[Any], value_bits: int) -> Mapping[str, int]:
 
 
 _GPVAR = ModelProgram(
-    recursion.gpvar_records, RecursionModel, recursion.recursion_on_arrays, fit_in_network, GPVAR.start_over
+    recursion.gpvar_records,
+    RecursionModel,
+    recursion.recursion_on_arrays,
+    fit_in_network,
+    GPVAR.start_over,
+    in_c=recursion_part,
 )
 MODEL_PROGRAMS = {
     "gpvar": _GPVAR,
@@ -100,9 +109,12 @@ MODEL_PROGRAMS = {
             model.filters_, _relay(model.filters_, neighbour_lists(model.graph_), channel, step)
         ),
         larger_frames=_relay_frames,
+        in_c=partial(filter_part, "model"),
     ),
-    "arma": ModelProgram(recursion.arma_records, RecursionModel),
-    "persistence": ModelProgram(recursion.persistence_records, RecursionModel, recursion.recursion_on_arrays),
+    "arma": ModelProgram(recursion.arma_records, RecursionModel, in_c=recursion_part),
+    "persistence": ModelProgram(
+        recursion.persistence_records, RecursionModel, recursion.recursion_on_arrays, in_c=recursion_part
+    ),
 }
 TRACKER_PROGRAMS = {
     "subgraph": TrackerProgram(
@@ -110,8 +122,9 @@ TRACKER_PROGRAMS = {
         partial(filter_on_arrays, "tracker"),
         over_channel=lambda filters, _, *links: SubgraphTracker(filters, _relay(filters, *links)),
         larger_frames=_relay_frames,
+        in_c=partial(filter_part, "tracker"),
     ),
-    "local": TrackerProgram(LocalTracking, _local_on_arrays, _local_over_channel),
+    "local": TrackerProgram(LocalTracking, _local_on_arrays, _local_over_channel, in_c=local_part),
     "iterative": TrackerProgram(IterativeTracking),
 }
 

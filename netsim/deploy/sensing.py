@@ -3,7 +3,7 @@
 from netsim.world.world import World
 from predictors.gaps import has_gaps
 
-_LIMIT_SCALES = 5
+LIMIT_SCALES = 5
 
 
 def imperfect_sensing(world: World) -> bool:
@@ -20,4 +20,4 @@ def reveals_history(world: World) -> bool:
 
 def estimate_limit(world: World) -> float:
     """The furthest from its baseline that an estimate without a reading may go."""
-    return _LIMIT_SCALES * world.full_scale
+    return LIMIT_SCALES * world.full_scale

@@ -34,6 +34,11 @@ def with_best_window(world: World, fit: Fit, search: bool = True) -> Fit:
         return fit
     if not (settings.kind.shifts or settings.kind.own_tracker or fit.tracker):
         return fit
+    if settings.code == "c":
+        # The Python agents send the same frames, and need no compiling for each window.
+        in_python = replace(fit, settings=settings.model_copy(update={"code": "python"}))
+        best = with_best_window(world, in_python, search)
+        return replace(best, settings=best.settings.model_copy(update={"code": "c"}))
     if not search:
         shorter = (replace(fit, window_share=share) for share in (1.0, *_SHARES[1:]))
         return next(

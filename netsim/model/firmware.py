@@ -5,17 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from netsim.agents.forecast.agent import NodeRecord
 from netsim.deploy.in_network import node_records, with_patience
 from netsim.model.stored import StoredModel
+from netsim.model.timeline import Timeline
 from predictors.records import PerNode, Ragged, Records, entry_of
 from predictors.trackers.registry import tracker_name
 from scenarios.method_settings import MethodSettings
 
 
-def firmware_of(stored: StoredModel) -> dict[str, Any]:
-    about, timeline = stored.about, stored.about.timeline
+def records_of(stored: StoredModel) -> Records[NodeRecord]:
+    about = stored.about
     widths = stored.widths.half_widths if stored.node_widths is None else stored.node_widths
-    records = node_records(
+    return node_records(
         stored.model,
         with_patience(MethodSettings.model_validate(about.settings), stored.model, about.horizon),
         stored.tracker,
@@ -26,10 +28,17 @@ def firmware_of(stored: StoredModel) -> dict[str, Any]:
         value_bits=about.value_bits,
         full_scale=about.full_scale,
     )
-    first_time: float | str = timeline.first
-    if timeline.kind == "stamps":
-        zone = UTC if timeline.zoned else None
-        first_time = (datetime(1970, 1, 1, tzinfo=zone) + timedelta(seconds=timeline.first)).isoformat()
+
+
+def first_time_of(timeline: Timeline) -> float | str:
+    if timeline.kind != "stamps":
+        return timeline.first
+    zone = UTC if timeline.zoned else None
+    return (datetime(1970, 1, 1, tzinfo=zone) + timedelta(seconds=timeline.first)).isoformat()
+
+
+def firmware_of(stored: StoredModel) -> dict[str, Any]:
+    about, records = stored.about, records_of(stored)
     columns = {**records.columns, **records.columns["model"].columns}
     del columns["model"]
     own = {name: column for name, column in columns.items() if name == "tracker" or _differs(column)}
@@ -38,7 +47,7 @@ def firmware_of(stored: StoredModel) -> dict[str, Any]:
         "format": _format_of(stored),
         "model": about.settings["model"],
         "unit": about.unit,
-        "first_time": first_time,
+        "first_time": first_time_of(about.timeline),
         "period_s": about.period_s,
         "interval_level": about.interval_level,
         "tracker": tracker_name(stored.tracker) if stored.tracker and about.tracks else None,

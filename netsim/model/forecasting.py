@@ -1,16 +1,15 @@
 """From a stored model and the latest readings to forecasts of the coming time stamps."""
 
 from collections.abc import Iterator, Mapping
-from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from netsim.model.following import follow
-from netsim.model.recent import joined, read_recent, staleness
+from netsim.model.recent import recent_for, staleness
 from netsim.model.stored import StoredModel
-from netsim.model.timeline import check_interval, coming_times, first_step, timeline_of
+from netsim.model.timeline import coming_times, timeline_of
 from predictors import InputError
 from predictors.arrays import Floats
 from predictors.model import require_count
@@ -25,17 +24,12 @@ def forecast(
 ) -> pd.DataFrame:
     model, about = stored.model, stored.about
     _check_horizon(stored, horizon)
-    where = str(readings) if isinstance(readings, str | PathLike) else "readings"
-    data = read_recent(readings, about.reading, overrides, about.node_ids)
-    notes, timeline = list(data.notes), timeline_of(data)
-    values, lags = joined(data, about.node_ids, where, notes), getattr(model, "lags", 1)
-    check_interval(about.timeline, timeline, where)
+    data, values, start, where, notes = recent_for(stored, readings, start, overrides)
+    lags = getattr(model, "lags", 1)
     if len(values) < lags:
         raise InputError(
             f"{where}: the model looks back {lags} steps, and gets {len(values)}; give more readings."
         )
-    if start is None:
-        start = 0 if model.season is None else first_step(about.timeline, timeline, where)
     with np.errstate(over="ignore", invalid="ignore"):
         past = model.anomalies(values, start)
         [[anomalies]] = follow(model, stored.tracker, stored.gates, about.limit, past, horizon, len(past) - 1)
@@ -57,7 +51,7 @@ def forecast(
     )
     if late := [about.node_ids[node] for node in np.flatnonzero((ages > 0) & (ages < len(values)))]:
         notes.append(f"Recent readings of {listing(late)} are missing, so their intervals are wider.")
-    frame.attrs["notes"] = [*notes, *_doubts(stored, values, horizon, data.unit, timeline.kind)]
+    frame.attrs["notes"] = [*notes, *_doubts(stored, values, horizon, data.unit, timeline_of(data).kind)]
     return frame
 
 

@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from os import PathLike
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from netsim.model.stored import StoredModel
+from netsim.model.timeline import check_interval, first_step, timeline_of
 from predictors import InputError
 from predictors.arrays import Floats, Ints
 from scenarios.data import dataset_from_arrays, load_data
@@ -18,7 +21,31 @@ from scenarios.readers.paths import names_files
 from scenarios.readers.source import listing
 
 
-def read_recent(
+class Recent(NamedTuple):
+    """Readings that have been joined to a model's nodes and placed on its steps."""
+
+    data: Dataset
+    values: Floats
+    """(time, node) in the model's order."""
+    start: int
+    """The step of the first row."""
+    where: str
+    """What messages call them."""
+    notes: list[str]
+
+
+def recent_for(stored: StoredModel, readings: Any, start: int | None, overrides: Mapping[str, Any]) -> Recent:
+    about, where = stored.about, str(readings) if isinstance(readings, str | PathLike) else "readings"
+    data = _read(readings, about.reading, overrides, about.node_ids)
+    notes, timeline = list(data.notes), timeline_of(data)
+    values = _joined(data, about.node_ids, where, notes)
+    check_interval(about.timeline, timeline, where)
+    if start is None:
+        start = 0 if stored.model.season is None else first_step(about.timeline, timeline, where)
+    return Recent(data, values, start, where, notes)
+
+
+def _read(
     readings: Any, fitted_with: Mapping[str, Any], overrides: Mapping[str, Any], node_ids: Sequence[str]
 ) -> Dataset:
     """A file is read as the fitted one was, so that no other quantity or zone slips in unnoticed."""
@@ -53,7 +80,7 @@ def _from_memory(readings: Any, node_ids: Sequence[str]) -> Dataset:
     return replace(data, node_ids=[node_ids[int(column)] for column in data.node_ids])
 
 
-def joined(data: Dataset, node_ids: Sequence[str], where: str, notes: list[str]) -> Floats:
+def _joined(data: Dataset, node_ids: Sequence[str], where: str, notes: list[str]) -> Floats:
     """(time, node) in the model's order, NaN for a node that the readings lack."""
     if isinstance(data.node_ids, NumberedIds) and len(data.node_ids) == len(node_ids):
         return data.readings

@@ -41,7 +41,7 @@ def train(world: World) -> StoredModel:
     """For a world whose scenario has one method."""
     scenario, dataset = world.scenario, world.dataset
     [(name, given)] = scenario.enabled_methods.items()
-    check_methods(world)
+    check_methods(world, simulates=False)
     everything = replace(world, test_start=len(world.readings))
     try:
         trial = fit_method(world, given, storable=True)

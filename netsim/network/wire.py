@@ -38,6 +38,36 @@ def encode_values(values: Sequence[float], bits: int, full_scale: float) -> byte
     return b"".join(code(value).to_bytes(bits // 8, "little") for value in values)
 
 
+def _decode_values(data: bytes, bits: int, full_scale: float) -> tuple[float, ...]:
+    if bits > 16:
+        return struct.unpack(f"<{len(data) * 8 // bits}{'d' if bits == 64 else 'f'}", data)
+    digits, binades, headroom = NARROW_FORMATS[bits]
+    lowest, sign = math.frexp(full_scale)[1] + headroom - binades, 1 << (bits - 1)
+
+    def value(code: int) -> float:
+        raised = max((code % sign >> (digits - 1)) - 1, 0)
+        magnitude = math.ldexp(code % sign - (raised << (digits - 1)), lowest + raised - digits)
+        return math.nan if code == sign else -magnitude if code > sign else magnitude
+
+    return tuple(map(value, struct.unpack(f"<{len(data) * 8 // bits}{'H' if bits == 16 else 'B'}", data)))
+
+
+def single_payload(frame: Frame, bits: int, full_scale: float) -> bytes:
+    """Of a message that fits one frame, in one of `PHASES`."""
+    [payload] = payloads(frame, PHASES.index(frame.phase), bits, False, full_scale)
+    return payload
+
+
+def read_payload(
+    payload: bytes, bits: int, full_scale: float
+) -> tuple[str, int, tuple[float, ...], tuple[int, ...]]:
+    """The phase, round, values and labels of a `single_payload`."""
+    first, stamp, round = struct.unpack_from("<BHB", payload)
+    labels = struct.unpack_from(f"<{stamp >> 10}H", payload, HEADER_BYTES)
+    values = _decode_values(payload[HEADER_BYTES + LABEL_BYTES * len(labels) :], bits, full_scale)
+    return PHASES[first - _MESSAGE], round, values, labels
+
+
 def payloads(frame: Frame, phase_code: int, bits: int, is_exact: bool, full_scale: float) -> list[bytes]:
     """The MAC payload of each frame that carries a message."""
     if len(frame.labels) > MOST_LABELS or phase_code >= MOST_PHASES:

@@ -7,6 +7,7 @@ from itertools import count
 
 import numpy as np
 
+from netsim.deploy.c.agent import check_runs_in_c
 from netsim.deploy.fitting import Fit, check_samples, fit_key, fit_method, half_widths_for
 from netsim.deploy.own_agents import load_agent
 from netsim.deploy.placements import PLACEMENTS, Placed, has_fallback, takes_arrays
@@ -73,13 +74,15 @@ class Outcome:
     """Of the methods that could be fitted."""
 
 
-def check_methods(world: World) -> None:
+def check_methods(world: World, simulates: bool = True) -> None:
     """Raise `InputError` for a method that cannot even be tried."""
     for name, settings in world.scenario.enabled_methods.items():
         try:
             check_samples(world, settings)
             if settings.agent:
                 load_agent(settings)
+            if settings.code == "c" and simulates:
+                check_runs_in_c(world, settings)
         except InputError as error:
             raise InputError(f"methods.{name}: {error}") from None
 

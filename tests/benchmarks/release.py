@@ -1,16 +1,17 @@
-"""The default run at 1,000 nodes, beside the same command of the first release."""
+"""Whole commands, beside the same commands of the first release."""
 
 import subprocess
 import tempfile
 
 from tests.benchmarks.commands import timed_run
 
-RELEASE, NODES = "510e9e7", 1000
+RELEASE = "510e9e7"
+WARMING_NODES = {"field": 100, "field-large": 20_000}
 
 
-def warm_run(source=None):
-    timed_run("field", source=source, size=30)  # Compiles the kernels.
-    return timed_run("field", source=source, size=NODES)
+def warm_run(source, preset, *flags, size):
+    timed_run(preset, *flags, source=source, size=WARMING_NODES[preset])  # Compiles the kernels.
+    return timed_run(preset, *flags, source=source, size=size)
 
 
 def run():
@@ -20,9 +21,10 @@ def run():
         return
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-        own, released = warm_run(), warm_run(folder)
-    yield (
-        f"netsim run field at {NODES:,} nodes: {own.wall_s:.1f} s, "
-        f"{released.wall_s / own.wall_s:.3g} times as "
-        f"fast as {RELEASE} ({released.wall_s:.0f} s); in CPU time, {released.cpu_s / own.cpu_s:.3g} times"
-    )
+        for command, size in ((["field-large", "--method", "gpvar"], 1_000_000), (["field"], 1000)):
+            own, released = (warm_run(source, *command, size=size) for source in (None, folder))
+            yield (
+                f"{command[0]} at {size:,} nodes: {own.wall_s:.1f} s and {own.peak_gb:.2f} GB, "
+                f"{released.wall_s / own.wall_s:.3g} times as fast as {RELEASE} ({released.wall_s:.0f} s and "
+                f"{released.peak_gb:.2f} GB); in CPU time, {released.cpu_s / own.cpu_s:.3g} times"
+            )

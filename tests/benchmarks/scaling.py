@@ -14,7 +14,7 @@ def in_network(nodes, steps):
 
 def three_sides(nodes):
     timed = timed_run("field-sides", size=nodes)
-    frames = timed.summary["methods"]["sink"]["per_step"]["transmissions"]
+    frames = timed.summary["methods"]["sink"]["per_step"]["frames"]
     return (
         f"{nodes:>9,} nodes, three sides: {timed.wall_s:5.1f} s in all, {timed.peak_gb:.2f} GB at the peak; "
         f"the sink simulates for {timed.simulating_s('sink'):5.2f} s, with {frames:,.0f} frames a step"

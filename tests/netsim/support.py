@@ -20,6 +20,7 @@ from scenarios.loading import load_scenario
 GPVAR = {"lags": 2, "hops": 2}
 PAPER = {"lags": 2, "hops": 4}
 DIRECT = {"lags": 3, "hops": 1, "multistep": "direct", "per_node": True, "season": 24}
+FILTER = {"model": "subgraph", "lags": 3, "rank": 3, "penalty": 100, "options": {"relays": True}}
 SINK = {"model": "gvarma", "lags": 3}
 
 

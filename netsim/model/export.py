@@ -1,0 +1,76 @@
+"""A stored model as the files of a C project."""
+
+import csv
+import io
+from collections.abc import Iterator
+from pathlib import Path
+
+from netsim.deploy.c.compiled import LIBRARY
+from netsim.deploy.c.constants import NodeConstants, check_settings, symbol_of
+from netsim.deploy.c.syntax import string
+from netsim.deploy.sensing import LIMIT_SCALES
+from netsim.files import as_spreadsheet_text
+from netsim.model.firmware import first_time_of, records_of
+from netsim.model.stored import StoredModel
+from predictors.graphs.graph import neighbour_lists
+from scenarios.method_settings import MethodSettings
+
+EXAMPLE = LIBRARY.with_name("example")
+RECORDING = "example/recording.bin"
+_NOTICE = "/* Written by netsim export. */\n"
+
+
+def constants_of(stored: StoredModel) -> NodeConstants:
+    about = stored.about
+    check_settings(MethodSettings.model_validate(about.settings), about.value_bits)
+    # The first model files did not hold the full scale, but only the limit that follows from it.
+    records = records_of(stored).with_columns(
+        full_scale=about.full_scale or about.limit / LIMIT_SCALES,
+        tracker=stored.tracker if about.tracks else None,
+    )
+    neighbours = neighbour_lists(stored.model.graph_)
+    return NodeConstants(about.settings["model"], records, about.node_ids, neighbours, about.interval_level)
+
+
+def project_files(stored: StoredModel, constants: NodeConstants, address: int) -> Iterator[tuple[str, bytes]]:
+    """Each file's place and content. The example is set to build the node at `address`."""
+    yield from _copies(LIBRARY, "")
+    yield from _copies(EXAMPLE, "example/")
+    yield "example/node.mk", f"NODE = {address}\n".encode()
+    yield "nodes.csv", _address_table(stored)
+    yield "nodes/network.h", _network_header(stored).encode()
+    for node in range(constants.records.nodes):
+        source = f'{_NOTICE}\n#include "../netsim_parts.h"\n\n{constants.definition(node)}'
+        yield f"nodes/node_{node}.c", source.encode()
+
+
+def _copies(folder: Path, prefix: str) -> Iterator[tuple[str, bytes]]:
+    return ((prefix + path.name, path.read_bytes()) for path in sorted(folder.iterdir()) if path.is_file())
+
+
+def _address_table(stored: StoredModel) -> bytes:
+    text = io.StringIO()
+    rows = ((as_spreadsheet_text(name), address) for address, name in enumerate(stored.about.node_ids))
+    csv.writer(text, lineterminator="\n").writerows([("node", "address"), *rows])
+    return text.getvalue().encode(errors="replace")
+
+
+def _network_header(stored: StoredModel) -> str:
+    about = stored.about
+    nodes = "".join(f"extern const netsim_node {symbol_of(node)};\n" for node in range(len(about.node_ids)))
+    return f"""{_NOTICE}#ifndef NETSIM_NETWORK_H
+#define NETSIM_NETWORK_H
+
+#include "../netsim.h"
+
+#define NETSIM_NODES {len(about.node_ids)}
+#define NETSIM_HORIZON {about.horizon}
+#define NETSIM_UNIT {string(about.unit)}
+/* The time of step 0, and the seconds in a step, or 0 if the readings had no clock. */
+#define NETSIM_FIRST_TIME {string(str(first_time_of(about.timeline)))}
+#define NETSIM_PERIOD_S {float(about.period_s or 0)!r}
+
+/* A node's firmware links the file of its own address, and no other. */
+{nodes}
+#endif
+"""

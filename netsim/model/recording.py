@@ -1,0 +1,54 @@
+"""Running a stored model's Python agents on some readings, to record what one node meets and does."""
+
+from dataclasses import dataclass, replace
+
+from netsim.deploy.c.constants import NodeConstants
+from netsim.deploy.c.recording import Recording
+from netsim.deploy.in_network import deploy_agents, traffic_of
+from netsim.deploy.nodes import schedule_for
+from netsim.engines.event.engine import Network
+from netsim.model.recent import Recent
+from netsim.network.channel.links import Links
+from netsim.world.world import World
+from predictors import Graph, InputError
+from scenarios.loading import load_scenario
+
+_MOST_NODE_STEPS, _LEAST_STEPS = 1_000_000, 20
+_PERIOD_US = 3_600_000_000
+"""Long enough for any step's rounds. A recording holds no times."""
+
+
+@dataclass(frozen=True, eq=False)
+class _FittedWorld(World):
+    """Its nodes were given their full scale by an earlier fit."""
+
+    full_scale: float = 1.0
+
+
+def record_node(constants: NodeConstants, graph: Graph, recent: Recent, address: int) -> tuple[bytes, int]:
+    """The recording, and its steps: the last of the readings, on links that lose nothing."""
+    records, record = constants.records, constants.records[address]
+    skipped = max(0, -recent.start, len(recent.values) - max(_LEAST_STEPS, _MOST_NODE_STEPS // graph.nodes))
+    readings, first_step = recent.values[skipped:], recent.start + skipped
+    if not len(readings):
+        raise InputError(f"{recent.where}: ends before the fitted readings begin; give later readings.")
+    scenario = load_scenario({"horizon": record.horizon, "network": {"value_bits": record.value_bits}})
+    dataset = replace(recent.data, readings=readings, node_ids=constants.node_ids)
+    links, steps = Links(graph, scenario.network, scenario.seed), len(readings)
+    world = _FittedWorld(
+        scenario,
+        dataset,
+        readings,
+        None,
+        links,
+        steps,
+        steps,
+        _PERIOD_US,
+        full_scale=record.full_scale or 1.0,
+    )
+    schedule = schedule_for(world, traffic_of(constants.model, records))
+    recording = Recording(address, record)
+    network = Network(world, recording.of(deploy_agents(world, constants.model, records, schedule)), 0)
+    for step, row in enumerate(readings, first_step):
+        network.run_step(step, row)
+    return bytes(recording.data), steps
