@@ -4,6 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import cos, sin, tau
 
+_BOOKKEEPING_VALUES = 88
+"""The settings, pointers and counters of a node, as measured for the C library on a Cortex-M4."""
+
 
 @dataclass(frozen=True, slots=True)
 class NodeBaseline:
@@ -34,3 +37,8 @@ class NodeBaseline:
 def baseline_flops(coefficients: int, steps: int) -> int:
     """To take a level off one value, or add it, for each of `steps`; the waves come from a table."""
     return steps * (2 * coefficients - 1)
+
+
+def node_values(coefficients: int, horizon: int) -> int:
+    """What a node of any method holds: its baseline, a step's levels and forecasts, and its first widths."""
+    return _BOOKKEEPING_VALUES + coefficients + 3 * horizon + 1

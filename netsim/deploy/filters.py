@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netsim.agents.forecast.agent import FORECAST, RELAY, NodeRecord
-from netsim.agents.forecast.subgraph import relay_bytes, relay_room
+from netsim.agents.forecast.subgraph import filter_values, relay_bytes, relay_room
 from netsim.agents.forecast.tracking import TRACK
 from netsim.engines.array.engine import ArrayPart, PhaseCosts
 from netsim.engines.array.radios import ArrayChannel, Radios
@@ -56,7 +56,9 @@ def filter_on_arrays(
         return relay(readings)
 
     run = (SubgraphRun if role == "model" else SubgraphTracker)(filters, deliver)
-    ranks, held, states = np.array([(len(own.transition), own.held_values, len(own.prior)) for own in each]).T
+    ranks, held, states = np.array(
+        [(len(own.transition), filter_values(own), len(own.prior)) for own in each]
+    ).T
     readouts = records[0].horizon * states
 
     def costs(steps: Floats) -> PhaseCosts:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from netsim.agents.forecast.agent import FORECAST, NodeRecord
-from netsim.agents.forecast.edges import EdgeRecord
+from netsim.agents.forecast.edges import EdgeRecord, edge_values
 from netsim.agents.forecast.recursion import Adaptation, RecursionRecord
 from netsim.agents.forecast.shifting import SHIFT, shift_flops, shift_values
 from netsim.engines.array.engine import ArrayPart, PhaseCosts
@@ -119,7 +119,7 @@ def recursion_on_arrays(
             (_, targets, lags), alone = edges.weights.shape, 0 if edges.alone is None else edges.alone[0].size
             flops += steps * record.passes(horizon) * degrees + 2 * fresh_forecasts * lags * degrees
             flops += 2 * (steps * horizon - fresh_forecasts) * (alone // targets)
-            values += (targets + 1) * lags * degrees + alone + degrees
+            values += edge_values(targets, record.passes(horizon), lags * degrees, degrees) + alone
         held = shift_values(rounds, degrees) + 2 * rounds * bool(record.send_threshold)
         return {FORECAST: (flops, values)} | (
             {SHIFT: (steps * shift_flops(rounds, degrees), held)} if rounds else {}

@@ -63,8 +63,8 @@ def as_blocks(members: Ragged, covariances: Floats) -> Records[Block]:
 
 
 def block_values(members: Sizes) -> Sizes:
-    """What a node holds: half of its symmetric block, and a place for each innovation."""
-    return members * (members + 1) // 2 + members
+    """What a node holds: half of its symmetric block, that block's factor, and three values a member."""
+    return members * (members + 4)
 
 
 def block_covariances(innovations: Floats, members: Ragged, logged_noise_std: float) -> Floats:

@@ -34,7 +34,7 @@ def run():
     rows = []
     for name, (method, settings) in METHODS.items():
         with tempfile.TemporaryDirectory() as folder:
-            own = footprint(Path(folder), method, **settings)
+            own = footprint(Path(folder), method, data={"dataset": "molene"}, **settings)
         own["heard"] /= own["steps"]
         rows.append(own)
         keys = "flash", "constants", "ram", "stack", "instructions", "heard", "flops", "state_bytes"

@@ -50,7 +50,7 @@ def test_from_a_log_to_forecasts(done, few_options):
 
 @pytest.mark.slow
 def test_the_tutorial_shows_what_the_plan_prints(capsys):
-    follow("tutorial", "planning")
+    follow("tutorial", "planning", "firmware")
     printed = " ".join(capsys.readouterr().out.split())
     for block in re.findall(r"```text\n(.*?)```", (DOCS / "tutorial.md").read_text("utf-8"), re.DOTALL):
         for line in block.splitlines():

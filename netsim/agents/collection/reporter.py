@@ -6,7 +6,7 @@ from math import isnan, nan
 
 import numpy as np
 
-from netsim.agents.baseline import NodeBaseline, baseline_flops
+from netsim.agents.baseline import NodeBaseline, baseline_flops, node_values
 from netsim.agents.collection.timetable import Timetable
 from netsim.frames import Port
 from predictors.arrays import Floats
@@ -90,5 +90,7 @@ class Reporter:
 
     def state_values(self) -> dict[str, int]:
         copies = 2 * self._dual.coefficients.size + 1 if self._dual else 0
-        held = {COLLECT: len(self._baseline.coefficients) + len(self._batch) + copies}
+        held = {
+            COLLECT: node_values(len(self._baseline.coefficients), self._horizon) + len(self._batch) + copies
+        }
         return held | ({RETURN: len(self._forecasts)} if len(self._batch) > 1 and self._forecasts else {})

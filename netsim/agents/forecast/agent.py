@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from netsim.agents.base import Node
-from netsim.agents.baseline import NodeBaseline, baseline_flops
+from netsim.agents.baseline import NodeBaseline, baseline_flops, node_values
 from netsim.agents.rounds import RoundAgent, Rounds
 from netsim.frames import Frame, Port
 from predictors.arrays import Floats, Ints
@@ -136,4 +136,5 @@ class ForecastingAgent(RoundAgent):
 
     def state_values(self) -> dict[str, int]:
         held = self._model.state_values() | (self._tracking.state_values() if self._tracking else {})
-        return held | {FORECAST: held.get(FORECAST, 0) + len(self._record.baseline) + 1}
+        own = node_values(len(self._record.baseline), self._record.horizon)
+        return held | {FORECAST: held.get(FORECAST, 0) + own}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.agents.forecast.shifting import Shifting
-from predictors.arrays import Floats, Ints
+from predictors.arrays import Floats, Ints, Sizes
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +20,11 @@ class EdgeRecord:
     """(target, lag), on the node's own past: what it forecasts with while a source is unheard."""
     stale_steps: int
     """How old a copy may be before its neighbour counts as unheard."""
+
+
+def edge_values(targets: int, passes: int, differences: Sizes, neighbours: Sizes) -> Sizes:
+    """The coefficients, the differences with a copy for looking ahead, and each neighbour's age."""
+    return (targets + min(passes, 2)) * differences + neighbours // 2
 
 
 class _Lag(NamedTuple):
@@ -62,6 +67,6 @@ class EdgeForecasts:
         self.flops += 2 * len(self._past)
         return float(sum(map(mul, self._alone[target], (lag.own for lag in self._past))))
 
-    def state_values(self) -> int:
-        weights = self._record.coefficients
-        return int(weights.size + weights.shape[1] + np.size(self._alone or ()) + len(self._ages))
+    def state_values(self, passes: int) -> int:
+        targets, differences = self._record.coefficients.shape
+        return int(edge_values(targets, passes, differences, len(self._ages)) + np.size(self._alone or ()))

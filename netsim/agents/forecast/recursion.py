@@ -53,8 +53,12 @@ class RecursionRecord(ShiftRecord):
 
     @property
     def forecast_values(self) -> int:
-        """The weights, and the past values that they weigh."""
-        return int(self.coefficients[0].size) + self.coefficients.size + 2 * len(self.ma)
+        """The weights, the past values that they weigh, and each hop's rule and term.
+
+        A recursive model looks ahead on a copy of its past.
+        """
+        past = int(self.coefficients[0].size) * (1 + (self.multistep != "direct"))
+        return past + self.coefficients.size + 2 * len(self.ma) + 4 * len(self.rounds) + 1
 
 
 class RecursionModel:
@@ -116,7 +120,10 @@ class RecursionModel:
         self._shifting.keep_late(frame)
 
     def state_values(self) -> dict[str, int]:
-        held = {FORECAST: self._own.forecast_values + (self._edges.state_values() if self._edges else 0)}
+        held = {
+            FORECAST: self._own.forecast_values
+            + (self._edges.state_values(self._passes) if self._edges else 0)
+        }
         if self._shifts:
             held[SHIFT] = self._shifting.state_values()
         if self._online is not None:

@@ -38,8 +38,8 @@ def shift_flops(rounds: int, neighbours: Sizes) -> Sizes:
 
 
 def shift_values(rounds: int, neighbours: Sizes) -> Sizes:
-    """A held value for each neighbour and round, and the couplings."""
-    return (rounds + 1) * neighbours
+    """For each neighbour: its coupling, address and liveness, and for each round a value and a flag."""
+    return (5 * rounds + 7) * neighbours // 4
 
 
 def next_term(

@@ -28,6 +28,16 @@ def relay_room(value_bits: int) -> int:
     )
 
 
+def filter_values(own: FilterRecord) -> int:
+    """What a node holds: the filter, room for F P, a flag for each reading, and a frame to relay in."""
+    rank, states = own.transition.shape
+    return int(
+        own.held_values
+        + rank * (states + 1)
+        + (len(own.members) * own.ages + own.relays * MAX_PAYLOAD_BYTES) // 4
+    )
+
+
 class SubgraphTracking:
     """The filter as a tracker, which gives another model its present."""
 
@@ -80,7 +90,7 @@ class SubgraphTracking:
         return Labelled([self._unsent.pop(key) for key in keys], labels) if keys else None
 
     def state_values(self) -> dict[str, int]:
-        return {TRACK: self._own.held_values}
+        return {TRACK: filter_values(self._own)}
 
 
 class SubgraphModel(SubgraphTracking):

@@ -13,7 +13,7 @@ from numba import get_num_threads, njit, prange, set_num_threads
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.spatial import KDTree
 
-from netsim.agents.baseline import baseline_flops
+from netsim.agents.baseline import baseline_flops, node_values
 from netsim.agents.forecast.agent import FORECAST, NodeRecord
 from netsim.engines.array.radios import Radios
 from netsim.network.costs.ledger import Ledger, bytes_per_value
@@ -95,7 +95,10 @@ class RoundsNetwork:
     def post(self, ledger: Ledger) -> None:
         self._radios.post(ledger)
         steps, levels = ledger.alive_us[self._order] / self._world.period_us, len(self._record.baseline)
-        own: PhaseCosts = {FORECAST: (steps * baseline_flops(levels, self._record.horizon + 1), levels + 1)}
+        horizon = self._record.horizon
+        own: PhaseCosts = {
+            FORECAST: (steps * baseline_flops(levels, horizon + 1), node_values(levels, horizon))
+        }
         width = bytes_per_value(self._world.scenario.network.value_bits)
         for costs in (own, *(part.costs(steps) for part in self._parts)):
             for phase, (flops, values) in costs.items():

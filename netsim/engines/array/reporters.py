@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from netsim.agents.baseline import baseline_flops
+from netsim.agents.baseline import baseline_flops, node_values
 from netsim.agents.collection.reporter import COLLECT, RETURN, DualPrediction
 from netsim.agents.collection.timetable import Timetable
 from netsim.scoring.recorder import Published
@@ -71,6 +71,8 @@ class Reporters:
 
     def state_values(self) -> dict[str, Ints | int]:
         held: dict[str, Ints | int] = {
-            COLLECT: self._terms + len(self.batch) + (2 * LAGS + 1) * bool(self._dual)
+            COLLECT: node_values(self._terms, self._horizon)
+            + len(self.batch)
+            + (2 * LAGS + 1) * bool(self._dual)
         }
         return held | {RETURN: len(self._forecasts) * (self._answered_steps >= 0) * (len(self.batch) > 1)}

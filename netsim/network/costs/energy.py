@@ -19,7 +19,7 @@ _ALKALINE_SELF_DISCHARGE = 0.03
 
 @dataclass(frozen=True)
 class Profile:
-    """Power in each radio state. Sensing and computing are assumed figures for a Cortex-M4-class node."""
+    """Power in each radio state. The energy of a sample is an assumption."""
 
     transmit_w: float
     receive_w: float
@@ -31,7 +31,8 @@ class Profile:
     transmit_ma: tuple[tuple[float, float], ...] = ()
     """The current at some transmit powers in dBm, in rising order."""
     sample_j: float = 10e-6
-    flop_j: float = 1e-9
+    flop_j: float = 1.25e-9
+    """5.3 instructions, as counted for the C library, of an assumed 1.5 cycles at the nRF52840's 0.156 nJ."""
     amplifier: bool = False
     """Whether sending also costs by distance."""
 

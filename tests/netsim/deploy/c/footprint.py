@@ -8,8 +8,7 @@ from tests.netsim.support import simulate
 
 
 def footprint(folder, method, **settings):
-    """At the Molene station with the most neighbours. Instructions and flops are for a step."""
-    settings["data"] = {"dataset": "molene"}
+    """At the node with the most neighbours. Instructions and flops are for a step."""
     outcome = simulate(None, {"m": method}, **settings)
     world, run = outcome.world, outcome.runs["m"]
     node, counts = int(np.argmax(world.graph.degrees)), run.ledger.total()

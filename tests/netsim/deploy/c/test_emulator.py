@@ -3,17 +3,20 @@
 import numpy as np
 import pytest
 
+from tests.netsim.deploy.c.footprint import footprint
 from tests.netsim.deploy.c.tools import figures, make, needs_compiler, needs_emulator, replayed
-from tests.netsim.support import DIRECT, FILTER, wavy
+from tests.netsim.support import DIRECT, FILTER, GPVAR, wavy
 
 pytestmark = [needs_compiler, needs_emulator]
+
+EDGE_OPTIONS = {"edge_lags": 3, "edge_penalty": 1}
 
 
 @pytest.mark.parametrize(
     ("method", "settings"),
     [
-        (DIRECT | {"shrinkage": 1, "per_edge": True}, {"network": {"value_bits": 16}}),
-        (FILTER, {"sensing": {"fraction": 0.7}}),
+        (DIRECT | {"shrinkage": 1, "per_edge": True, "season": None}, {"network": {"value_bits": 16}}),
+        pytest.param(FILTER, {"sensing": {"fraction": 0.7}}, marks=pytest.mark.slow),
     ],
 )
 def test_20000_steps_give_the_hosts_forecasts_and_stay_sound(method, settings, exported):
@@ -33,3 +36,38 @@ def test_20000_steps_give_the_hosts_forecasts_and_stay_sound(method, settings, e
     known = np.isfinite(errors)
     assert np.mean(errors[known] <= half_widths[known]) == pytest.approx(0.9, abs=0.02)
     assert np.sqrt(np.nanmean(errors**2)) < 0.8 * np.nanstd(readings[:, 0])
+
+
+@pytest.mark.parametrize(
+    ("method", "fraction", "most_flash", "most_ram"),
+    [
+        (DIRECT | {"lags": 6, "shrinkage": 1, "per_edge": True, "options": EDGE_OPTIONS}, 1, 8000, 1000),
+        (FILTER | {"rank": 12}, 1, 32_000, 16_000),
+        (GPVAR | {"tracker": "local"}, 0.5, 8000, 4000),
+    ],
+)
+def test_a_node_fits_its_memory_and_the_ledger_knows_how_much_it_holds(
+    method, fraction, most_flash, most_ram, tmp_path
+):
+    settings = {"data": {"size": 20, "steps": 120}, "graph": {"neighbours": 12}}
+    own = footprint(tmp_path, method, sensing={"fraction": fraction}, **settings)
+    assert own["neighbours"] >= 17
+    assert own["flash"] <= most_flash and own["ram"] + own["stack"] <= most_ram
+    assert own["state_bytes"] == pytest.approx(own["constants"] + own["ram"], rel=0.05)
+
+
+def test_the_meter_counts_instructions_and_stack(exported):
+    folder, _ = exported(GPVAR)
+    (folder / "example" / "replay.c").write_text("""
+        #include <stdlib.h>
+        #include "meter.h"
+        int main(void)
+        {
+            meter_start();
+            METERED(__asm__ volatile("push {r0-r4}; .rept 998; nop; .endr; pop {r0-r4}"));
+            meter_report(1);
+            exit(0);
+        }
+    """)
+    own = figures(make(folder, "replay"))
+    assert own["instructions"] == pytest.approx(1000, abs=3) and own["stack"] == 20

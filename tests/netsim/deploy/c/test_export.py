@@ -1,5 +1,6 @@
 """`netsim export`: its files, its refusals, and the folder that it writes into."""
 
+import re
 import subprocess
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from tests.netsim.deploy.c.tools import make, needs_compiler
 from tests.netsim.support import GPVAR, wavy
 
 FORMATS = Path(__file__).parents[3] / "formats"
+STRICT = ("-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror")
 IDS = ['"}; int x; /*', "a\\", "??/", "*/ %s%n", "Küche 温度", "=1+1", "line\nbreak", "../up", "x" * 5000]
 
 
@@ -38,8 +40,7 @@ def test_ids_stay_text(tmp_path):
         f"{{ {shown} puts(NETSIM_UNIT); }}\n"
     )
     sources = [program, *tmp_path.glob("*.c"), *tmp_path.glob("nodes/*.c")]
-    strict = ["-std=c99", "-Wall", "-Wextra", "-pedantic", "-Werror"]
-    subprocess.run(["cc", *strict, *sources, "-lm", "-o", tmp_path / "ids"], check=True)
+    subprocess.run(["cc", *STRICT, *sources, "-lm", "-o", tmp_path / "ids"], check=True)
     assert subprocess.check_output([tmp_path / "ids"]).decode().split("|") == [*IDS, '°C"\\\n']
     table = pd.read_csv(tmp_path / "nodes.csv")
     assert table.node.tolist() == [f"'{name}" if name[0] == "=" else name for name in IDS]
@@ -117,3 +118,18 @@ def test_stored_models_of_every_format_export_and_replay(name, tmp_path, capsys)
 def test_an_unknown_node_is_named_beside_the_known(tmp_path):
     with pytest.raises(InputError, match=r"no node 'x'; give one of .*0.*1"):
         fitted().export(tmp_path, node="x")
+
+
+@needs_compiler
+def test_the_manuals_main_loop_compiles(tmp_path):
+    fitted(8).export(tmp_path)
+    [code] = re.findall(
+        r"```c\n(.*?)```", (FORMATS.parents[1] / "docs/firmware.md").read_text("utf-8"), re.DOTALL
+    )
+    (tmp_path / "main.c").write_text(code)
+    (tmp_path / "board.h").write_text("""
+        #define ROUND_US 100000
+        void use_forecasts(const float *, const float *, unsigned), radio_broadcast(const uint8_t *, size_t);
+        void set_round_timer(uint32_t), cancel_round_timer(void), radio_listen(void),
+        radio_sleep_after_sending(void); """)
+    subprocess.run(["cc", *STRICT, "-c", "main.c"], cwd=tmp_path, check=True)
