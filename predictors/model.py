@@ -121,7 +121,6 @@ class Model(ABC):
         """A and B, each (lag, node, node), with x_t = Σ_p A_p x_{t−p} + Σ_q B_q ε_{t−q} + ε_t. Dense."""
         raise InputError(f"{type(self).__name__} is not a fixed linear recursion; use the exact tracker.")
 
-    @one_blas_thread()
     def fit(self, readings: Any, graph: Any = None) -> Self:
         """Fit to (time, node) readings, an array or a DataFrame, in which NaN is a gap."""
         values = as_readings(readings)
@@ -134,8 +133,9 @@ class Model(ABC):
         self.clock_ = clock_of(readings)
         self.samples_ = len(values)
         self.graph_ = self._graph_for(graph, values.shape[1])
-        self.baseline_: Baseline = fit_baseline(values, self.season, self.harmonics)
-        self._fit(Training(values, self.baseline_, self.graph_, self.causal_fill))
+        with one_blas_thread():
+            self.baseline_: Baseline = fit_baseline(values, self.season, self.harmonics)
+            self._fit(Training(values, self.baseline_, self.graph_, self.causal_fill))
         return self
 
     def check_size(self, nodes: int) -> None:  # noqa: B027

@@ -37,7 +37,8 @@ def round_value(value: float, bits: int, full_scale: float) -> float:
     largest = math.ldexp(1 - 0.5**digits, top)
     value = min(max(value, -largest), largest)
     quantum = math.ldexp(1.0, max(math.frexp(value)[1], top - binades) - digits)
-    return float(np.rint(value / quantum) * quantum)
+    # The mean of two rounded values often lies halfway, where the last bit of a sum must not decide.
+    return float(np.rint(value / quantum * (1 + 1e-11)) * quantum)
 
 
 @njit(cache=True)

@@ -71,7 +71,7 @@ class Scenario(Section):
     """H: how many steps ahead to forecast."""
     engine: Literal["auto", "event", "array"] = "auto"
     """`event` simulates every frame and option. `array` runs the common ones, on up to millions of nodes.
-    `auto` takes it for each method where it gives the same results sooner."""
+    `auto` takes it for each method where it gives the same results sooner, and on over 50,000 nodes."""
     interval_level: float = Field(default=0.9, gt=0, lt=1)
     """Share of the readings that the prediction intervals should cover."""
     data: DataSettings = DataSettings()

@@ -32,16 +32,15 @@ def network_obstacles(scenario: Scenario) -> Iterator[str]:
 def sink_obstacles(scenario: Scenario, values: int) -> Iterator[str]:
     """Those that keep a sink off it. A node's record has so many `values`, up or down."""
     network, sink = scenario.network, scenario.sink
+    most_values = (MAX_PAYLOAD_BYTES - HEADER_BYTES - LABEL_BYTES) * 8 // network.value_bits
     settings = {
         'network.mac = "csma"': network.mac == "csma",
-        f"a network.loss under {RESIDUAL_LOSS:g}": 0 < network.loss < RESIDUAL_LOSS,
+        f"a network.loss above 0 but under {RESIDUAL_LOSS:g}": 0 < network.loss < RESIDUAL_LOSS,
         "sink.standby": sink.standby,
         "sink.repair = true": sink.repair,
         'sensing.history = "observed"': scenario.sensing.history == "observed",
         'energy.profile = "first-order"': scenario.energy.profile == "first-order",
-        "a horizon or a batch that overfills a frame": (
-            HEADER_BYTES + LABEL_BYTES + values * network.value_bits // 8 > MAX_PAYLOAD_BYTES
-        ),
+        f"a returned horizon and a batch of over {most_values} steps together": values > most_values,
         **{f"faults.{name}": fault.kind in ("crash", "sink") for name, fault in scenario.faults.items()},
     }
     return (f"{setting} at a sink" for setting, holds in settings.items() if holds)
@@ -49,3 +48,8 @@ def sink_obstacles(scenario: Scenario, values: int) -> Iterator[str]:
 
 def saves_time(nodes: int, steps: int) -> bool:
     return nodes >= _FEWEST_NODES and nodes * steps >= _FEWEST_NODE_STEPS
+
+
+def or_events(nodes: int, engine: str = "event") -> str:
+    """The end of a message's cure, if the event engine can take so many nodes."""
+    return f', or use engine = "{engine}"' if nodes <= EVENT_NODES else ""

@@ -139,8 +139,7 @@ def _true_value(series: Floats, step: int) -> float | None:
 def start_arrays(
     model: str, records: Records[NodeRecord], radios: Radios, first_step: int
 ) -> tuple[ArrayPart[Forecaster], ArrayPart[Tracker | None]]:
-    """Start a model and its tracker on the array engine. `engines.obstacles` has ruled out those that
-    cannot."""
+    """Start a model and its tracker on the array engine. Those that cannot run there have been refused."""
     forecasting, tracker = program_of(model).on_arrays, records.columns["tracker"]
     tracking = TRACKER_PROGRAMS[tracker_name(tracker)].on_arrays if tracker else _no_tracker
     assert forecasting and tracking

@@ -29,6 +29,7 @@ from netsim.engines.event.engine import simulate_events
 from netsim.engines.offline import simulate_offline
 from netsim.network.costs.ledger import Ledger
 from netsim.network.observer import Observer
+from netsim.network.schedule import Schedule
 from netsim.scoring.recorder import Recorder
 from netsim.world.world import World
 from predictors.graphs.graph import neighbour_lists
@@ -48,6 +49,8 @@ class Placed:
     busy_us: int | None = None
     """How long a step's rounds take, where that is known beforehand."""
     notes: Sequence[str] = ()
+    schedule: Schedule | None = None
+    """Of its rounds."""
 
 
 def _in_network(world: World, fit: Fit, first_step: int, trace: Observer | None, on_arrays: bool) -> Placed:
@@ -78,16 +81,19 @@ def _in_network(world: World, fit: Fit, first_step: int, trace: Observer | None,
             constants = NodeConstants(fit.settings.model, records, world.node_ids, neighbours, level)
             deployment = in_c(world, deployment, constants)
         return Placed(
-            partial(simulate_events, world, deployment, first_step, trace=trace), records, busy_us=busy_us
+            partial(simulate_events, world, deployment, first_step, trace=trace),
+            records,
+            busy_us=busy_us,
+            schedule=schedule,
         )
     if busy_us >= world.period_us:
         raise NeedsEventsError(
             f"A step's rounds take {busy_us / 1e6:.3g} s and do not fit the sampling period of "
-            f'{world.period_us / 1e6:g} s; raise sensing.period_s, or use engine = "event".'
+            f"{world.period_us / 1e6:g} s; raise sensing.period_s."
         )
     program = partial(start_arrays, fit.settings.model)
     start = partial(RoundsNetwork, world, records, program, schedule, reveals_history(world), first_step)
-    return Placed(partial(simulate_arrays, world, start, (), first_step), records)
+    return Placed(partial(simulate_arrays, world, start, (), first_step), records, schedule=schedule)
 
 
 def _at_sinks(world: World, fit: Fit, first_step: int, trace: Observer | None, on_arrays: bool) -> Placed:
@@ -99,7 +105,7 @@ def _at_sinks(world: World, fit: Fit, first_step: int, trace: Observer | None, o
     ):
         raise NeedsEventsError(
             f"The tree's timetable does not fit the sampling period of {world.period_us / 1e6:g} s; "
-            'raise sensing.period_s, or use engine = "event".'
+            "raise sensing.period_s."
         )
     else:
         start = partial(TreeNetwork, world, deployed, is_strict=has_fallback(world))
@@ -128,8 +134,6 @@ def array_obstacles(scenario: Scenario, name: str, method: MethodSettings) -> It
     yield from network_obstacles(scenario)
     if method.placement == "sink":
         yield from sink_obstacles(scenario, scenario.horizon * method.return_forecasts + method.batch)
-        if method.fallback and not method.return_forecasts:
-            yield f"methods.{name}.fallback where the sink keeps its forecasts"
         return
     yield from (f"methods.{name}.{key}" for key in ("agent", "forgetting", "gate") if getattr(method, key))
     programs = {

@@ -114,7 +114,10 @@ def recursion_on_arrays(
     )
 
     def costs(steps: Floats) -> PhaseCosts:
-        flops, values = steps * record.forecast_flops(horizon), np.full(records.nodes, record.forecast_values)
+        flops, values = (
+            steps * record.forecast_flops(horizon),
+            np.full(records.nodes, record.forecast_values(horizon)),
+        )
         if edges:
             (_, targets, lags), alone = edges.weights.shape, 0 if edges.alone is None else edges.alone[0].size
             flops += steps * record.passes(horizon) * degrees + 2 * fresh_forecasts * lags * degrees

@@ -58,6 +58,7 @@ def _address_table(stored: StoredModel) -> bytes:
 def _network_header(stored: StoredModel) -> str:
     about = stored.about
     nodes = "".join(f"extern const netsim_node {symbol_of(node)};\n" for node in range(len(about.node_ids)))
+    first_time = "" if about.timeline.kind == "rows" else str(first_time_of(about.timeline))
     return f"""{_NOTICE}#ifndef NETSIM_NETWORK_H
 #define NETSIM_NETWORK_H
 
@@ -66,8 +67,8 @@ def _network_header(stored: StoredModel) -> str:
 #define NETSIM_NODES {len(about.node_ids)}
 #define NETSIM_HORIZON {about.horizon}
 #define NETSIM_UNIT {string(about.unit)}
-/* The time of step 0, and the seconds in a step, or 0 if the readings had no clock. */
-#define NETSIM_FIRST_TIME {string(str(first_time_of(about.timeline)))}
+/* The time of step 0, and the seconds in a step. They are empty and 0 if the readings had no clock. */
+#define NETSIM_FIRST_TIME {string(first_time)}
 #define NETSIM_PERIOD_S {float(about.period_s or 0)!r}
 
 /* A node's firmware links the file of its own address, and no other. */

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from netsim.deploy.c.constants import NodeConstants
 from netsim.deploy.c.recording import Recording
 from netsim.deploy.in_network import deploy_agents, traffic_of
@@ -14,6 +16,7 @@ from predictors import Graph, InputError
 from scenarios.loading import load_scenario
 
 _MOST_NODE_STEPS, _LEAST_STEPS = 1_000_000, 20
+_LARGEST_SCALES = 1e6
 _PERIOD_US = 3_600_000_000
 """Long enough for any step's rounds. A recording holds no times."""
 
@@ -32,6 +35,11 @@ def record_node(constants: NodeConstants, graph: Graph, recent: Recent, address:
     readings, first_step = recent.values[skipped:], recent.start + skipped
     if not len(readings):
         raise InputError(f"{recent.where}: ends before the fitted readings begin; give later readings.")
+    # The library takes these for missing, and the Python agents would not.
+    is_wild = np.abs(readings - records.array("baseline")[:, 0]) > _LARGEST_SCALES * (
+        record.full_scale or 1.0
+    )
+    readings = np.where(is_wild, np.nan, readings)
     scenario = load_scenario({"horizon": record.horizon, "network": {"value_bits": record.value_bits}})
     dataset = replace(recent.data, readings=readings, node_ids=constants.node_ids)
     links, steps = Links(graph, scenario.network, scenario.seed), len(readings)

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from netsim.network.costs.ledger import Counts, Ledger, OneOff
+from netsim.network.schedule import Schedule
 from netsim.scoring.recorder import Recorder
-from netsim.scoring.summary import BusiestNode, Costs, Fates, Lifetime, RadioTime
+from netsim.scoring.summary import BusiestNode, Costs, Fates, Lifetime, RadioTime, RoundTimes
 from netsim.world.world import World
 from predictors.arrays import Floats
 from predictors.gaps import has_gaps
@@ -134,4 +135,14 @@ def costs(world: World, ledger: Ledger, recorder: Recorder, lives_days: Floats) 
             emptied=0 if ledger.emptied_us is None else int(np.isfinite(ledger.emptied_us).sum()),
         ),
         "overruns": ledger.overruns,
+    }
+
+
+def round_times(schedule: Schedule, ledger: Ledger) -> dict[str, RoundTimes]:
+    plans = {phase: schedule.by_phase.get(phase, schedule) for phase in sorted(ledger.rounds)}
+    return {
+        phase: RoundTimes(
+            round_s=own.round_us / 1e6, window_s=own.window_us / 1e6, guard_s=own.guard_us / 1e6
+        )
+        for phase, own in plans.items()
     }

@@ -68,6 +68,15 @@ class RadioTime(Record):
     wake_s: float = 0
 
 
+class RoundTimes(Record):
+    """What the MAC planned for each round of a phase."""
+
+    round_s: float
+    window_s: float
+    """Under CSMA, a broadcast is handed to the radio at a random moment in it."""
+    guard_s: float
+
+
 class Lifetime(Record):
     """Until batteries run out: as seen in the run, or else projected from each node's mean drain."""
 
@@ -105,6 +114,8 @@ class MethodSummary(Record):
     per_step: Costs | None = None
     busiest_node: BusiestNode | None = None
     phases: dict[str, Costs] = Field(default_factory=dict)
+    round_times: dict[str, RoundTimes] = Field(default_factory=dict)
+    """By phase, for a built-in method in the network."""
     fates: Fates | None = None
     radio_time: RadioTime | None = None
     duty_cycle: float | None = None

@@ -1,6 +1,6 @@
 """What each engine can run, and how large. Everything here is refused before any long work."""
 
-from netsim.deploy.engines import EVENT_NODES
+from netsim.deploy.engines import EVENT_NODES, or_events
 from netsim.deploy.placements import array_obstacles
 from predictors import InputError
 from predictors.trackers.registry import size_complaint
@@ -13,9 +13,9 @@ MEMORY_BYTES = 16e9
 
 def check_limits_before_loading(scenario: Scenario) -> None:
     """Generated data can be large, and its size is known beforehand."""
-    _check_engine(scenario.without_optional_methods())
     if scenario.data.readings is None and scenario.data.dataset in (None, "field"):
         check_limits(scenario, scenario.data.size, gappy=False, steps=scenario.data.steps)
+    _check_engine(scenario.without_optional_methods())
 
 
 def check_limits(scenario: Scenario, nodes: int, gappy: bool, steps: int = 0) -> None:
@@ -49,7 +49,7 @@ def _check_engine(scenario: Scenario, nodes: int = 0) -> None:
         skip = f"--set methods.{name}.enabled=false"
         if obstacle and scenario.engine == "array":
             raise InputError(
-                f'The array engine does not simulate {obstacle}; leave that out or use engine = "auto". '
+                f"The array engine does not simulate {obstacle}; leave that out{or_events(nodes, 'auto')}. "
                 f"To skip {name}: {skip}."
             )
         if nodes > EVENT_NODES and method.placement != "offline" and (obstacle or scenario.engine == "event"):

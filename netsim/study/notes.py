@@ -63,8 +63,8 @@ def method_notes(
     if ledger.unmended:
         yield (
             f"{counted(ledger.unmended, 'time')}, a link failed so often that its node would have "
-            "tried another, "
-            "which the array engine leaves out."
+            "tried another. The array engine leaves that out, so it overstates the error and undercounts the "
+            "frames."
         )
     sensing = scenario.sensing
     on_purpose = sensing.fraction < 1 or sensing.nodes or sensing.noise_std or settings.gate

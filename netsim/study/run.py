@@ -8,6 +8,7 @@ from itertools import count
 import numpy as np
 
 from netsim.deploy.c.agent import check_runs_in_c
+from netsim.deploy.engines import EVENT_NODES, or_events
 from netsim.deploy.fitting import Fit, check_samples, fit_key, fit_method, half_widths_for
 from netsim.deploy.own_agents import load_agent
 from netsim.deploy.placements import PLACEMENTS, Placed, has_fallback, takes_arrays
@@ -18,7 +19,7 @@ from netsim.deploy.window import with_best_window
 from netsim.engines.array.tree import NeedsEventsError
 from netsim.network.costs.ledger import Ledger, OneOff
 from netsim.network.observer import Observer, Setting
-from netsim.scoring.figures import accuracy, costs, lifetimes_days, one_off_costs
+from netsim.scoring.figures import accuracy, costs, lifetimes_days, one_off_costs, round_times
 from netsim.scoring.recorder import Recorder
 from netsim.scoring.replay import WATCHED_NODES
 from netsim.scoring.summary import GraphSize, MethodSummary, Setup, Summary, Timing
@@ -203,9 +204,11 @@ def _run_method(
             with watch.timing("simulate"):
                 ledger = placed.simulate(recorder, partial(_report_step, options, name, count(1), steps))
             break
-        except NeedsEventsError:
+        except NeedsEventsError as error:
             if not has_fallback(world):
-                raise
+                cure = f"{str(error).removesuffix('.')}{or_events(world.nodes)}."
+                # With no other engine to turn to, the other methods' results are still worth having.
+                raise (FitError if world.nodes > EVENT_NODES else InputError)(cure) from None
             on_arrays = False
     with watch.timing("fit"):
         setup = _setup(world, fit, placed, shipped()) if simulated else Setup()
@@ -216,6 +219,7 @@ def _run_method(
         **accuracy(world, recorder, imperfect_sensing(world)),
         **costs(world, ledger, recorder, lives_days),
         engine=("array" if on_arrays else "event") if simulated else None,
+        round_times=round_times(placed.schedule, ledger) if placed.schedule else {},
         steps=steps,
         setup=setup,
         notes=[

@@ -51,13 +51,12 @@ class RecursionRecord(ShiftRecord):
     def forecast_flops(self, horizon: int) -> int:
         return 2 * (int(self.coefficients[0].size) + len(self.ma)) * horizon
 
-    @property
-    def forecast_values(self) -> int:
+    def forecast_values(self, horizon: int) -> int:
         """The weights, the past values that they weigh, and each hop's rule and term.
 
         A recursive model looks ahead on a copy of its past.
         """
-        past = int(self.coefficients[0].size) * (1 + (self.multistep != "direct"))
+        past = int(self.coefficients[0].size) * min(self.passes(horizon), 2)
         return past + self.coefficients.size + 2 * len(self.ma) + 4 * len(self.rounds) + 1
 
 
@@ -67,6 +66,7 @@ class RecursionModel:
     def __init__(self, record: NodeRecord, port: Port) -> None:
         own: RecursionRecord = record.model
         self._own, self._port, self._passes = own, port, own.passes(record.horizon)
+        self._horizon = record.horizon
         self._shifting = Shifting(own, self._passes)
         self._shifts = bool(own.rounds)
         weights = own.coefficients.reshape(len(own.coefficients), -1)
@@ -120,10 +120,8 @@ class RecursionModel:
         self._shifting.keep_late(frame)
 
     def state_values(self) -> dict[str, int]:
-        held = {
-            FORECAST: self._own.forecast_values
-            + (self._edges.state_values(self._passes) if self._edges else 0)
-        }
+        of_edges = self._edges.state_values(self._passes) if self._edges else 0
+        held = {FORECAST: self._own.forecast_values(self._horizon) + of_edges}
         if self._shifts:
             held[SHIFT] = self._shifting.state_values()
         if self._online is not None:

@@ -77,10 +77,14 @@ class _RecordedNode:
 
         self._port.set_timer(at_us, on_timer, self._step)
 
+    def sleep(self) -> None:
+        self._recording.add("Z")
+        self._port.sleep()
+
     def broadcast(self, phase: str, round: int, payload: Payload, labels: tuple[int, ...] = ()) -> None:
         self._recording.add("S", self._recording.payload(Frame(0, self._step, phase, round, payload, labels)))
         self._port.broadcast(phase, round, payload, labels)
 
     def publish(self, forecasts: Sequence[float], present: float) -> None:
-        self._recording.add("P", np.array(forecasts, dtype="<f4").tobytes())
+        self._recording.add("P", np.array([present, *forecasts], dtype="<f4").tobytes())
         self._port.publish(forecasts, present)

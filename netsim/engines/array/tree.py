@@ -84,8 +84,7 @@ class TreeNetwork:
         if down.any():
             raise NeedsEventsError(
                 "A battery ran out, and the array engine cannot repair a sink's tree; "
-                "raise energy.battery_j, "
-                'set sink.mains_powered = true, or use engine = "event".'
+                "raise energy.battery_j or set sink.mains_powered = true."
             )
         reporters, timetable = self._reporters, self._deployed.timetable
         reporters.sample(step, readings)

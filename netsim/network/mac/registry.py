@@ -28,7 +28,7 @@ class Mac:
     planner: Callable[[Links, Traffic, int, int], Schedule]
     """Takes the links, the traffic, the guard time, and the longest delay before a frame can be used."""
     contends: bool = False
-    """Whether frames may go at random times and collide, which only the event engine simulates."""
+    """Whether frames may go at random times and collide."""
     timekeeper: Callable[[ClockSettings, Medium], Timekeeper | None] = clocks_for
     sets_own_time: bool = False
     """Whether its own timing takes the place of `[clock]`."""

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, reject, settings
 from hypothesis import strategies as st
 
+import netsim
 from predictors import InputError
 from tests.netsim.support import GPVAR, SINK, dataset_of, forecasts_of, random_graphs, simulate, wavy
 
@@ -151,6 +152,15 @@ def test_they_agree_on_a_filter_as_tracker_and_on_a_crowded_channel():
     )
 
 
+@pytest.mark.parametrize("bits", [8, 16])
+def test_they_agree_where_equal_weights_put_values_halfway_between_two_codes(bits):
+    method, dataset = (
+        {"lags": 2, "hops": 3, "send_threshold": 0.3},
+        dataset_of(nx.cycle_graph(50), wavy(50, 120)),
+    )
+    assert_engines_agree(dataset, method, horizon=3, network={"value_bits": bits})
+
+
 def test_they_agree_across_blocks_of_nodes():
     scenario = {
         "data": {"size": 1200, "steps": 24},
@@ -254,5 +264,17 @@ def test_auto_goes_back_to_the_event_engine_where_the_results_would_differ(metho
 def test_a_tree_that_would_have_been_repaired_says_so():
     network = {"loss": 0.5, "retries": 0, "resends": 0}
     outcome = simulate(dataset_of(nx.cycle_graph(8)), {"m": SINK}, engine="array", network=network)
-    assert "which the array engine leaves out" in " ".join(outcome.summary.methods["m"].notes)
+    assert "The array engine leaves that out" in " ".join(outcome.summary.methods["m"].notes)
     assert np.isfinite(forecasts_of(outcome)).all()
+
+
+def test_past_the_event_engines_limit_nothing_is_promised_of_it(monkeypatch, tmp_path):
+    for module in ("deploy.engines", "deploy.placements", "study.limits", "study.run", "api.running"):
+        monkeypatch.setattr(f"netsim.{module}.EVENT_NODES", 50)
+    small = {"data.size": 60, "data.steps": 80}
+    with pytest.raises(InputError, match="needs the event engine, which is limited to 50 nodes"):
+        netsim.run("field-sides", small, trace=tmp_path / "trace.json")
+    with pytest.raises(InputError, match=r'"tsch"; leave that out\. '):
+        netsim.run("field-large", small | {"network.mac": "tsch"})
+    methods = netsim.run("field-sides", small | {"energy.battery_j": 1}).summary["methods"]
+    assert methods["sink"]["error"].endswith("sink.mains_powered = true.") and methods["network"]["rnmse"]

@@ -23,7 +23,7 @@ def test_two_rounds_on_a_path_of_three():
     assert method.per_step.latency_s == pytest.approx((800 + 192 + 800) * 1e-6)
     # The intervals adapt in the 30 test steps of 42.
     flops = 2 * (2 * 2 + 7) + 2 * 6 + 2 + 13 * 30 / 42
-    active_j = 1600e-6 * TRANSMIT_W + 3200e-6 * RECEIVE_W + flops * 1e-9 + 10e-6
+    active_j = 1600e-6 * TRANSMIT_W + 3200e-6 * RECEIVE_W + flops * 1.25e-9 + 10e-6
     energy_j = active_j + (3600 - 4800e-6) * SLEEP_W
     busiest = method.busiest_node
     assert (busiest.id, busiest.flops) == ("n1", pytest.approx(flops))

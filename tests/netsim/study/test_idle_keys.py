@@ -53,8 +53,9 @@ OTHER_VALUES = {
     M + "ignored_power": 0.1, M + "frequencies": 3, M + "bandwidth": 2, M + "step_size": 0.7,
     M + "agent": "netsim:FilterAgent", M + "options": {"psi": [[-0.1]]},
 }  # fmt: skip
-TESTED_ELSEWHERE = {"network.links"}
-"""It needs a file. The keys of [data] are refused where they are idle; see the tests of loading."""
+TESTED_ELSEWHERE = {"network.links", M + "code"}
+"""One needs a file, and the other a compiler. The keys of [data] are refused where they are idle; see the
+tests of loading."""
 
 HARSH = {
     "horizon": 2,

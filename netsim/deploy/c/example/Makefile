@@ -21,19 +21,19 @@ BOARD := --oslib=semihost --crt0=semihost -Wl,--defsym=__flash=0,--defsym=__flas
 ENTRIES := netsim_boot netsim_reading netsim_frame netsim_round_end netsim_node_$(NODE)
 
 SOURCES := $(addprefix ../,node.c wire.c intervals.c recursion.c filter.c local.c nodes/node_$(NODE).c)
-INPUTS := $(SOURCES) $(wildcard ../*.h ../nodes/*.h *.h) Makefile
 
-.PHONY: replay size host
+# Each takes a second or two, and is built anew so that other flags take effect.
+.PHONY: build/node.elf replay size host
 
-build/node_$(NODE).elf: replay.c $(INPUTS)
+build/node.elf:
 	@mkdir -p build
 	$(CROSS)gcc $(STRICT) $(CFLAGS) $(M4) $(BOARD) replay.c $(SOURCES) -lm -o $@
 
-replay: build/node_$(NODE).elf
+replay: build/node.elf
 	$(QEMU) -machine mps2-an386 -nic none -display none -monitor none -serial none -icount shift=6 \
 		-chardev stdio,id=console -semihosting-config enable=on,target=native,chardev=console -kernel $<
 
-size: $(INPUTS)
+size:
 	@mkdir -p build
 	$(CROSS)gcc $(STRICT) $(CFLAGS) $(M4) -nostdlib -r -T /dev/null $(ENTRIES:%=-u %) $(SOURCES) -o build/all.o
 	$(CROSS)gcc $(STRICT) $(CFLAGS) $(M4) -c ../nodes/node_$(NODE).c -o build/constants.o
@@ -41,7 +41,7 @@ size: $(INPUTS)
 		NR == 2 { flash = $$1 + $$2; ram = $$2 + $$3 } \
 		NR == 3 { print "Flash:", flash, "bytes,", $$1, "of them constants. RAM:", ram, "bytes, and the stack." }'
 
-host: replay.c $(INPUTS)
+host:
 	@mkdir -p build
 	$(CC) $(STRICT) $(CFLAGS) replay.c $(SOURCES) -lm -o build/replay
 	build/replay

@@ -9,7 +9,8 @@
  *   F  a frame arrives: its sender (2) and its payload
  *   E  a round's window closes
  *   S  the simulated node has broadcast: the payload
- *   P  the simulated node has published: its forecasts (floats)
+ *   P  the simulated node has published: its estimate of the present, and its forecasts (floats)
+ *   Z  the simulated node has turned its receiver off
  */
 
 #include <math.h>
@@ -18,6 +19,7 @@
 #include <string.h>
 
 #include "meter.h"
+#include "netsim_parts.h"
 #include "network.h"
 
 /* As a share of the node's full scale. */
@@ -31,9 +33,16 @@ static unsigned long steps, heard, sent, disagreements;
 static float largest_difference;
 
 /* What the node has done that the record has yet to confirm. */
-static float forecasts[NETSIM_HORIZON];
-static bool has_published;
+static float published[1 + NETSIM_HORIZON];
+static uint8_t payload[116];
 static unsigned sent_bytes;
+static bool has_published, has_slept;
+
+static void check(bool agrees, const char *subject)
+{
+    if (!agrees && !disagreements++)
+        printf("At step %lu it first disagrees with the simulator, on %s.\n", (unsigned long)step, subject);
+}
 
 static void fail(const char *message)
 {
@@ -41,35 +50,65 @@ static void fail(const char *message)
     exit(2);
 }
 
+static void check_all_confirmed(void)
+{
+    check(!sent_bytes, "whether to send");
+    check(!has_published, "when to publish");
+    check(!has_slept, "when to sleep");
+    sent_bytes = 0;
+    has_published = has_slept = false;
+}
+
 /* A real node would hand the payload to its radio here, and start a timer when a round opens. */
 static void act(const netsim_output *output)
 {
+    check_all_confirmed();
+    has_published = output->publish;
+    has_slept = output->sleep;
     if (output->publish) {
-        disagreements += has_published;
-        has_published = true;
-        memcpy(forecasts, output->forecasts, sizeof forecasts);
+        published[0] = output->present;
+        memcpy(published + 1, output->forecasts, node->horizon * sizeof *published);
         for (unsigned ahead = 0; ahead < node->horizon; ahead++)
-            fprintf(table, "%lu,%u,%.9g,%.9g\n", (unsigned long)step, ahead + 1, (double)forecasts[ahead],
-                    (double)output->half_widths[ahead]);
+            fprintf(table, "%lu,%u,%.9g,%.9g\n", (unsigned long)step, ahead + 1,
+                    (double)output->forecasts[ahead], (double)output->half_widths[ahead]);
     }
     if (output->length) {
-        disagreements += sent_bytes != 0;
         sent_bytes = output->length;
+        memcpy(payload, output->payload, sent_bytes);
         sent++;
     }
 }
 
 static void compare_forecasts(void)
 {
-    disagreements += !has_published;
+    check(has_published, "when to publish");
     has_published = false;
-    for (unsigned ahead = 0; ahead < node->horizon; ahead++) {
+    for (unsigned ahead = 0; ahead <= node->horizon; ahead++) {
         float recorded;
         memcpy(&recorded, body + ahead * sizeof recorded, sizeof recorded);
-        const float difference = fabsf(forecasts[ahead] - recorded);
-        disagreements += !(difference <= TOLERANCE * node->full_scale);
+        const float difference = fabsf(published[ahead] - recorded);
+        check(difference <= TOLERANCE * node->full_scale, ahead ? "a forecast" : "the present");
         largest_difference = fmaxf(largest_difference, difference);
     }
+}
+
+/* A value on the border between two codes may round either way. */
+static void compare_frame(unsigned length)
+{
+    const float spacing = node->agent->value_bits == 8 ? 1.0f / 16 : 1.0f / 1024;
+    netsim_message own, recorded;
+    check(sent_bytes, "whether to send");
+    const bool are_alike = sent_bytes == length && netsim_parse(node, payload, length, &own) &&
+                           netsim_parse(node, body, length, &recorded) &&
+                           !memcmp(payload, body, (size_t)(own.values - payload));
+    check(are_alike, "a frame's header");
+    for (unsigned place = 0; are_alike && place < own.value_count; place++) {
+        const float value = netsim_value(node, &recorded, place);
+        const float difference = fabsf(netsim_value(node, &own, place) - value);
+        check(difference <= 2 * TOLERANCE * node->full_scale + spacing * fabsf(value),
+              "a value that it sends");
+    }
+    sent_bytes = 0;
 }
 
 static void replay(int kind, unsigned length)
@@ -78,6 +117,7 @@ static void replay(int kind, unsigned length)
     const netsim_output *output;
     float reading;
     if (kind == 'R' && length == 8) {
+        check_all_confirmed();
         memcpy(&step, body, sizeof step);
         memcpy(&reading, body + sizeof step, sizeof reading);
         steps++;
@@ -91,9 +131,11 @@ static void replay(int kind, unsigned length)
         METERED(output = netsim_round_end(node));
         act(output);
     } else if (kind == 'S') {
-        disagreements += sent_bytes != length;
-        sent_bytes = 0;
-    } else if (kind == 'P' && length == sizeof forecasts) {
+        compare_frame(length);
+    } else if (kind == 'Z') {
+        check(has_slept, "when to sleep");
+        has_slept = false;
+    } else if (kind == 'P' && length == sizeof published) {
         compare_forecasts();
     } else if (kind == 'B' && address == node->address) {
         netsim_boot(node);
@@ -125,12 +167,12 @@ int main(void)
     fclose(recording);
     if (fclose(table))
         fail("forecasts.csv cannot be written.");
-    disagreements += has_published || sent_bytes;
+    check_all_confirmed();
     printf("Node %u ran %lu steps, heard %lu frames and sent %lu.\n", (unsigned)node->address, steps, heard,
            sent);
     printf("Its forecasts differ from the simulator's by at most %.2g.\n", (double)largest_difference);
     meter_report(steps);
     if (disagreements)
-        printf("It disagrees with the simulator on %lu forecasts or frames.\n", disagreements);
+        printf("It disagrees with the simulator %lu times in all.\n", disagreements);
     exit(disagreements != 0);
 }

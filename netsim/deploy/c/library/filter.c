@@ -156,11 +156,8 @@ static void update(const netsim_filter *own, unsigned member, unsigned age)
     const float innovation =
         own->readings[age * own->member_count + member] - netsim_dot(weights, own->mean + first, rank);
     const float spread = netsim_dot(weights, pull + first, rank);
-    /* Rounding can leave a variance that is all but zero slightly negative. There is nothing to learn then.
-     */
-    if (spread <= 0)
-        return;
-    const float inverse = 1 / (spread + noise);
+    /* Rounding can leave a variance that is all but zero slightly negative. */
+    const float inverse = 1 / (spread > 0 ? spread + noise : noise);
     for (unsigned row = 0; row < states; row++) {
         const float gain = pull[row] * inverse;
         own->mean[row] += gain * innovation;

@@ -1,4 +1,5 @@
-/* One forecasting node of graph-netsim. It needs C99 and <math.h>, and no heap or operating system.
+/* One forecasting node of graph-netsim. It needs C99, <math.h> and <string.h>, and no heap or operating
+ * system.
  *
  * The library does no input or output. The application tells it of three events, and does what the returned
  * netsim_output asks for:
@@ -18,6 +19,10 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
 
 /* What a round is for. The numbers are the phases' codes on air. */
 typedef enum { NETSIM_SHIFT, NETSIM_TRACK, NETSIM_RELAY } netsim_phase;
@@ -71,6 +76,7 @@ void netsim_boot(const netsim_node *node);
 
 /* `step` counts sampling periods from the first fitted reading, and is the same on all nodes. `reading` is
  * NAN if none was taken. Rounds of the last step that are still to run are abandoned, so cancel their timer.
+ * Call it in every period: after skipped steps the season is right, but the lags are taken as recent.
  */
 const netsim_output *netsim_reading(const netsim_node *node, uint32_t step, float reading);
 
@@ -81,5 +87,9 @@ const netsim_output *netsim_frame(const netsim_node *node, uint16_t sender, cons
 
 /* Call it once for each output that had `listen` set, even if the node has gone to sleep since. */
 const netsim_output *netsim_round_end(const netsim_node *node);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

@@ -9,6 +9,11 @@
 
 #include "netsim.h"
 
+#if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#error                                                                                                       \
+    "NAN marks a missing reading, so compile the library without -Ofast, -ffast-math or -ffinite-math-only."
+#endif
+
 /* A value this many times the full scale is no reading, and could overflow the node's state. */
 #define NETSIM_LARGEST_SCALES 1e6f
 

@@ -42,7 +42,7 @@ static uint32_t encoded(const netsim_agent *agent, float value)
     if (value == 0 || exponent < format.lowest_exponent)
         exponent = format.lowest_exponent;
     code = (uint32_t)(exponent - format.lowest_exponent) << (format.digits - 1);
-    code += (uint32_t)rintf(ldexpf(fabsf(value), format.digits - exponent));
+    code += (uint32_t)roundf(ldexpf(fabsf(value), format.digits - exponent));
     if (code >= format.sign)
         code = format.sign - 1;
     return value < 0 && code ? code | format.sign : code;

@@ -53,9 +53,11 @@ CASES = {
 def assert_alike(dataset, method, tolerance, **settings):
     outcome = simulate(dataset, {"python": method, "c": method | {"code": "c"}}, engine="event", **settings)
     deviation = np.nanstd(outcome.world.readings - outcome.world.means)
-    difference = np.abs(forecasts_of(outcome, "c") - forecasts_of(outcome, "python")).max()
+    differences = np.abs(forecasts_of(outcome, "c") - forecasts_of(outcome, "python")) / deviation
+    # A narrow value on the border between two codes may round either way, which shows in a few forecasts.
+    share = 1 if outcome.world.scenario.network.value_bits == 32 else 0.98
     # Single precision always leaves a trace, so equal forecasts would mean that no C has run.
-    assert 0 < difference < tolerance * deviation
+    assert 0 < np.quantile(differences, share) < tolerance and differences.max() < 0.01
     python, c = (outcome.runs[name].ledger for name in ("python", "c"))
     assert python.phases.keys() == c.phases.keys()
     for phase, counts in python.phases.items():
@@ -69,6 +71,27 @@ def test_it_forecasts_sends_and_spends_as_the_python_agents_do(method, settings)
     graph = weighted(nx.gnp_random_graph(11, 0.35, seed=3))
     graph.add_node(11)
     assert_alike(dataset_of(graph, wavy(12, 120)), method, 1e-4, horizon=3, faults=REBOOT, **settings)
+
+
+def test_the_local_tracker_bears_sensors_that_repeat_each_other():
+    readings = wavy(4, 120)[:, [0, 0, 0, 1, 1, 2, 3, 3]]
+    method = {"lags": 1, "hops": 0, "tracker": "local"}
+    methods = {"python": method, "c": method | {"code": "c"}}
+    python, c = simulate(
+        dataset_of(nx.complete_graph(8), readings), methods, sensing=HALF
+    ).summary.methods.values()
+    assert c.availability == 1 and c.tracking_rnmse < 1.1 * python.tracking_rnmse
+
+
+def test_the_summary_gives_the_times_that_a_firmware_needs():
+    settings = {
+        "network": {"mac": "csma", "send_jitter_s": 0.05},
+        "clock": {"drift_ppm": 1, "guard_s": 0.002},
+    }
+    method = simulate(dataset_of(nx.path_graph(5)), {"m": FILTER}, **settings).summary.methods["m"]
+    track, relay = method.round_times["track"], method.round_times["relay"]
+    assert (track.window_s, track.guard_s) == (0.05, 0.002) and 0.05 < track.round_s < relay.round_s
+    assert track.round_s < method.per_step.latency_s <= track.round_s + relay.round_s
 
 
 def test_a_filter_with_more_readings_than_a_frame_holds():

@@ -122,14 +122,22 @@ def test_an_unknown_node_is_named_beside_the_known(tmp_path):
 
 @needs_compiler
 def test_the_manuals_main_loop_compiles(tmp_path):
-    fitted(8).export(tmp_path)
+    fitted(8, horizon=1).export(tmp_path)
     [code] = re.findall(
         r"```c\n(.*?)```", (FORMATS.parents[1] / "docs/firmware.md").read_text("utf-8"), re.DOTALL
     )
     (tmp_path / "main.c").write_text(code)
     (tmp_path / "board.h").write_text("""
-        #define ROUND_US 100000
-        void use_forecasts(const float *, const float *, unsigned), radio_broadcast(const uint8_t *, size_t);
-        void set_round_timer(uint32_t), cancel_round_timer(void), radio_listen(void),
+        extern const uint32_t ROUND_US[3], WINDOW_US[3], GUARD_US;
+        uint32_t random_below(uint32_t);
+        void use_forecasts(const float *, const float *, unsigned), radio_broadcast_at(uint32_t, const
+        uint8_t *, size_t); void set_round_timer(uint32_t), cancel_round_timer(void), radio_listen(void),
         radio_sleep_after_sending(void); """)
     subprocess.run(["cc", *STRICT, "-c", "main.c"], cwd=tmp_path, check=True)
+
+
+@needs_compiler
+def test_flags_that_would_break_missing_readings_stop_the_build(tmp_path):
+    fitted().export(tmp_path)
+    done = subprocess.run(["cc", "-Ofast", "-c", "node.c"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode and "without -Ofast" in done.stderr

@@ -87,6 +87,12 @@ def test_the_replay_fails_where_the_node_and_the_record_disagree(exported):
     for content, status, message in (
         (recording_of(event for event in events if event[0] != b"F"), 1, "disagrees"),
         (recording_of(event for event in events if event[0] != b"S"), 1, "disagrees"),
+        (recording_of(event for event in events if event[0] != b"Z"), 1, "At step 0 it first disagrees"),
+        (
+            recording_of((kind, body[:-1] + b"E" if kind == b"S" else body) for kind, body in events),
+            1,
+            "a value",
+        ),
         (recording_of([(b"B", b"\5\0"), *events[1:]]), 2, "not of this node"),
         (whole[:-1], 2, "damaged"),
         (b"", 2, "damaged"),
@@ -117,10 +123,21 @@ def test_its_forecasts_are_the_stored_models_and_its_intervals_adapt_as_the_simu
     assert np.mean(misses) == pytest.approx(0.1, abs=0.01)
 
 
-def test_the_season_keeps_its_phase_after_billions_of_steps(exported):
+def test_the_season_keeps_its_phase_over_a_jump_of_billions_of_steps(exported):
     folder, model = exported({"model": "arma", "lags": 1, "season": 23.7, "harmonics": 3})
+    recording = folder / "example" / "recording.bin"
+    early = recording.read_bytes()
     model.export(folder, readings=wavy(8, 30), start=4_000_000_000)
-    assert "ran 30 steps" in make(folder, "host")
+    _boot, *late = events_of(recording.read_bytes())
+    recording.write_bytes(early + recording_of(late))
+    assert "ran 180 steps" in make(folder, "host")
+
+
+def test_wild_readings_saturate_on_air_are_not_carried_through_a_gap_or_count_as_missing(exported):
+    readings = wavy(8, 200)
+    readings[[160, 161, 170, 171, 180, 190], 0] = 500, np.nan, -500, np.nan, 1e12, 1e39
+    folder, _ = exported(GPVAR | {"tracker": "none"}, readings, network={"value_bits": 8})
+    assert "ran 200 steps" in make(folder, "host")
 
 
 def test_intervals_recover_from_a_long_constant_spell(exported):
