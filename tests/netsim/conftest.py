@@ -1,8 +1,9 @@
 import pickle
+from itertools import islice
 
 import pytest
 
-from netsim.planning import options, search
+from netsim.planning import options, search, stacks
 from netsim.sweeps import execute
 from netsim.sweeps.job import JobRunner
 
@@ -32,9 +33,10 @@ def done(monkeypatch, tmp_path):
 
 @pytest.fixture
 def few_options(monkeypatch):
-    """A plan tries one model and two ways to save on each side, and one other period and loss."""
+    """A plan tries one model and two ways to save on each side, and one other period, loss and stack."""
     for side, models in options._MODELS.items():
         monkeypatch.setitem(options._MODELS, side, dict([*models.items()][:1]))
     monkeypatch.setattr(options, "_SAVINGS_TRIED", 2)
     monkeypatch.setattr(search, "_PERIODS_S", (1.0,))
     monkeypatch.setattr(search, "_LOSSES", (0.3,))
+    monkeypatch.setattr(search, "other_stacks", lambda world: islice(stacks.other_stacks(world), 1))

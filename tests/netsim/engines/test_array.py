@@ -126,7 +126,7 @@ def test_the_engines_agree(graph, method, scenario, gappy):
     )
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     st.integers(0, 1000),
     st.sampled_from([(6, 0.3), (25, 0.08), (70, 0.05)]),

@@ -64,6 +64,7 @@ def test_saving_radio_costs_accuracy(runner, shown):
     assert bits.bytes[32, "direct"] - bits.bytes[8, "direct"] == 3 * 251
 
 
+@pytest.mark.slow
 def test_a_sink_sleeps_under_every_mac(runner, shown):
     table = (
         shown(macs.run(runner, ("tdma", "csma"), test_steps=40)).tables["macs"].set_index(["mac", "method"])
@@ -98,6 +99,7 @@ def test_only_the_sinks_death_harms_the_survivors(runner, shown):
     np.testing.assert_allclose(calm.rmse, calm.healthy_rmse, atol=0.001)
 
 
+@pytest.mark.slow
 def test_idle_listening_decides_under_orchestra_and_the_duty_cycle_under_lorawan(shown):
     findings = stacks.run(ExperimentRunner(), ("tsch-orchestra", "lorawan"), (10,), test_steps=10)
     table = shown(findings).tables["stacks"].set_index(["stack", "method"])

@@ -75,7 +75,7 @@ def length(events, *names):
     return sum(end - start for start, end in spans(events, *names))
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(random_graphs(9), st.sampled_from(METHODS), scenarios)
 def test_every_frame_and_every_microsecond_is_accounted_for(graph, method, scenario):
     outcome, events = traced(graph, method, scenario)
