@@ -46,7 +46,7 @@ CASES = {
     "late frames": (PAPER, {"network": {"jitter_s": 0.03, "round_s": 0.02}}),
     "late readings": (FILTER, {"network": {"jitter_s": 0.03, "round_s": 0.02}}),
     "early frames": (GPVAR | {"tracker": "local"}, {"network": LOSSY, "sensing": HALF, "clock": DRIFTING}),
-    "early relays": (FILTER, {"network": LOSSY, "clock": DRIFTING}),
+    "early relays": (FILTER, {"network": LOSSY | {"round_s": 0.2}, "clock": DRIFTING | {"drift_ppm": 10}}),
 }
 
 
