@@ -107,6 +107,15 @@ def dask_cluster(tmp_path):
         yield address, processes
 
 
+@pytest.mark.slow
+def test_a_plan_on_a_cluster_gives_the_same_advice(dask_cluster, few_options):
+    scenario = {"horizon": 1, "data": {"size": 6, "steps": 120}}
+    remote, local = (
+        netsim.plan(scenario, **where).summary for where in ({"scheduler": dask_cluster[0]}, {"jobs": 1})
+    )
+    assert remote["status"] == "advised" and remote["advice"] == local["advice"]
+
+
 def test_a_cluster_without_the_clients_files_gives_the_same_results(own, dask_cluster, request, monkeypatch):
     address, processes = dask_cluster
     listening = [
