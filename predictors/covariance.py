@@ -21,10 +21,23 @@ def validated_share(samples: Floats) -> float:
     costs = np.zeros(len(shares))
     for held in np.array_split(np.arange(rows), _FOLDS)[-1 if size > _ONE_FOLD_SIZE else 0 :]:
         rest = np.delete(samples, held, axis=0)
-        values, vectors = np.linalg.eigh(rest.T @ rest / len(rest))
-        variances = (1 - shares) * np.maximum(values, 0) + shares
-        costs += (np.log(variances) + np.mean((samples[held] @ vectors) ** 2, axis=0) / variances).sum(axis=1)
+        values, vectors = _principal_axes(rest)
+        variances = (1 - shares) * values + shares
+        powers = np.mean((samples[held] @ vectors) ** 2, axis=0)
+        costs += (np.log(variances) + powers / variances).sum(axis=1)
+        # In the directions that fewer samples than variables leave out, the variance is δ alone.
+        unspanned = np.sum(samples[held] ** 2) / len(held) - powers.sum()
+        costs += (size - len(values)) * np.log(shares[:, 0]) + unspanned / shares[:, 0]
     return float(shares[costs.argmin(), 0])
+
+
+def _principal_axes(samples: Floats) -> tuple[Floats, Floats]:
+    """The sample covariance's eigenvalues and eigenvectors; with few samples, only as many as there are."""
+    if 2 * len(samples) < samples.shape[1]:
+        _, singular, vectors = np.linalg.svd(samples, full_matrices=False)
+        return singular**2 / len(samples), vectors.T
+    values, vectors = np.linalg.eigh(samples.T @ samples / len(samples))
+    return np.maximum(values, 0), vectors
 
 
 def ledoit_wolf_share(samples: Floats) -> float:

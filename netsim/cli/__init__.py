@@ -1,5 +1,7 @@
 """The `netsim` command: argument parsing only. A command imports its work when it is called."""
 
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from itertools import chain, pairwise
@@ -64,6 +66,9 @@ def _with_every_file(arguments: Sequence[str]) -> list[str]:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exits with 2 after bad input, with one message and no traceback, and with 130 after Ctrl-C."""
+    # The libraries' objects live until the end, and walking them to find garbage took a tenth of a short run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

@@ -5,6 +5,7 @@ accepted them.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
 from typing import Any
 
 from netsim.deploy.fitting import Fit
@@ -16,6 +17,7 @@ from netsim.world.world import World
 from predictors.gaps import has_gaps
 from predictors.trackers.registry import CENTRAL_TRACKERS, SILENT_TRACKERS, TRACKERS
 from scenarios.method_settings import MethodSettings
+from scenarios.schema import Scenario
 from scenarios.section import Section
 
 Reasons = Iterator[tuple[Iterable[str], str]]
@@ -31,6 +33,11 @@ _RADIO_KEYS = (
     "energy.wake_s",
     "energy.wake_j",
 )
+
+
+@cache
+def _plain_scenario() -> Scenario:
+    return Scenario()
 
 
 def idle_method_keys(
@@ -51,7 +58,7 @@ def idle_method_keys(
 
 
 def idle_scenario_keys(world: World, runs: Iterable[tuple[Fit, Ledger]]) -> list[str]:
-    return _notes(world.scenario, type(world.scenario)(), _scenario_reasons(world, list(runs)))
+    return _notes(world.scenario, _plain_scenario(), _scenario_reasons(world, list(runs)))
 
 
 def idle_fitting_keys(world: World, settings: MethodSettings, settled: MethodSettings) -> list[str]:
@@ -60,7 +67,7 @@ def idle_fitting_keys(world: World, settings: MethodSettings, settled: MethodSet
     unused += (
         [] if settings.placement == "network" or world.scenario.graph.min_delivery else ["network", "clock"]
     )
-    notes = _notes(world.scenario, type(world.scenario)(), iter([(unused, "nothing is simulated")]))
+    notes = _notes(world.scenario, _plain_scenario(), iter([(unused, "nothing is simulated")]))
     if settings.tracker in CENTRAL_TRACKERS:
         notes.append(f'A model file cannot hold tracker = "{settings.tracker}", so it has the local one.')
     return notes + idle_method_keys(world, settings, settled, always_tracks=True)

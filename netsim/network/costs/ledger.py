@@ -84,12 +84,17 @@ class Ledger:
         return self.phases[name]
 
     def total(self) -> Counts:
-        return sum(self.phases.values(), Counts.zeros(len(self.alive_us)))
+        total = Counts.zeros(len(self.alive_us))
+        for counts in self.phases.values():
+            for name, sums in vars(total).items():
+                sums += vars(counts)[name]
+        return total
 
     def fates(self) -> tuple[float, float]:
         """The receptions, and the frames that failed to reach a node."""
-        total = self.total()
-        return float(total.receptions.sum()), sum(float(vars(total)[fate].sum()) for fate in FAILURES)
+        phases = [vars(counts) for counts in self.phases.values()]
+        failed = sum(float(counts[fate].sum()) for counts in phases for fate in FAILURES)
+        return sum(float(counts["receptions"].sum()) for counts in phases), failed
 
     def sleep_us(self) -> Floats:
         asleep: Floats = self.alive_us - sum(counts.awake_us for counts in self.phases.values())

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from scipy.stats import multivariate_normal
 
 from predictors import InputError, as_graph
+from predictors.covariance import validated_share
 from predictors.trackers.base import innovation_covariance
 from predictors.trackers.exact import ExactTracker
 from predictors.trackers.greedy import greedy_nodes
@@ -81,3 +83,22 @@ def test_greedy_choice_never_repeats_a_node():
     )
     with pytest.raises(InputError, match="only 4 nodes"):
         greedy_nodes(np.eye(4), 5)
+
+
+@pytest.mark.parametrize("steps", [12, 60])
+def test_the_shrinkage_is_the_one_under_which_held_out_samples_are_likeliest(steps):
+    random = np.random.default_rng(0)
+    samples = (
+        random.standard_normal((steps, 3)) @ random.standard_normal((3, 40))
+        + random.standard_normal((steps, 40))
+    ) / 2
+
+    def likelihood(share):
+        total = 0
+        for held in np.array_split(np.arange(steps), 4):
+            rest = np.delete(samples, held, axis=0)
+            blend = (1 - share) * rest.T @ rest / len(rest) + share * np.eye(40)
+            total += multivariate_normal(cov=blend).logpdf(samples[held]).mean()
+        return total
+
+    assert validated_share(samples) == pytest.approx(max(np.geomspace(1e-4, 1, 25), key=likelihood))
