@@ -87,10 +87,8 @@ class FittedModel:
         constants = constants_of(stored)
         if node is not None and str(node) not in ids:
             raise InputError(f"The model has no node {node!r}; give one of {listing(ids)}.")
-        address, notes = (
-            0 if node is None else ids.index(str(node)),
-            list(filter(None, [stored.about.warning])),
-        )
+        address = 0 if node is None else ids.index(str(node))
+        notes = list(filter(None, [stored.about.warning]))
         files = dict(project_files(stored, constants, address))
         if readings is not None:
             recent = recent_for(stored, readings, start, overrides or {})

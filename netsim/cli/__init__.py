@@ -66,7 +66,7 @@ def _with_every_file(arguments: Sequence[str]) -> list[str]:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exits with 2 after bad input, with one message and no traceback, and with 130 after Ctrl-C."""
-    # The libraries' objects live until the end, and walking them to find garbage took a tenth of a short run.
+    # The libraries' objects live until the end, and walking them to find garbage slows a short run.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):

@@ -1,17 +1,17 @@
 """A stored model as the files of a C project."""
 
-import csv
-import io
 from collections.abc import Iterator
 from pathlib import Path
+
+import pandas as pd
 
 from netsim.deploy.c.compiled import LIBRARY
 from netsim.deploy.c.constants import NodeConstants, check_settings, symbol_of
 from netsim.deploy.c.syntax import string
 from netsim.deploy.sensing import LIMIT_SCALES
-from netsim.files import as_spreadsheet_text
 from netsim.model.firmware import first_time_of, records_of
 from netsim.model.stored import StoredModel
+from netsim.report.csv_tables import csv_bytes
 from predictors.graphs.graph import neighbour_lists
 from scenarios.method_settings import MethodSettings
 
@@ -37,7 +37,10 @@ def project_files(stored: StoredModel, constants: NodeConstants, address: int) -
     yield from _copies(LIBRARY, "")
     yield from _copies(EXAMPLE, "example/")
     yield "example/node.mk", f"NODE = {address}\n".encode()
-    yield "nodes.csv", _address_table(stored)
+    yield (
+        "nodes.csv",
+        csv_bytes(pd.DataFrame({"node": stored.about.node_ids, "address": range(constants.records.nodes)})),
+    )
     yield "nodes/network.h", _network_header(stored).encode()
     for node in range(constants.records.nodes):
         source = f'{_NOTICE}\n#include "../netsim_parts.h"\n\n{constants.definition(node)}'
@@ -46,13 +49,6 @@ def project_files(stored: StoredModel, constants: NodeConstants, address: int) -
 
 def _copies(folder: Path, prefix: str) -> Iterator[tuple[str, bytes]]:
     return ((prefix + path.name, path.read_bytes()) for path in sorted(folder.iterdir()) if path.is_file())
-
-
-def _address_table(stored: StoredModel) -> bytes:
-    text = io.StringIO()
-    rows = ((as_spreadsheet_text(name), address) for address, name in enumerate(stored.about.node_ids))
-    csv.writer(text, lineterminator="\n").writerows([("node", "address"), *rows])
-    return text.getvalue().encode(errors="replace")
 
 
 def _network_header(stored: StoredModel) -> str:

@@ -30,32 +30,22 @@ class _FittedWorld(World):
 
 def record_node(constants: NodeConstants, graph: Graph, recent: Recent, address: int) -> tuple[bytes, int]:
     """The recording, and its steps: the last of the readings, on links that lose nothing."""
-    records, record = constants.records, constants.records[address]
+    records, scale = constants.records, constants.full_scale
     skipped = max(0, -recent.start, len(recent.values) - max(_LEAST_STEPS, _MOST_NODE_STEPS // graph.nodes))
     readings, first_step = recent.values[skipped:], recent.start + skipped
     if not len(readings):
         raise InputError(f"{recent.where}: ends before the fitted readings begin; give later readings.")
     # The library takes these for missing, and the Python agents would not.
-    is_wild = np.abs(readings - records.array("baseline")[:, 0]) > _LARGEST_SCALES * (
-        record.full_scale or 1.0
-    )
+    is_wild = np.abs(readings - records.array("baseline")[:, 0]) > _LARGEST_SCALES * scale
     readings = np.where(is_wild, np.nan, readings)
-    scenario = load_scenario({"horizon": record.horizon, "network": {"value_bits": record.value_bits}})
+    scenario = load_scenario(
+        {"horizon": records.columns["horizon"], "network": {"value_bits": constants.value_bits}}
+    )
     dataset = replace(recent.data, readings=readings, node_ids=constants.node_ids)
     links, steps = Links(graph, scenario.network, scenario.seed), len(readings)
-    world = _FittedWorld(
-        scenario,
-        dataset,
-        readings,
-        None,
-        links,
-        steps,
-        steps,
-        _PERIOD_US,
-        full_scale=record.full_scale or 1.0,
-    )
+    world = _FittedWorld(scenario, dataset, readings, None, links, steps, steps, _PERIOD_US, full_scale=scale)
     schedule = schedule_for(world, traffic_of(constants.model, records))
-    recording = Recording(address, record)
+    recording = Recording(address, constants)
     network = Network(world, recording.of(deploy_agents(world, constants.model, records, schedule)), 0)
     for step, row in enumerate(readings, first_step):
         network.run_step(step, row)

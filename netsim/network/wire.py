@@ -21,12 +21,17 @@ _SHORT_ADDRESSES = 0x8840
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
+def _narrow_format(bits: int, full_scale: float) -> tuple[int, int, int]:
+    """The binary digits, the lowest exponent and the sign bit."""
+    digits, binades, headroom = NARROW_FORMATS[bits]
+    return digits, math.frexp(full_scale)[1] + headroom - binades, 1 << (bits - 1)
+
+
 def encode_values(values: Sequence[float], bits: int, full_scale: float) -> bytes:
     """Values that have been rounded to this width."""
     if bits > 16:
         return struct.pack(f"<{len(values)}{'d' if bits == 64 else 'f'}", *values)
-    digits, binades, headroom = NARROW_FORMATS[bits]
-    lowest, sign = math.frexp(full_scale)[1] + headroom - binades, 1 << (bits - 1)
+    digits, lowest, sign = _narrow_format(bits, full_scale)
 
     def code(value: float) -> int:
         if math.isnan(value):
@@ -41,8 +46,7 @@ def encode_values(values: Sequence[float], bits: int, full_scale: float) -> byte
 def _decode_values(data: bytes, bits: int, full_scale: float) -> tuple[float, ...]:
     if bits > 16:
         return struct.unpack(f"<{len(data) * 8 // bits}{'d' if bits == 64 else 'f'}", data)
-    digits, binades, headroom = NARROW_FORMATS[bits]
-    lowest, sign = math.frexp(full_scale)[1] + headroom - binades, 1 << (bits - 1)
+    digits, lowest, sign = _narrow_format(bits, full_scale)
 
     def value(code: int) -> float:
         raised = max((code % sign >> (digits - 1)) - 1, 0)

@@ -1,5 +1,4 @@
-"""The C library as a node's agent. It does what a firmware's main loop would, through the simulator's
-port."""
+"""The C library as a node's agent. It stands in for a firmware's main loop."""
 
 from collections.abc import Callable
 from ctypes import string_at
@@ -7,7 +6,7 @@ from dataclasses import replace
 from math import nan
 
 from netsim.agents.base import Agent, Node
-from netsim.agents.forecast.agent import FORECAST, NodeRecord
+from netsim.agents.forecast.agent import FORECAST
 from netsim.agents.forecast.shifting import SHIFT
 from netsim.agents.forecast.tracking import TRACK
 from netsim.deploy.c.compiled import CompiledNetwork, Output, find_compiler
@@ -29,14 +28,15 @@ class CompiledAgent(Agent):
         self,
         node: Node,
         port: Port,
-        record: NodeRecord,
+        constants: NodeConstants,
         network: CompiledNetwork,
         state_values: Callable[[], dict[str, int]],
     ) -> None:
         super().__init__(node, port)
         self._network, self._own, self._state_values = network, network.node(node.address), state_values
-        self._bits, self._full_scale = record.value_bits, record.full_scale or 1.0
-        self._sources = None if record.sources is None else frozenset(record.sources.tolist())
+        self._bits, self._full_scale = constants.value_bits, constants.full_scale
+        sources = constants.records[node.address].sources
+        self._sources = None if sources is None else frozenset(sources.tolist())
         self._step, self._window_end_us = -1, 0
         network.boot(self._own)
 
@@ -88,9 +88,9 @@ def in_c(world: World, deployment: Deployment, constants: NodeConstants) -> Depl
     network = CompiledNetwork(constants)
 
     def boot(address: int, port: Port, again: bool) -> CompiledAgent:
-        node, record = describe_node(world, deployment.schedule, address), constants.records[address]
+        node = describe_node(world, deployment.schedule, address)
         return CompiledAgent(
-            node, port, record, network, lambda: deployment.boot(address, port, again).state_values()
+            node, port, constants, network, lambda: deployment.boot(address, port, again).state_values()
         )
 
     return replace(deployment, boot=boot)

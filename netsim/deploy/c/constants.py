@@ -59,16 +59,23 @@ class NodeConstants:
     """In the graph."""
     interval_level: float
 
+    @property
+    def value_bits(self) -> int:
+        return int(self.records.columns["value_bits"])
+
+    @property
+    def full_scale(self) -> float:
+        """The records must have one."""
+        return float(self.records.columns["full_scale"])
+
     def __post_init__(self) -> None:
-        record = self.records[0]
-        scale, offset = record.full_scale or 1.0, np.abs(self.records.array("baseline")[:, 0]).max()
+        scale, offset = self.full_scale, np.abs(self.records.array("baseline")[:, 0]).max()
         if self.records.nodes > _MOST_NODES:
             raise InputError(f"Addresses of 16 bits name at most {_MOST_NODES:,} nodes; take a part of them.")
-        if (rounds := self._parts(record)[0].model_rounds) > _MOST_ROUNDS:
+        if (rounds := self._parts(self.records[0])[0].model_rounds) > _MOST_ROUNDS:
             raise InputError(
                 f"A step takes {rounds} rounds, and a frame can number {_MOST_ROUNDS}; "
-                "lower hops or horizon, "
-                'or use multistep = "direct".'
+                'lower hops or horizon, or use multistep = "direct".'
             )
         if not _SCALES[0] <= scale <= _SCALES[1] or offset > _LARGEST_OFFSET * scale:
             raise InputError(
@@ -96,6 +103,7 @@ class NodeConstants:
             "half_widths": Memory("float", horizon),
             "pending": Memory("float", horizon * (horizon + 1)),
         }
+        agent = _agent_fields(record, parts[0], parts[-1], len(neighbours), self.full_scale)
         return {
             "address": address,
             "id": str(self.node_ids[address]),
@@ -103,14 +111,16 @@ class NodeConstants:
             "neighbour_count": len(neighbours),
             "horizon": horizon,
             "full_scale": record.full_scale,
-            "agent": Struct("netsim_agent", _agent_fields(record, parts[0], parts[-1], len(neighbours))),
+            "agent": Struct("netsim_agent", agent),
             "intervals": Struct("netsim_intervals", intervals),
             **{name: member for part in parts for name, member in part.members.items()},
             "state": Code("&(netsim_state){.has_step = false}"),
         }
 
 
-def _agent_fields(record: NodeRecord, model: Part, tracker: Part, neighbours: int) -> Fields:
+def _agent_fields(
+    record: NodeRecord, model: Part, tracker: Part, neighbours: int, full_scale: float
+) -> Fields:
     rounds = tracker.tracker_rounds + model.model_rounds
     longest_bytes = max(payload_bytes(1, record.value_bits), tracker.payload_bytes)
     return {
@@ -127,7 +137,7 @@ def _agent_fields(record: NodeRecord, model: Part, tracker: Part, neighbours: in
         "harmonics": len(record.baseline) // 2,
         "season_rate": record.season and Code(f"UINT64_C({round(2**64 / Fraction(record.season))})"),
         "value_bits": record.value_bits,
-        "scale_exponent": math.frexp(record.full_scale or 1.0)[1],
+        "scale_exponent": math.frexp(full_scale)[1],
         "levels": Memory("float", record.horizon + 1),
         "forecasts": Memory("float", record.horizon),
         "heard": Memory("uint8_t", rounds * neighbours),

@@ -8,7 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from netsim.agents.forecast.agent import NodeRecord
+from netsim.deploy.c.constants import NodeConstants
 from netsim.engines.event.engine import Deployment
 from netsim.frames import Frame, Payload, Port, Program
 from netsim.network import wire
@@ -18,9 +18,9 @@ from predictors.rounding import round_values
 class Recording:
     """The events of the node at one address."""
 
-    def __init__(self, address: int, record: NodeRecord) -> None:
+    def __init__(self, address: int, constants: NodeConstants) -> None:
         self.data = bytearray()
-        self._address, self._bits, self._full_scale = address, record.value_bits, record.full_scale or 1.0
+        self._address, self._bits, self._full_scale = address, constants.value_bits, constants.full_scale
 
     def of(self, deployment: Deployment) -> Deployment:
         """The same deployment, with this node recorded."""
