@@ -8,9 +8,9 @@ from enum import IntEnum
 from zlib import crc32
 
 import numpy as np
-from numba import njit
 
 from predictors.arrays import Floats, Ints
+from predictors.compiled import kernel
 
 
 class Concern(IntEnum):
@@ -37,7 +37,7 @@ _FIRST = np.uint64(0xBF58476D1CE4E5B9)
 _SECOND = np.uint64(0x94D049BB133111EB)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def derive(key: int, index: int) -> int:
     """The `index`-th output of the SplitMix64 generator started at `key`; it serves as a key in turn."""
     bits = np.uint64(key) + (np.uint64(index) + np.uint64(1)) * _GOLDEN
@@ -46,13 +46,13 @@ def derive(key: int, index: int) -> int:
     return np.int64(bits ^ (bits >> np.uint64(31)))  # type: ignore[return-value]
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def uniform(key: int, index: int) -> float:
     """A number in [0, 1)."""
     return np.float64(np.int64(np.uint64(derive(key, index)) >> np.uint64(11))) * 2.0**-53
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def crosses(key: int, link: int, chance: float) -> bool:
     """Whether a frame gets across a link. The hash keeps to 32 bits, so that it vectorises well."""
     word = np.uint32
@@ -64,7 +64,7 @@ def crosses(key: int, link: int, chance: float) -> bool:
     return bool(np.int32(word(bits >> word(2))) < np.int32(chance * 2**30))
 
 
-@njit(cache=True)
+@kernel
 def uniforms(key: int, indices: Ints) -> Floats:
     draws = np.empty(len(indices))
     for place in range(len(indices)):

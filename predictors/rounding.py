@@ -8,9 +8,9 @@ readings' unit does not matter. A value out of range saturates.
 import math
 
 import numpy as np
-from numba import njit
 
 from predictors.arrays import Floats
+from predictors.compiled import kernel
 
 _LARGEST_SINGLE = float(np.finfo(np.float32).max)
 _SIXTEEN_BITS, _EIGHT_BITS = (11, 30, 10), (5, 6, 1)
@@ -18,14 +18,14 @@ NARROW_FORMATS = {16: _SIXTEEN_BITS, 8: _EIGHT_BITS}
 """Binary digits, the powers of two that the exponent spans, and how many of those lie above `full_scale`."""
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def round_to_single(value: float) -> float:
     value = _LARGEST_SINGLE if value > _LARGEST_SINGLE else value
     value = -_LARGEST_SINGLE if value < -_LARGEST_SINGLE else value
     return np.float64(np.float32(value))
 
 
-@njit(cache=True)
+@kernel
 def round_value(value: float, bits: int, full_scale: float) -> float:
     """The value as a receiver reads it."""
     if bits == 64 or math.isnan(value):
@@ -41,7 +41,7 @@ def round_value(value: float, bits: int, full_scale: float) -> float:
     return float(np.rint(value / quantum * (1 + 1e-11)) * quantum)
 
 
-@njit(cache=True)
+@kernel
 def round_values(values: Floats, bits: int, full_scale: float) -> Floats:
     """`round_value` on each entry of a one-dimensional array."""
     rounded = np.empty(len(values))

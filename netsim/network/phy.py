@@ -5,10 +5,10 @@ from math import comb
 from typing import Any
 
 import numpy as np
-from numba import njit
 
 from netsim.frames import MAX_PAYLOAD_BYTES
 from predictors.arrays import Floats
+from predictors.compiled import kernel
 
 BYTE_US = 32
 OVERHEAD_BYTES = 17
@@ -66,7 +66,7 @@ def bit_error_rate(sinr: Floats) -> Floats:
     return np.clip(rates, 0, 0.5)
 
 
-@njit(cache=True)
+@kernel
 def log_bit_success(sinr: float) -> float:
     """log(1 − `bit_error_rate`) at one ratio, without the cost of arrays."""
     rate = 0.0

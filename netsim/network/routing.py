@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from netsim.network.channel.links import Links
 from predictors import InputError
 from predictors.arrays import Floats, Ints
+from predictors.compiled import kernel
 
 _WORST_ROUND_TRIP = 0.05
 _EXACT_CENTRE_NODES = 2000
@@ -131,7 +131,7 @@ def _centres(usable: sparse.csr_array, parts: Ints, strengths: Floats) -> Ints:
     return least_in_each_part(squares)
 
 
-@njit(cache=True)
+@kernel
 def hops_from(starts: Ints, neighbours: Ints, sources: Ints) -> Floats:
     """Breadth-first distances, −1 where unreachable; several times faster than SciPy's Dijkstra."""
     hops = np.full(len(starts) - 1, -1.0)
@@ -150,7 +150,7 @@ def hops_from(starts: Ints, neighbours: Ints, sources: Ints) -> Floats:
     return hops
 
 
-@njit(cache=True)
+@kernel
 def _depths(parents: Ints, nearest_first: Ints) -> Ints:
     depths = np.zeros(len(parents), dtype=np.int64)
     for node in nearest_first:

@@ -3,9 +3,11 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from threading import Timer
 
 from netsim.wording import printable
+from predictors.compiled import telling_of_compiling
 
 _QUIET_S = 1.0
 
@@ -20,10 +22,16 @@ def progress_bar(wanted: bool = True) -> Iterator[Callable[[str, int, int], None
     """Yields a function to tell a label and the steps done of a total.
 
     The bar goes to standard error, only if that is a terminal, and only once the work has lasted a second.
+    A run that has to compile says so there in any case.
     """
-    if not (wanted and sys.stderr.isatty()):
-        yield lambda label, done, total: None
-        return
+    with telling_of_compiling(partial(tell, wanted)):
+        if wanted and sys.stderr.isatty():
+            yield from _on_a_terminal()
+        else:
+            yield lambda label, done, total: None
+
+
+def _on_a_terminal() -> Iterator[Callable[[str, int, int], None]]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 

@@ -8,11 +8,11 @@ whatever the radio does to them. Steps are large at first, in case the in-sample
 """
 
 import numpy as np
-from numba import njit
 from scipy.special import ndtri
 
 from netsim.network.costs.ledger import Counts
 from predictors.arrays import Bools, Floats, Ints
+from predictors.compiled import kernel
 
 _LEAST_WIDTH = 1e-4
 """As a share of the values' range."""
@@ -31,7 +31,7 @@ def starting_widths(rms_errors: Floats, level: float, full_scale: float) -> Floa
     return widths.clip(_LEAST_WIDTH * full_scale)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def adapted_width(width: float, missed: bool, updates: float, level: float) -> float:
     """The half-width after one more reading, the node having learned from `updates` before it."""
     rate = max(_SETTLED_RATE, _EARLY_STEPS / (updates + 2 * _EARLY_STEPS))

@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
 
 from netsim.scoring.intervals import RATE_FLOPS, WIDTH_FLOPS, adapted_width
 from predictors.arrays import Floats, Ints
+from predictors.compiled import kernel
 
 _BLOCK = 2048
 
@@ -43,7 +44,7 @@ class StepValues(NamedTuple):
     true_means: Floats
 
 
-@njit(cache=True)
+@kernel
 def enter_nodes(
     totals: Totals, values: StepValues, slot: int, scored: bool, level: float, first: int, last: int
 ) -> float:
@@ -54,7 +55,7 @@ def enter_nodes(
     return _file(totals, values, slot, first, last)
 
 
-@njit(cache=True, parallel=True)
+@kernel(parallel=True)
 def enter_on_threads(
     totals: Totals, values: StepValues, slot: int, scored: bool, level: float, first: int, last: int
 ) -> float:
@@ -65,7 +66,7 @@ def enter_on_threads(
     return float(slowest_us.max())
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _score(totals: Totals, values: StepValues, slot: int, first: int, last: int) -> None:
     due, widths = totals.due[slot], totals.due_widths[slot]
     for node in range(np.uint64(first), np.uint64(last)):
@@ -83,7 +84,7 @@ def _score(totals: Totals, values: StepValues, slot: int, first: int, last: int)
         totals.truths[node] += 1
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _calibrate(totals: Totals, values: StepValues, slot: int, level: float, first: int, last: int) -> None:
     """Against the readings, which are all the truth that a node has."""
     readings = values.readings
@@ -99,7 +100,7 @@ def _calibrate(totals: Totals, values: StepValues, slot: int, level: float, firs
         totals.updates[node] += 1
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _file(totals: Totals, values: StepValues, slot: int, first: int, last: int) -> float:
     horizon = len(totals.due)
     for ahead in range(horizon):

@@ -6,14 +6,14 @@ estimated, and the sum is scaled by the determinant that integrating them out le
 """
 
 import numpy as np
-from numba import njit
 
 from predictors.arrays import Bools, Floats, Ints
+from predictors.compiled import kernel
 
 _NUDGE = 1e-7
 
 
-@njit(cache=True)
+@kernel
 def error_products(
     theta: Floats, problems: Ints, series: Floats, usable: Bools, starts: Ints, lags: int
 ) -> Floats:
@@ -44,7 +44,7 @@ def error_products(
     return sums
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _filter(theta: Floats, values: Floats, usable: Bools, terms: Floats) -> None:
     """Fill row 0 of `terms` with the errors and the others with −∂e/∂θ, after its Q start-up columns."""
     lags, ma = len(values) - len(usable), terms.shape[1] - len(usable)
@@ -65,7 +65,7 @@ def _filter(theta: Floats, values: Floats, usable: Bools, terms: Floats) -> None
                 terms[row, now] = 0.0
 
 
-@njit(cache=True)
+@kernel
 def _start_up(theta: Floats, values: Floats, usable: Bools, terms: Floats, initial: Floats) -> float:
     """Put the likeliest start-up errors u at the head of `initial`; return log det(HᵀH), H = −∂e/∂u."""
     lags, ma = len(values) - len(usable), len(terms) - 1
@@ -99,7 +99,7 @@ def _start_up(theta: Floats, values: Floats, usable: Bools, terms: Floats, initi
     return determinant
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _inner_products(rows: Floats, length: int, products: Floats) -> None:
     for row in range(len(rows)):
         for column in range(row + 1):

@@ -14,10 +14,11 @@ entries and adds its neighbours in a fixed order, so threads change nothing.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
 from numpy.typing import NDArray
 
 from predictors.arrays import Bools, Floats
+from predictors.compiled import kernel
 from predictors.graphs.channel import Channel, Heard, OnRound
 from predictors.graphs.shifts import HEARTBEAT_STEPS, Recurrence
 from predictors.records import Ragged
@@ -113,7 +114,7 @@ class Exchange:
             _review_silence(self._edges, self._couplings, self._believed, self._steps % self._patience == 0)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _hold(
     senders: NDArray[np.uint32], sent: NDArray[Any], arrived: Flags, held: NDArray[Any], seen: Flags
 ) -> Flags:
@@ -130,7 +131,7 @@ def _hold(
     return heard
 
 
-@njit(cache=True)
+@kernel
 def _shift(
     edges: _Edges, sent: NDArray[Any], arrived: Flags, held: NDArray[Any], rule: Recurrence,
     terms: tuple[Floats, ...], counts: Heard, first: int, last: int,
@@ -152,7 +153,7 @@ def _shift(
         counts[node] = count
 
 
-@njit(cache=True, parallel=True)
+@kernel(parallel=True)
 def _shift_on_threads(
     edges: _Edges, sent: NDArray[Any], arrived: Flags, held: NDArray[Any], rule: Recurrence,
     terms: tuple[Floats, ...], counts: Heard, first: int, last: int,
@@ -162,7 +163,7 @@ def _shift_on_threads(
         _shift(edges, sent, arrived, held, rule, terms, counts, start, min(start + BLOCK, last))
 
 
-@njit(cache=True)
+@kernel
 def _review_silence(edges: _Edges, all_couplings: Floats, believed: Flags, window_ends: bool) -> None:
     """Believe each neighbour that was heard; at the end of a window, stop believing the others."""
     starts, _, couplings, totals, seen = edges

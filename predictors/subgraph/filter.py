@@ -12,9 +12,9 @@ error covariance stays bounded whatever arrives. A gap, a lost frame and a dead 
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from predictors.arrays import Floats, Ints
+from predictors.compiled import kernel
 
 MOST_AGES = 4
 """A reading is passed on while it is less than this many steps old, so that its age fits two bits."""
@@ -77,7 +77,7 @@ class FilterRecord:
         return rows
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@kernel(fastmath={"reassoc", "contract"})
 def filter_step(
     transition: Floats, process_noise: Floats, observation: Floats, observation_noise: Floats,
     state: Floats, errors: Floats, arrivals: Floats,
@@ -100,7 +100,7 @@ def filter_step(
     return int(flops)
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@kernel(fastmath={"reassoc", "contract"})
 def _predict(transition: Floats, process_noise: Floats, state: Floats, errors: Floats) -> None:
     """x ← A x and P ← A P Aᵀ + Q, where A puts F x first and moves the older lags down."""
     rank, states = transition.shape
@@ -125,7 +125,7 @@ def _predict(transition: Floats, process_noise: Floats, state: Floats, errors: F
             errors[row, column] = errors[column, row] = total
 
 
-@njit(cache=True, fastmath={"reassoc", "contract"})
+@kernel(fastmath={"reassoc", "contract"})
 def _update(
     weights: Floats, noise: float, first: int, reading: float, state: Floats, errors: Floats, pull: Floats
 ) -> None:

@@ -5,9 +5,9 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import ClassVar
 
 import numpy as np
-from numba import njit
 
 from predictors.arrays import Bools, Floats, Ints
+from predictors.compiled import kernel
 from predictors.errors import InputError
 from predictors.graphs.graph import Graph
 from predictors.model import Model, Training, require_count, require_number
@@ -168,7 +168,7 @@ class SubgraphRun(SubgraphTracker):
         return self._read(1, horizon + 1)
 
 
-@njit(cache=True)
+@kernel
 def _step_all(
     values: tuple[Floats, ...], starts: Ints, members: Ints, sizes: Ints, states: Floats, errors: Floats,
     arrivals: Floats, flops: Ints,

@@ -8,9 +8,9 @@ frame. What it learns in the second round goes out in the next step, one step ol
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
 
 from predictors.arrays import Bools, Floats, Ints
+from predictors.compiled import kernel
 from predictors.graphs.channel import Channel
 from predictors.records import Ragged, Records
 from predictors.subgraph.filter import FilterRecord
@@ -67,7 +67,7 @@ class Relay:
         return arrivals
 
 
-@njit(cache=True)
+@kernel
 def _pack(members: Ints, starts: Ints, unsent: Bools, room: int) -> Ints:
     """Each node's frame, as node × ages + age for each reading in it and then −1."""
     frames, ages = np.full((len(starts) - 1, room), -1), unsent.shape[1]
@@ -81,7 +81,7 @@ def _pack(members: Ints, starts: Ints, unsent: Bools, room: int) -> Ints:
     return frames
 
 
-@njit(cache=True)
+@kernel
 def _deliver(lists: tuple[Ints, ...], frames: Ints, arrived: Bools, known: Bools, unsent: Bools) -> None:
     members, starts, senders, edges = lists
     slots, ages = np.full(len(frames), -1), known.shape[1]

@@ -5,10 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
 from scipy import sparse
 
 from predictors.arrays import Floats, Ints, Sizes
+from predictors.compiled import kernel
 from predictors.graphs.channel import Channel, OnRound
 from predictors.graphs.graph import Graph, neighbour_lists
 from predictors.records import Ragged, Records
@@ -81,7 +82,7 @@ def block_covariances(innovations: Floats, members: Ragged, logged_noise_std: fl
     return covariances
 
 
-@njit(cache=True, fastmath=True)
+@kernel(fastmath=True)
 def _inner_products(series: Floats, members: Ints, starts: Ints, offsets: Ints) -> Floats:
     products = np.empty(offsets[-1])
     for node in range(len(starts) - 1):
@@ -99,7 +100,7 @@ def _inner_products(series: Floats, members: Ints, starts: Ints, offsets: Ints) 
     return products
 
 
-@njit(cache=True)
+@kernel
 def local_correction(
     covariance: Floats, innovations: Floats, noise: float, work: Floats
 ) -> tuple[float, int]:
@@ -196,7 +197,7 @@ class LocalTracker:
         return np.where(np.isnan(readings) | (self._noise > 0), prior + corrections, readings)
 
 
-@njit(cache=True)
+@kernel
 def _correct(
     blocks: tuple[Floats, Ints, Ints], heard: Floats, noise: float, corrections: Floats, flops: Floats,
     first: int, last: int,
@@ -212,7 +213,7 @@ def _correct(
         flops[node] += spent
 
 
-@njit(cache=True, parallel=True)
+@kernel(parallel=True)
 def _correct_on_threads(
     blocks: tuple[Floats, Ints, Ints], heard: Floats, noise: float, corrections: Floats, flops: Floats,
     first: int, last: int,

@@ -9,7 +9,6 @@ from heapq import heappop, heappush
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from netsim.engines.array import tallies as rows
 from netsim.engines.array.rounds import Neighbours, Round
@@ -24,6 +23,7 @@ from netsim.network.mac.csma_rounds import MOMENTS, SURE_LOOKS, moments_us, wait
 from netsim.network.schedule import Schedule
 from netsim.world.world import World
 from predictors.arrays import Floats, Ints
+from predictors.compiled import kernel
 
 _AWAKE_US, _UNTIL_US, _ON_US, _OFF_US, _AIR_FROM_US, _AIR_UNTIL_US, _SENSED_US = range(7)
 """A listener's times, as in `RoundsRadio`."""
@@ -72,7 +72,7 @@ class ContendedRounds:
         return _run(self._edges, round, radios, moments, in_order, air, signals.marks, signals.key)
 
 
-@njit(cache=True)
+@kernel
 def _run(
     edges: Neighbours, round: Round, radios: _Radios, moments: Ints, in_order: Ints, air: Air,
     marks: overlaps.Marks, capture_key: int,
@@ -113,7 +113,7 @@ def _run(
     return int(last_end_us - round.start_us)
 
 
-@njit(cache=True)
+@kernel
 def _listen(edges: Neighbours, round: Round, radios: _Radios) -> None:
     """Links run both ways, so the number of an edge's link is also the place of the edge that runs back."""
     round.arrived[:], round.finish_us[:], radios.next_looks[:] = False, round.length_us, -1
@@ -126,7 +126,7 @@ def _listen(edges: Neighbours, round: Round, radios: _Radios) -> None:
                 radios.states[node, _MISSING] += 1
 
 
-@njit(cache=True)
+@kernel
 def _look_until(
     edges: Neighbours, radios: _Radios, moments: Ints, in_order: Ints, looked: int, now_us: int
 ) -> int:
@@ -146,7 +146,7 @@ def _look_until(
     return len(in_order)
 
 
-@njit(cache=True)
+@kernel
 def _assess(
     edges: Neighbours, radios: _Radios, air: Air, marks: overlaps.Marks, moments: Ints,
     node: int, size: int, now_us: int,
@@ -170,7 +170,7 @@ def _assess(
     return NEVER
 
 
-@njit(cache=True)
+@kernel
 def _spread(
     edges: Neighbours, round: Round, radios: _Radios, marks: overlaps.Marks, sender: int, now_us: int
 ) -> None:
@@ -200,7 +200,7 @@ def _spread(
                     _sleep(radios, node, now_us)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _listen_until(radios: _Radios, node: int, time_us: int) -> None:
     """Stay on for whatever is on air, and otherwise sleep when the last look is over."""
     states = radios.states
@@ -213,7 +213,7 @@ def _listen_until(radios: _Radios, node: int, time_us: int) -> None:
             _doze(radios, node, states[node, _UNTIL_US])
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _look(radios: _Radios, node: int, link: int, from_us: int) -> None:
     states = radios.states
     radios.next_looks[link] += 1
@@ -226,7 +226,7 @@ def _look(radios: _Radios, node: int, link: int, from_us: int) -> None:
         states[node, _UNTIL_US] = max(states[node, _UNTIL_US], from_us + radios.look_us)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _meet(radios: _Radios, node: int, now_us: int, end_us: int) -> None:
     """A frame is about to be on air here."""
     states = radios.states
@@ -236,13 +236,13 @@ def _meet(radios: _Radios, node: int, now_us: int, end_us: int) -> None:
     states[node, _AIR_UNTIL_US] = max(states[node, _AIR_UNTIL_US], end_us)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _sleep(radios: _Radios, node: int, now_us: int) -> None:
     _listen_until(radios, node, now_us)
     _doze(radios, node, now_us)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _doze(radios: _Radios, node: int, time_us: int) -> None:
     states = radios.states
     states[node, _EXPECTED], states[node, _UNTIL_US], states[node, _AWAKE_US] = 0, NEVER, NEVER
@@ -250,7 +250,7 @@ def _doze(radios: _Radios, node: int, time_us: int) -> None:
     _turn_off_if_idle(radios, node, time_us)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _turn_on(radios: _Radios, node: int, time_us: int) -> None:
     states = radios.states
     if states[node, _ON_US] == NEVER:
@@ -259,7 +259,7 @@ def _turn_on(radios: _Radios, node: int, time_us: int) -> None:
         )
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _turn_off_if_idle(radios: _Radios, node: int, time_us: int) -> None:
     states = radios.states
     if states[node, _AWAKE_US] == NEVER and not states[node, _CONTENDS] and states[node, _ON_US] != NEVER:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
-from numba import get_num_threads, njit, prange, set_num_threads
+from numba import get_num_threads, prange, set_num_threads
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.spatial import KDTree
 
@@ -23,6 +23,7 @@ from netsim.world.power import PowerSupply
 from netsim.world.world import World
 from predictors.arrays import Bools, Floats, Ints
 from predictors.baseline import Baseline
+from predictors.compiled import kernel
 from predictors.model import Forecaster
 from predictors.records import Records
 from predictors.threads import BLOCK, THREADED_NODES, one_blas_thread
@@ -143,7 +144,7 @@ def local_order(world: World) -> Ints:
     return np.asarray(order[by_degree], dtype=np.int64)
 
 
-@njit(cache=True, parallel=True)
+@kernel(parallel=True)
 def _publish(
     order: Ints,
     down: Bools,

@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
 from numpy.typing import NDArray
 
 from netsim.engines.array import tallies as rows
@@ -17,6 +17,7 @@ from netsim.network.costs.ledger import Ledger
 from netsim.network.schedule import Schedule
 from netsim.world.world import World
 from predictors.arrays import Bools, Floats, Ints
+from predictors.compiled import kernel
 from predictors.graphs.channel import Heard
 from predictors.graphs.graph import neighbour_lists
 from predictors.records import Ragged
@@ -221,7 +222,7 @@ class PlainChannel(ArrayChannel):
             self.tallies[rows.DEAD] += offered * down
 
 
-@njit(cache=True)
+@kernel
 def _finish(heard: Heard, degrees: Heard, frame_us: int, round_us: int, finish_us: Ints) -> None:
     for node in range(len(heard)):
         finish_us[node] = frame_us if 0 < heard[node] == degrees[node] else round_us
@@ -234,13 +235,13 @@ def _largest(by_edge: Floats, neighbours: Ragged) -> Floats:
     return largest
 
 
-@njit(cache=True, parallel=True)
+@kernel(parallel=True)
 def _draw(key: int, links: NDArray[np.uint32], chance: float, arrived: Bools) -> None:
     for edge in prange(len(links)):
         arrived[edge] = crosses(key, links[edge], chance)
 
 
-@njit(cache=True)
+@kernel
 def _put_on_air(values: Floats, silent: Bools, bits: int, full_scale: float, sent: NDArray[Any]) -> None:
     """What each node broadcasts; NaN is silence."""
     if bits == 32:

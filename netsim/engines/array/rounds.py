@@ -4,7 +4,7 @@ slot."""
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from numba import njit, prange
+from numba import prange
 from numpy.typing import NDArray
 
 from netsim.engines.array.tallies import ASLEEP, DEAD, IDLE_US, ROUNDS, count_heard, count_sent, cross_gap
@@ -14,6 +14,7 @@ from netsim.network.phy import BYTE_US, TURNAROUND_US
 from netsim.network.schedule import Schedule
 from netsim.world.world import World
 from predictors.arrays import Bools, Ints
+from predictors.compiled import kernel
 from predictors.records import Ragged
 
 
@@ -82,7 +83,7 @@ class PlannedRounds:
         return int(ends_us.max())
 
 
-@njit(cache=True, parallel=True)
+@kernel(parallel=True)
 def _deliver(
     edges: Neighbours, round: Round, ends_us: Ints, arrived: Bools, finish_us: Ints, tallies: Ints
 ) -> None:
@@ -107,7 +108,7 @@ def _deliver(
         finish_us[node] = length_us if misses or not last_us else last_us
 
 
-@njit(cache=True)
+@kernel
 def _wake_all(down: Bools, tallies: Ints, waking: tuple[int, int]) -> None:
     """The ideal MAC wakes each radio once a step."""
     for node in range(len(down)):
@@ -115,7 +116,7 @@ def _wake_all(down: Bools, tallies: Ints, waking: tuple[int, int]) -> None:
             cross_gap(tallies, node, -LONG_AGO, waking)
 
 
-@njit(cache=True)
+@kernel
 def _watch_slots(
     starts: Ints, members: Ints, frames_us: Ints, round: Round, waking: tuple[int, int], off_since_us: Ints
 ) -> None:

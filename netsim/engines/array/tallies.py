@@ -2,11 +2,11 @@
 node."""
 
 import numpy as np
-from numba import njit
 
 from netsim.network.costs.ledger import Counts
 from netsim.network.phy import BYTE_US
 from predictors.arrays import Ints
+from predictors.compiled import kernel
 
 _NAMED = (
     "rounds",
@@ -43,20 +43,20 @@ def post_tallies(tallies: Ints, counts: Counts, order: Ints | slice = slice(None
             vars(counts)[name][order] += row
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def count_sent(tallies: Ints, node: int, size: int) -> None:
     tallies[FRAMES, node] += 1
     tallies[BYTES, node] += size
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def count_heard(tallies: Ints, node: int, size: int, arrived: bool) -> None:
     """A frame at a node that was awake for it, and at which it met no other."""
     tallies[RECEPTIONS if arrived else LOST, node] += 1
     tallies[RECEIVED_BYTES if arrived else WASTED_BYTES, node] += size
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def cross_gap(tallies: Ints, node: int, gap_us: int, waking: tuple[int, int]) -> int:
     """`WakeMeter.cross`: book the wake at the end of a gap, or return how long the radio stays on instead."""
     wake_us, stay_on_us = waking

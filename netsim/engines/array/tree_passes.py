@@ -8,7 +8,6 @@ step's start.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from netsim.engines.array import tallies as rows
 from netsim.engines.array.tallies import count_heard, count_sent, cross_gap
@@ -17,6 +16,7 @@ from netsim.keyed import crosses, derive
 from netsim.network import phy
 from netsim.network.channel.transceiver import NEVER
 from predictors.arrays import Bools, Ints
+from predictors.compiled import kernel
 
 _EMPTY_BYTES, _ROOM_BYTES = phy.OVERHEAD_BYTES + HEADER_BYTES, MAX_PAYLOAD_BYTES - HEADER_BYTES
 _ACK_US = phy.ACK_BYTES * phy.BYTE_US
@@ -83,12 +83,12 @@ class Passage(NamedTuple):
     otherwise."""
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _crosses(facts: StepFacts, link: int, earlier: int, is_ack: bool) -> bool:
     return facts.chance == 1 or crosses(derive(facts.key, 2 * earlier + is_ack), link, facts.chance)
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _acknowledge(
     facts: StepFacts, tallies: Ints, receiver: int, sender: int, link: int, earlier: int
 ) -> bool:
@@ -99,13 +99,13 @@ def _acknowledge(
     return answered
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _on_air(passage: Passage, sender: int, end_us: int) -> None:
     totals = passage.totals
     totals[0], totals[1] = max(totals[0], passage.rounds[sender] + 1), max(totals[1], end_us)
 
 
-@njit(cache=True)
+@kernel
 def _send_freely(
     hops: Hops, hop: int, facts: StepFacts, passage: Passage, records: int, ready_us: Ints, arrivals_us: Ints
 ) -> None:
@@ -136,7 +136,7 @@ def _send_freely(
     _on_air(passage, sender, end_us)
 
 
-@njit(cache=True)
+@kernel
 def _lose(on_way: Bools, first: int, size: int, room: int, arrivals_us: Ints) -> None:
     """Take out the records of the frames that never arrived."""
     if arrivals_us.min() < 0:
@@ -146,7 +146,7 @@ def _lose(on_way: Bools, first: int, size: int, room: int, arrivals_us: Ints) ->
         arrivals_us[:] = np.abs(arrivals_us)
 
 
-@njit(cache=True)
+@kernel
 def collect_freely(hops: Hops, facts: StepFacts, passage: Passage, waiting: Ints) -> None:
     """A frame goes as soon as a further record has come. `waiting` counts each node's unfinished children."""
     room, nodes = _ROOM_BYTES // hops.record_bytes, len(waiting)
@@ -186,7 +186,7 @@ def collect_freely(hops: Hops, facts: StepFacts, passage: Passage, waiting: Ints
         passage.answers[sender], passage.was_heard[sender] = ANSWERED, True
 
 
-@njit(cache=True)
+@kernel
 def return_freely(hops: Hops, facts: StepFacts, passage: Passage) -> None:
     """A relay passes on each full frame as soon as a further record has come, and the rest with its last."""
     room, nodes = _ROOM_BYTES // hops.record_bytes, len(hops.sizes)
@@ -222,7 +222,7 @@ def return_freely(hops: Hops, facts: StepFacts, passage: Passage) -> None:
             passage.was_heard[child] = True
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _use(facts: StepFacts, tallies: Ints, node: int, start_us: int, length_us: int) -> None:
     """`WakeMeter.use`."""
     start_us += facts.step_start_us
@@ -230,14 +230,14 @@ def _use(facts: StepFacts, tallies: Ints, node: int, start_us: int, length_us: i
     facts.off_since_us[node] = start_us + length_us
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _watch(facts: StepFacts, tallies: Ints, node: int, slot_us: int, frame_us: int) -> None:
     """A receiver's wait in a slot, and the frame that it hears there, if any."""
     _use(facts, tallies, node, slot_us, phy.TURNAROUND_US + frame_us)
     tallies[rows.IDLE_US, node] += phy.TURNAROUND_US
 
 
-@njit(cache=True)
+@kernel
 def _send_in_slots(
     hops: Hops, hop: int, facts: StepFacts, passage: Passage, places: Ints, is_upward: bool, is_early: bool
 ) -> int:
@@ -303,7 +303,7 @@ def _send_in_slots(
     return int(last_us)
 
 
-@njit(cache=True)
+@kernel
 def collect_in_slots(hops: Hops, facts: StepFacts, passage: Passage, waiting: Ints) -> None:
     """`waiting` counts each node's unfinished children."""
     open_hops = np.full(len(waiting), -1)
@@ -324,7 +324,7 @@ def collect_in_slots(hops: Hops, facts: StepFacts, passage: Passage, waiting: In
             passage.rounds[parent] = max(passage.rounds[parent], passage.rounds[sender] + 1)
 
 
-@njit(cache=True)
+@kernel
 def return_in_slots(hops: Hops, facts: StepFacts, passage: Passage) -> None:
     for hop, sender in enumerate(hops.senders):
         group = hops.receivers[hops.starts[hop] : hops.starts[hop + 1]]

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 from scipy.ndimage import gaussian_filter1d
 from scipy.sparse.csgraph import minimum_spanning_tree
@@ -15,6 +14,7 @@ from netsim.network.channel.gateways import Gateways
 from netsim.network.phy import IEEE, Phy, microseconds
 from predictors import Graph
 from predictors.arrays import Bools, Floats, Ints
+from predictors.compiled import kernel
 from predictors.graphs.geometry import Layout
 from scenarios.network_settings import NetworkSettings
 
@@ -191,7 +191,7 @@ class Links:
         return not self.settings.loss or crosses(key, link, 1 - self.settings.loss)
 
 
-@njit(cache=True)
+@kernel
 def _arrivals(key: int, links: Ints, chance: float, quality: Floats) -> Bools:
     arrived = np.empty(len(links), dtype=np.bool_)
     for place, link in enumerate(links):
@@ -199,7 +199,7 @@ def _arrivals(key: int, links: Ints, chance: float, quality: Floats) -> Bools:
     return arrived
 
 
-@njit(cache=True)
+@kernel
 def _fade(
     arrived: Bools, key: int, links: Ints, pairs: Ints, chains: int, tick: int, share: float, loss: float
 ) -> None:

@@ -15,12 +15,12 @@ The state is a few plain arrays, since Python pays for each argument of a compil
 from math import exp, inf
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from netsim.keyed import derive, uniform
 from netsim.network.phy import BUSY_SNR, BYTE_US, log_bit_success
 from predictors.arrays import Floats, Ints
+from predictors.compiled import kernel
 
 Marks = NDArray[np.uint8]
 CLEAR, MET, COLLIDED = range(3)
@@ -36,13 +36,13 @@ def quiet_nodes(count: int) -> Ints:
     return nodes
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _lock(nodes: Ints, node: int, mark: int, start_us: int, end_us: int) -> None:
     nodes[node, _BEFORE_UNTIL_US] = nodes[node, _LOCK_UNTIL_US]
     nodes[node, _LOCK_FROM_US], nodes[node, _LOCK_UNTIL_US], nodes[node, _LOCK] = start_us, end_us, mark
 
 
-@njit(cache=True)
+@kernel
 def _power(
     nodes: Ints, starts: Ints, targets: Ints, powers: Floats, node: int, time_us: int, but: int
 ) -> float:
@@ -58,7 +58,7 @@ def _power(
     return power
 
 
-@njit(cache=True)
+@kernel
 def is_busy(nodes: Ints, starts: Ints, targets: Ints, powers: Floats, node: int, now_us: int) -> bool:
     """Whether the node is locked on to a frame, or hears energy above the threshold."""
     if nodes[node, _QUIET_US] <= now_us:
@@ -68,7 +68,7 @@ def is_busy(nodes: Ints, starts: Ints, targets: Ints, powers: Floats, node: int,
     return _power(nodes, starts, targets, powers, node, now_us, -1) >= BUSY_SNR
 
 
-@njit(cache=True)
+@kernel
 def announce(
     nodes: Ints, starts: Ints, targets: Ints, powers: Floats, marks: Marks,
     sender: int, is_ack: bool, start_us: int, end_us: int, detection_snr: float,
@@ -101,7 +101,7 @@ def announce(
             _lock(nodes, node, mark, start_us, end_us)
 
 
-@njit(cache=True)
+@kernel
 def judge(
     nodes: Ints, starts: Ints, targets: Ints, powers: Floats, marks: Marks,
     sender: int, is_ack: bool, start_us: int, end_us: int, key: int, capture_ratio: float,
@@ -120,7 +120,7 @@ def judge(
     return int(collided)
 
 
-@njit(cache=True)
+@kernel
 def _survival(
     nodes: Ints, starts: Ints, targets: Ints, powers: Floats,
     sender: int, node: int, snr: float, span: tuple[int, int], capture_ratio: float,

@@ -12,7 +12,6 @@ from itertools import pairwise
 from typing import NamedTuple, cast
 
 import numpy as np
-from numba import njit
 
 from netsim.network import phy
 from netsim.network.channel.links import Links
@@ -23,6 +22,7 @@ from netsim.network.duty_cycle import DutyCycle
 from netsim.network.mac.radio import Radio, SharedRadio
 from netsim.network.schedule import Schedule, Traffic
 from predictors.arrays import Ints
+from predictors.compiled import kernel
 
 _MOST_WATCH_LISTS = 16
 
@@ -263,7 +263,7 @@ def two_hop_colours(links: Links) -> Ints:
     return _colour_two_hops(links.pattern.indptr, links.pattern.indices, crowded_first)
 
 
-@njit(cache=True)
+@kernel
 def _colour_two_hops(starts: Ints, neighbours: Ints, order: Ints) -> Ints:
     """Greedy distance-2 colouring. NetworkX would need the squared graph, too large at a million nodes."""
     colours = np.full(len(order), -1)

@@ -7,7 +7,6 @@ other frame.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from netsim.keyed import Concern, derive, stream, uniform
 from netsim.network.channel.medium import Medium
@@ -15,6 +14,7 @@ from netsim.network.costs.ledger import Counts
 from netsim.network.observer import SyncFrame
 from netsim.network.phy import TURNAROUND_US
 from predictors.arrays import Bools, Floats, Ints
+from predictors.compiled import kernel
 
 STAMP_BYTES = 8
 """The payload of a frame that states its sender's clock."""
@@ -114,7 +114,7 @@ class KeepAlives:
                 counts.amplifier_j += np.bincount(ends, joules, links.graph.nodes)
 
 
-@njit(cache=True)
+@kernel
 def _keep_alive(
     key: int,
     neighbours: tuple[Ints, Ints, Ints, Ints],

@@ -8,7 +8,6 @@ from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from netsim.keyed import derive, uniform
 from netsim.network.mac.tsch.cells import (
@@ -22,6 +21,7 @@ from netsim.network.mac.tsch.cells import (
 )
 from netsim.network.phy import BYTE_US, OVERHEAD_BYTES, TSCH
 from predictors.arrays import Bools, Floats, Ints
+from predictors.compiled import kernel
 
 BEACON_BYTES, KEEP_ALIVE_BYTES, ACK_BYTES = 38, OVERHEAD_BYTES, TSCH.ack_bytes
 KEEP_ALIVE_SLOTS = 6000
@@ -73,7 +73,7 @@ class Step(NamedTuple):
     lists_frames: bool
 
 
-@njit(cache=True)
+@kernel
 def keep_time(step: Step, nodes: Nodes, busy: Ints, due_asn: Ints, tallies: Floats) -> Frames:
     """`busy` has a slot and a node in each row. `due_asn` is when each node's next keep-alive is due."""
     count, frames = len(step.down), [(0, 0, 0, 0)][:0]
@@ -98,7 +98,7 @@ def keep_time(step: Step, nodes: Nodes, busy: Ints, due_asn: Ints, tallies: Floa
     return frames
 
 
-@njit(cache=True)
+@kernel
 def _send_beacons(step: Step, nodes: Nodes, interval: int, taken: set[int], tallies: Floats) -> Ints:
     """The slot of each node's beacon in this interval, or −1 if it sends none within the step."""
     asns = np.full(len(step.down), -1)
@@ -114,7 +114,7 @@ def _send_beacons(step: Step, nodes: Nodes, interval: int, taken: set[int], tall
     return asns
 
 
-@njit(cache=True)
+@kernel
 def _hear_beacons(
     step: Step, nodes: Nodes, node: int, asns: Ints, senders: Ints, taken: set[int], tallies: Floats
 ) -> int:
@@ -146,7 +146,7 @@ def _hear_beacons(
     return heard
 
 
-@njit(cache=True)
+@kernel
 def _ask(step: Step, nodes: Nodes, node: int, asn: int, frames: Frames, tallies: Floats) -> int:
     """Send a keep-alive from this slot on; return when the next is due. It meets loss, but no other frame."""
     source = nodes.sources[node]
@@ -179,7 +179,7 @@ def _ask(step: Step, nodes: Nodes, node: int, asn: int, frames: Frames, tallies:
     return int(asn + KEEP_ALIVE_SLOTS)
 
 
-@njit(cache=True)
+@kernel
 def _listens(terms: Ints, node: int, asn: int) -> bool:
     for term in range(MOST_TERMS):
         if terms[node, term, 2] > 0 and asn % terms[node, term, 1] == terms[node, term, 0]:
@@ -187,19 +187,19 @@ def _listens(terms: Ints, node: int, asn: int) -> bool:
     return False
 
 
-@njit(cache=True)
+@kernel
 def _send(tallies: Floats, node: int, size: int) -> None:
     tallies[Tally.FRAMES.value, node] += 1
     tallies[Tally.BYTES.value, node] += size
 
 
-@njit(cache=True)
+@kernel
 def _hear(tallies: Floats, node: int, size: int, arrived: bool) -> None:
     tallies[Tally.RECEPTIONS.value if arrived else Tally.LOST.value, node] += 1
     tallies[Tally.RECEIVE_US.value if arrived else Tally.LISTEN_US.value, node] += size * BYTE_US
 
 
-@njit(cache=True)
+@kernel
 def _wake_to_listen(tallies: Floats, node: int, overheard_bytes: int) -> None:
     tallies[Tally.WAKES.value, node] += 1
     tallies[Tally.USED.value, node] += 1

@@ -4,9 +4,8 @@ from itertools import combinations
 from math import gcd
 from typing import NamedTuple
 
-from numba import njit
-
 from netsim.keyed import derive, uniform
+from predictors.compiled import kernel
 from scenarios.network_settings import NetworkSettings, TschSettings
 
 SLOT_US = 10_000
@@ -91,7 +90,7 @@ def slot_terms(cells: list[Cell]) -> list[tuple[int, int, int]]:
     return terms
 
 
-@njit(cache=True)
+@kernel
 def beacon_asn(key: int, node: int, interval: int, beacon_slots: int, slot: int, length: int) -> int:
     """A node's beacon of this interval goes in one of its cells there, drawn at random; −1 if it has none."""
     start = interval * beacon_slots
