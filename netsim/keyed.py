@@ -72,6 +72,14 @@ def uniforms(key: int, indices: Ints) -> Floats:
     return draws
 
 
+@kernel
+def derived(key: int, indices: Ints) -> Ints:
+    keys = np.empty(len(indices), dtype=np.int64)
+    for place in range(len(indices)):
+        keys[place] = derive(key, indices[place])
+    return keys
+
+
 def stream(seed: int, concern: Concern, *parts: int | str) -> int:
     """The key for one purpose."""
     key = derive(seed, int(concern))

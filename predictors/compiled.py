@@ -27,7 +27,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 # An option that is not given would be taken over from whichever caller is compiled first.
 _KERNEL: dict[str, Any] = {"no_cfunc_wrapper": True, "_nrt": True, "forceinline": False}
-# Without Numba's runtime, no references to arrays are counted, which would cost more than a small part's work.
+# Without Numba's runtime, references to arrays are not counted, which costs more than a small part's work.
 _INLINED: dict[str, Any] = _KERNEL | {"no_cpython_wrapper": True, "_nrt": False, "forceinline": True}
 
 _unkept: set[Any] = set()

@@ -100,8 +100,8 @@ class Stack:
     links: str = "802.15.4"
     tree_planner: str = "depths"
     tunes: str = "nothing"
-    on_arrays: tuple[str, ...] = ()
-    """The placements that the array engine runs over it."""
+    on_arrays: bool = False
+    """Whether the array engine runs over it."""
     capture: Literal["802.15.4", "tsch"] | None = "802.15.4"
     """The frames that a capture holds, if one can be made."""
 
@@ -179,7 +179,7 @@ _BUILT_IN = (
         "the ideal MAC",
         "ideal",
         listens_for_free=True,
-        on_arrays=("network", "sink"),
+        on_arrays=True,
         is_compared=False,
         assumes=(
             (
@@ -197,10 +197,10 @@ _BUILT_IN = (
         contends=True,
         tree_planner="windows",
         tunes="window",
-        on_arrays=("network",),
+        on_arrays=True,
         quicker_mac="tdma",
     ),
-    Stack("tdma", "TDMA", "tdma", has_slots=True, tree_planner="slots", on_arrays=("network", "sink")),
+    Stack("tdma", "TDMA", "tdma", has_slots=True, tree_planner="slots", on_arrays=True),
     replace(
         _TSCH,
         name="tsch-dedicated",
@@ -233,6 +233,7 @@ _BUILT_IN = (
         links="lora",
         tree_planner="slots",
         tunes="rate",
+        on_arrays=True,
         capture=None,
     ),
     Stack(

@@ -48,9 +48,9 @@ class Agent(ABC):
         """A frame has arrived."""
 
     def on_broadcasts(self, step: int, phase: str, round: int, values: dict[int, float]) -> None:
-        """Frames of one value each, by sender, that arrived together. Override it only for speed."""
+        """Frames of one value each, by sender. It is called only for an agent that has no `on_frame`."""
         for sender, value in values.items():
-            self.on_frame(Frame(sender, step, phase, round, value))
+            type(self).on_frame(self, Frame(sender, step, phase, round, value))
 
     def state_values(self) -> dict[str, int]:
         """How many numbers it holds, by phase."""

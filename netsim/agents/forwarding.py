@@ -5,13 +5,15 @@ the first hop all nodes broadcast as usual. In each later one, a relay broadcast
 for others. The agent gets each value as a frame from the node that it came from, and notices nothing else.
 """
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from typing import Any
 
 from netsim.agents.base import Node
-from netsim.frames import HEADER_BYTES, LABEL_BYTES, Frame, Payload, Port, Program
+from netsim.agents.rounds import Heard, Labelled, RoundProgram, Rounds, Say, round_program
+from netsim.frames import HEADER_BYTES, LABEL_BYTES, Frame, Port, Program
 
 FORWARD = "forward"
 _SCALAR = 0xFFFF
@@ -49,6 +51,7 @@ class Forwarder:
         self._node, self._port, self._record = node, port, record
         self._step, self._phase, self._round, self._hop, self._forward_round = -1, "", 0, 0, -1
         self._rounds: dict[str, int] = {}
+        self._end_us = 0
         self._wanted: Collection[int] = ()
         self._awaited: set[int] = set()
         self._held: dict[int, Frame] = {}
@@ -65,14 +68,14 @@ class Forwarder:
         self._phase, self._held = phase, {}
         self._round = self._rounds[phase] = self._rounds.get(phase, -1) + 1
         self._wanted = node.neighbours if senders is None else senders
-        end_us = self.now_us() + node.longer_rounds_us.get(phase, node.round_us)
+        self._end_us = end_us = self.now_us() + node.longer_rounds_us.get(phase, node.round_us)
         for hop in range(1, hops):
             self.set_timer(end_us - (hops - hop) * self._record.hop_us, self._pass_on, (self._step, hop))
         self._open(0, phase)
 
     def sleep(self) -> None:
-        """The agent has all that it needs, but others may still need this node."""
-        if not self._awaited or self._hop == len(self._record.senders) - 1:
+        """The agent has all that it needs, but others may still need this node until the round ends."""
+        if not self._awaited or self.now_us() >= self._end_us:
             self._port.sleep()
 
     def _open(self, hop: int, phase: str) -> None:
@@ -87,8 +90,8 @@ class Forwarder:
             return
         self._forward_round += 1
         self._open(hop, FORWARD)
-        if frames := [self._held[origin] for origin in self._record.passed_on[hop] if origin in self._held]:
-            self.broadcast(FORWARD, self._forward_round, *self._packed(frames))
+        if packed := self._to_pass_on(hop):
+            self.broadcast(FORWARD, self._forward_round, *packed)
 
     def on_frame(self, frame: Frame) -> None:
         expected = (FORWARD, self._forward_round) if self._hop else (self._phase, self._round)
@@ -99,17 +102,47 @@ class Forwarder:
         if frame.sender not in self._awaited:
             return
         self._awaited.remove(frame.sender)
+        for own in self._taken(frame):
+            self._agent.on_frame(own)
+        if not self._awaited:
+            self._port.sleep()
+
+    def _taken(self, frame: Frame) -> Iterator[Frame]:
+        """Keeps what is new in a frame, and yields what of that its agent wants."""
         for own in self._unpacked(frame) if self._hop else [frame]:
             if own.sender in self._record.origins[self._hop] and own.sender not in self._held:
                 self._held[own.sender] = own
                 if own.sender in self._wanted:
-                    self._agent.on_frame(own)
-        if not self._awaited:
-            self._port.sleep()
+                    yield own
 
-    def on_broadcasts(self, step: int, phase: str, round: int, values: dict[int, float]) -> None:
-        for sender, value in values.items():
-            self.on_frame(Frame(sender, step, phase, round, value))
+    def _to_pass_on(self, hop: int) -> Labelled | None:
+        frames = [self._held[origin] for origin in self._record.passed_on[hop] if origin in self._held]
+        return self._packed(frames) if frames else None
+
+    def round_program(self) -> RoundProgram | None:
+        """Each hop is a round, and is answered with its frames, which come one by one until it ends."""
+        own = round_program(self._agent)
+        return own and RoundProgram(partial(self._hops, own), self._record.senders, True, frozenset())
+
+    def _hops(
+        self, agent: RoundProgram, step: int, reading: float | None
+    ) -> Generator[Say, Iterable[Frame], None]:
+        self._wanted = self._node.neighbours if agent.sources[0] is None else agent.sources[0]
+        program = agent.start(step, reading)
+        following = next(program, None)
+        while following:
+            (self._phase, payload), self._held = following, {}
+            heard: Heard = {}
+            for hop in range(len(self._record.senders)):
+                self._hop, own_say = hop, (self._phase, payload if agent.speaks else None)
+                for frame in (yield (FORWARD, self._to_pass_on(hop)) if hop else own_say):
+                    for own in self._taken(frame):
+                        is_labelled = self._phase in agent.labelled_phases
+                        heard[own.sender] = Labelled(own.payload, own.labels) if is_labelled else own.payload
+                        if len(heard) == len(self._wanted):
+                            following = _resumed(program, heard)
+            if not 0 < len(heard) == len(self._wanted):
+                following = _resumed(program, heard)
 
     def _unpacked(self, frame: Frame) -> Iterator[Frame]:
         values, labels, stamp = (
@@ -122,7 +155,7 @@ class Forwarder:
             payload = next(values) if count == _SCALAR else tuple(islice(values, count))
             yield Frame(origin, *stamp, payload, tuple(islice(labels, own_labels)))
 
-    def _packed(self, frames: Sequence[Frame]) -> tuple[Payload, tuple[int, ...]]:
+    def _packed(self, frames: Sequence[Frame]) -> Labelled:
         values: list[float] = []
         labels: list[int] = []
         for frame in frames:
@@ -131,9 +164,16 @@ class Forwarder:
             labels.append(frame.sender)
             if not self._record.is_plain(self._phase):
                 labels += _SCALAR if is_number else len(frame.payload), len(frame.labels), *frame.labels
-        return values, tuple(labels)
+        return Labelled(values, tuple(labels))
 
     def state_values(self) -> dict[str, int]:
         """For each value that it passes on: the value, and three addresses of half a value each."""
         own = sum(map(len, self._record.passed_on))
         return self._agent.state_values() | ({FORWARD: 5 * own // 2} if own else {})
+
+
+def _resumed(program: Rounds[None], heard: Heard) -> Say | None:
+    try:
+        return program.send(heard)
+    except StopIteration:
+        return None

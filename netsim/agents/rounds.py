@@ -6,11 +6,11 @@ ever, and a node that has heard everyone can sleep until the next window.
 """
 
 from abc import abstractmethod
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Callable, Collection, Generator, Iterable, Sequence
 from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar
 
 from netsim.agents.base import Agent, Node
-from netsim.frames import Frame, Payload, Port
+from netsim.frames import Frame, Payload, Port, Program
 
 
 class Labelled(NamedTuple):
@@ -26,6 +26,16 @@ Heard: TypeAlias = dict[int, Any]
 Say: TypeAlias = tuple[str, Payload | Labelled | None]
 """A phase and what to broadcast; None is to listen only."""
 Rounds: TypeAlias = Generator[Say, Heard, T]
+
+
+class RoundProgram(NamedTuple):
+    """An agent's rounds, for an engine that keeps the windows itself."""
+
+    start: Callable[[int, float | None], Generator[Say, Any, None]]
+    sources: Sequence[Collection[int] | None]
+    """Whom it waits for in each hop of a round; None for all its neighbours."""
+    speaks: bool
+    labelled_phases: frozenset[str]
 
 
 class RoundAgent(Agent):
@@ -46,7 +56,6 @@ class RoundAgent(Agent):
         self._rounds_done: dict[str, int] = {}
         self._early: list[Frame] = []
         self._window_end_us = 0
-        self._inspects_frames = type(self).on_frame is not RoundAgent.on_frame
 
     def _listen_only_to(self, sources: Iterable[int], speaks: bool) -> None:
         """From now on, wait only for these neighbours. A node that nobody listens to need not speak."""
@@ -83,16 +92,6 @@ class RoundAgent(Agent):
         else:
             self.on_late(frame)
 
-    def on_broadcasts(self, step: int, phase: str, round: int, values: dict[int, float]) -> None:
-        in_turn = round == self._round and phase == self._phase and step == self._step
-        if not in_turn or self._heard or self._inspects_frames:
-            super().on_broadcasts(step, phase, round, values)
-        elif len(values) == self._expected:
-            self._end_round(values)
-            self.port.sleep()
-        else:
-            self._heard = values
-
     def _end_round(self, heard: Any) -> None:
         self._phase = None
         try:
@@ -119,6 +118,8 @@ class RoundAgent(Agent):
             port.listen(phase)
         else:
             port.listen(phase, self._sources)
+        if not self._expected:
+            port.sleep()
         if payload is not None and self._speaks:
             if isinstance(payload, Labelled):
                 port.broadcast(phase, round, *payload)
@@ -128,3 +129,13 @@ class RoundAgent(Agent):
             early, self._early = self._early, []
             for frame in early:
                 self.on_frame(frame)
+
+
+def round_program(agent: Program) -> RoundProgram | None:
+    """None unless all that it does with steps and frames is what `RoundAgent` does."""
+    if not isinstance(agent, RoundAgent):
+        return None
+    for name in ("on_step", "on_frame"):
+        if getattr(getattr(agent, name), "__func__", None) is not getattr(RoundAgent, name):
+            return None
+    return RoundProgram(agent.program, [agent._sources], agent._speaks, agent._labelled_phases)

@@ -85,7 +85,7 @@ def run(
         ):
             tell(True, notice)
         with _observing(drafts, trace, pcap) as observer:
-            options = Options(bool(forecasts), observer, show, replay=True, frames=report)
+            options = Options(bool(forecasts), observer, show, replay=True)
             outcome = run_study(world, options)
         outcome = with_answer(outcome, options)
         show("writing", 1, 1)

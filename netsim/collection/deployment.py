@@ -15,7 +15,8 @@ from netsim.agents.collection.timetable import RelayRecord, Timetable
 from netsim.collection.load import TreeLoad
 from netsim.collection.timing import TreeTiming, time_tree
 from netsim.engines.array.engine import simulate_arrays
-from netsim.engines.array.tree import DeployedTree, NeedsEventsError, TreeNetwork
+from netsim.engines.array.tree import DeployedTree, TreeNetwork
+from netsim.engines.choice import Grain, NeedsEventsError
 from netsim.engines.event.engine import Deployment, simulate_events
 from netsim.frames import Port, Program, TreePort
 from netsim.methods.fitting import Fit
@@ -35,13 +36,11 @@ _NO_ACKS = "Its links lose nothing, so its frames are not acknowledged, and its 
 _CALM_TURNS = 4
 
 
-def place_at_sinks(fit: Fit, first_step: int, trace: Observer | None, on_arrays: bool) -> Placed:
+def place_at_sinks(fit: Fit, first_step: int, trace: Observer | None, grain: Grain) -> Placed:
     world, deployed = fit.world, plan_trees(fit, follower_maker(fit, first_step))
-    if not on_arrays:
+    if grain is not Grain.ARRAYS:
         simulate = partial(simulate_events, world, deploy_relays(world, deployed), first_step, trace=trace)
-    elif deployed.timetable.beacons.from_us >= world.period_us or (
-        world.stack.has_slots and not deployed.plans[0].paces
-    ):
+    elif not (world.stack.listens_for_free or deployed.plans[0].paces):
         raise NeedsEventsError(
             f"The tree's timetable does not fit the sampling period of {world.period_us / 1e6:g} s",
             "raise sensing.period_s",

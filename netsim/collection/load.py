@@ -9,10 +9,12 @@ from math import ceil, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from netsim.agents.collection.timetable import Plan
 from netsim.frames import payload_bytes, records_per_frame
 from netsim.network import phy
+from netsim.network.channel.signals import interference_pattern
 from netsim.network.deadlines import RESIDUAL_LOSS
 from netsim.network.schedule import Schedule
 from netsim.world.world import World
@@ -49,6 +51,11 @@ class TreeLoad:
     @cached_property
     def served(self) -> Floats:
         return self.world.tree.subtree_sums(np.ones(self.world.nodes))
+
+    @cached_property
+    def in_range(self) -> sparse.csr_array:
+        """The pairs of nodes that can disturb each other, which is further than they can hear each other."""
+        return interference_pattern(self.world.links)
 
     @property
     def children(self) -> list[list[int]]:

@@ -7,6 +7,7 @@ from netsim.agents.collection.reporter import Reporter
 from netsim.agents.collection.served import ClientAgent, ServerAgent
 from netsim.agents.collection.sink import Sink
 from netsim.collection.deployment import plan_trees
+from netsim.engines.choice import Grain
 from netsim.engines.event.engine import Deployment, simulate_events
 from netsim.frames import Port, Program
 from netsim.methods.fitting import Fit
@@ -15,7 +16,7 @@ from netsim.network.observer import Observer
 from netsim.world.nodes import baseline_of, describe_node
 
 
-def place_at_server(fit: Fit, first_step: int, trace: Observer | None, on_arrays: bool) -> Placed:
+def place_at_server(fit: Fit, first_step: int, trace: Observer | None, grain: Grain) -> Placed:
     world, deployed = fit.world, plan_trees(fit, follower_maker(fit, first_step))
     horizon, timetable, plan, dual = (
         world.scenario.horizon,

@@ -38,7 +38,7 @@ def plan_shared_cells(load: TreeLoad, schedule: Schedule) -> TreePlans:
 
 def _turns(load: TreeLoad, cells: Cells) -> list[int]:
     """How many cells each node lets pass."""
-    tree, blocks = load.world.tree, Blocks(load.world.links)
+    tree, blocks = load.world.tree, Blocks(load.world.links.pattern)
     turns, free_from = [0] * len(tree.parents), [0] * len(tree.parents)
     for level in reversed(tree.levels[1:]):
         for node in sorted(level.tolist(), key=free_from.__getitem__):

@@ -11,11 +11,12 @@ from itertools import product
 from math import ceil
 from typing import NamedTuple
 
+from scipy import sparse
+
 from netsim.agents.collection.timetable import Pace, Plan, Window
 from netsim.collection.load import TreeLoad, TreePlans
 from netsim.frames import MAX_PAYLOAD_BYTES, payload_bytes
 from netsim.network import phy
-from netsim.network.channel.links import Links
 from netsim.network.schedule import Schedule
 
 _BURSTS_BETWEEN_PASSES = 2
@@ -27,9 +28,9 @@ class Blocks:
     Both ends of a link send, data or acknowledgements, so links clash if any of their ends are in range.
     """
 
-    def __init__(self, links: Links) -> None:
-        self._starts, self._neighbours = links.pattern.indptr, links.pattern.indices
-        self._taken = [0] * links.graph.nodes
+    def __init__(self, in_range: sparse.csr_array) -> None:
+        self._starts, self._neighbours = in_range.indptr, in_range.indices
+        self._taken = [0] * in_range.shape[0]
         """For each node, a bit for each slot in which it or a neighbour is busy."""
         self.length = 0
 
@@ -68,7 +69,7 @@ class _Pacing(NamedTuple):
 def plan_windows(load: TreeLoad, schedule: Schedule) -> TreePlans | None:
     """The most patient plans that fit the period, if any do."""
     network, contends = load.world.scenario.network, load.world.stack.contends
-    # Tries in a row all meet the same burst, or the same sender that is too faint to plan around.
+    # Tries in a row all meet the same burst, or under CSMA the same frame that has strayed from its window.
     repeats = range(1 + network.resends, 0, -1) if network.bursts or contends else [1]
     most = 1 + network.retries if len(repeats) > 1 else network.tries
     for tries, passes in product(sorted({most, (most + 1) // 2, 1}, reverse=True), repeats):
@@ -179,7 +180,7 @@ def _booked_down(load: TreeLoad, pacing: _Pacing) -> _Pass:
 def _booked(load: TreeLoad, hops: Sequence[tuple[int, tuple[int, ...], int]], pacing: _Pacing) -> _Pass:
     """`hops` are (sender, receivers, tries). A node sends only after all that it is to receive."""
     links, slot_us = load.world.links, pacing.unit_us
-    blocks, ready, gap = Blocks(links), [0] * load.world.nodes, ceil(links.slack_us / slot_us)
+    blocks, ready, gap = Blocks(load.in_range), [0] * load.world.nodes, ceil(links.slack_us / slot_us)
     hear: list[list[Window]] = [[] for _ in ready]
     send: list[list[Window]] = [[] for _ in ready]
     for sender, receivers, tries in hops:

@@ -62,10 +62,6 @@ class _RecordedNode:
         self._recording.add("F", struct.pack("<H", frame.sender) + self._recording.payload(frame))
         self._agent.on_frame(frame)
 
-    def on_broadcasts(self, step: int, phase: str, round: int, values: dict[int, float]) -> None:
-        for sender, value in values.items():
-            self.on_frame(Frame(sender, step, phase, round, value))
-
     def state_values(self) -> dict[str, int]:
         return self._agent.state_values()
 

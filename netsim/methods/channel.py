@@ -10,12 +10,13 @@ from netsim.agents.base import Node
 from netsim.agents.forecast.shifting import SHIFT
 from netsim.agents.rounds import RoundAgent, Rounds
 from netsim.engines.array.radios import Radios
-from netsim.engines.choice import network_obstacles, saves_time
+from netsim.engines.choice import network_obstacles
 from netsim.engines.event.engine import Deployment, Network
 from netsim.frames import Port, payload_bytes
 from netsim.keyed import Concern, derive, stream, uniforms
 from netsim.network.channel.links import Links
 from netsim.network.costs.ledger import Ledger
+from netsim.network.schedule import Schedule
 from netsim.world.nodes import describe_node, round_schedule
 from netsim.world.world import World
 from predictors.arrays import Bools, Floats, Ints
@@ -96,6 +97,12 @@ class _Pilot(RoundAgent):
             yield SHIFT, 0.0
 
 
+def _pilot_radios(world: World, schedule: Schedule) -> Radios | None:
+    """None if the guard times are too short for compiled rounds."""
+    radios = Radios(world, schedule, np.arange(world.nodes))
+    return radios if radios.state.clocks_agree(radios.down) else None
+
+
 def _contention_losses(world: World, window_share: float) -> Floats:
     """The share of good frames that each node loses to collisions and clocks, measured in a trial run."""
     if not world.can_collide:
@@ -104,13 +111,12 @@ def _contention_losses(world: World, window_share: float) -> Floats:
     rounds = int(np.clip(_PILOT_FRAMES // world.nodes, _FEWEST_PILOT_ROUNDS, _PILOT_ROUNDS))
     trial = replace(world, period_us=2 * rounds * schedule.round_us)
     ledger = Ledger(np.zeros(world.nodes))
-    if saves_time(world.nodes, rounds) and not any(network_obstacles(world.scenario)):
-        radios = Radios(trial, schedule, np.arange(world.nodes))
+    if not any(network_obstacles(world.scenario)) and (radios := _pilot_radios(trial, schedule)):
         channel = radios.channel(SHIFT)
         channel.rounded(np.zeros(world.nodes))
         for round in range(rounds):
             channel.arrived(0, round)
-        radios.post(ledger)
+        radios.state.counters.post(ledger)
     else:
         deployment = Deployment(
             schedule, lambda address, port, _: _Pilot(describe_node(world, schedule, address), port, rounds)

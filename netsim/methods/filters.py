@@ -9,7 +9,6 @@ from netsim.agents.forecast.subgraph import filter_values, relay_bytes, relay_ro
 from netsim.agents.forecast.tracking import TRACK
 from netsim.engines.array.engine import ArrayPart, PhaseCosts
 from netsim.engines.array.radios import ArrayChannel, Radios
-from netsim.network.phy import OVERHEAD_BYTES
 from predictors.arrays import Bools, Floats, Ints
 from predictors.records import Records
 from predictors.subgraph.filter import FilterRecord
@@ -36,9 +35,8 @@ def filter_on_arrays(
     filters: Records[FilterRecord] = records.columns[role]
     bits, each = records[0].value_bits, [filters[node] for node in range(records.nodes)]
     channels = [radios.channel(phase) for phase in (TRACK, RELAY)[: 1 + each[0].relays]]
-    sizes = np.array(
-        [0, *(OVERHEAD_BYTES + relay_bytes(count + 1, bits) for count in range(relay_room(bits)))]
-    )
+    overhead = radios.world.links.phy.overhead_bytes
+    sizes = np.array([0, *(overhead + relay_bytes(count + 1, bits) for count in range(relay_room(bits)))])
 
     def on_packed(counts: Ints) -> None:
         channels[1].sizes = sizes[counts]

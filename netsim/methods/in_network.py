@@ -11,7 +11,7 @@ import numpy as np
 from netsim.agents.forecast.agent import ForecastingAgent, NodeRecord
 from netsim.engines.array.engine import ArrayPart, RoundsNetwork, simulate_arrays
 from netsim.engines.array.radios import Radios
-from netsim.engines.array.tree import NeedsEventsError
+from netsim.engines.choice import Grain, NeedsEventsError
 from netsim.engines.event.engine import Deployment, simulate_events
 from netsim.firmware.agent import in_c
 from netsim.firmware.constants import NodeConstants
@@ -41,11 +41,13 @@ _FALSE_ALARMS = 1e-4
 _LONGEST_PATIENCE_STEPS = 24
 
 
-def place_on_nodes(fit: Fit, first_step: int, trace: Observer | None, on_arrays: bool) -> Placed:
+def place_on_nodes(fit: Fit, first_step: int, trace: Observer | None, grain: Grain) -> Placed:
     world, settings = fit.world, fit.settings
     on_events = partial(simulate_events, world, trace=trace)
     if settings.agent:
-        deployment = deploy_own_agent(world, settings)
+        deployment = replace(
+            deploy_own_agent(world, settings), rounds_us=0 if grain is Grain.ROUNDS else None
+        )
         return Placed(partial(on_events, deployment, first_step), notes=deployment.notes)
     records = node_records(
         fit.model,
@@ -73,22 +75,21 @@ def place_on_nodes(fit: Fit, first_step: int, trace: Observer | None, on_arrays:
     schedule = mesh.rounds
     busy_us = rounds * schedule.round_us
     busy_us += sum(own.round_us - schedule.round_us for own in schedule.by_phase.values())
-    if not on_arrays:
+    if grain is not Grain.ARRAYS:
         deployment = deploy_agents(world, settings.model, records, schedule)
+        deployment = replace(deployment, rounds_us=busy_us if grain is Grain.ROUNDS else None)
         if settings.code == "c":
             level = world.scenario.interval_level
             constants = node_constants(settings.model, records, world.node_ids, world.graph, level)
             deployment = in_c(world, deployment, constants)
         simulate = partial(on_events, mesh.carrying(deployment), first_step)
         return Placed(simulate, records, busy_us=busy_us, notes=mesh.notes, schedule=schedule)
-    if busy_us >= world.period_us:
+    if mesh.hops > 1:
         raise NeedsEventsError(
-            f"A step's rounds take {busy_us / 1e6:.3g} s and do not fit the sampling period of "
-            f"{world.period_us / 1e6:g} s",
-            "raise sensing.period_s",
+            "Some neighbours hear each other only through relays", "set graph.min_delivery"
         )
     program = partial(start_arrays, settings.model)
-    start = partial(RoundsNetwork, world, records, program, schedule, world.reveals_history, first_step)
+    start = partial(RoundsNetwork, world, records, program, schedule, busy_us, first_step)
     return Placed(partial(simulate_arrays, world, start, (), first_step), records, schedule=schedule)
 
 

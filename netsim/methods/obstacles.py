@@ -40,16 +40,24 @@ def _sink_obstacles(scenario: Scenario, values: int) -> Iterator[str]:
     network, sink = scenario.network, scenario.sink
     most_values = (MAX_PAYLOAD_BYTES - HEADER_BYTES - LABEL_BYTES) * 8 // network.value_bits
     settings = {
-        network.stack.as_keys: "sink" not in network.stack.on_arrays,
-        f"a network.loss above 0 but under {RESIDUAL_LOSS:g}": 0 < network.loss < RESIDUAL_LOSS,
         "sink.standby": sink.standby,
         "sink.repair = true": sink.repair,
         'sensing.history = "observed"': scenario.sensing.history == "observed",
         'energy.profile = "first-order"': scenario.energy.profile == "first-order",
         f"a returned horizon and a batch of over {most_values} steps together": values > most_values,
-        **{f"faults.{name}": fault.kind in ("crash", "sink") for name, fault in scenario.faults.items()},
+        **{f"faults.{name}": fault.kind not in ("stuck", "spike") for name, fault in scenario.faults.items()},
     }
-    return (f"{setting} at a sink" for setting, holds in settings.items() if holds)
+    yield from (f"{setting} at a sink" for setting, holds in settings.items() if holds)
+    under_the_ideal_mac = {
+        f"a network.loss above 0 but under {RESIDUAL_LOSS:g}": 0 < network.loss < RESIDUAL_LOSS,
+        "network.environment" if network.environment else "network.path_loss": network.path_loss,
+        **{f"network.{key}": getattr(network, key) for key in ("links", "bursts")},
+        **{f"clock.{key}": getattr(scenario.clock, key) for key in ("drift_ppm", "guard_s")},
+    }
+    if network.stack.on_arrays and network.stack.listens_for_free:
+        yield from (
+            f"{one} at a sink with the ideal MAC" for one, holds in under_the_ideal_mac.items() if holds
+        )
 
 
 def check_for_c(settings: MethodSettings, value_bits: int) -> None:

@@ -5,13 +5,14 @@ import importlib.util
 import inspect
 import sys
 from copy import deepcopy
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 
 from netsim.agents.base import Agent
 from netsim.agents.rounds import RoundAgent
 from netsim.engines.event.engine import Deployment
-from netsim.frames import Port, payload_bytes
+from netsim.frames import Frame, Port, payload_bytes
 from netsim.methods.forwarding import mesh_for
 from netsim.network.schedule import Traffic
 from netsim.world.nodes import describe_node
@@ -76,6 +77,19 @@ def deploy_own_agent(world: World, settings: MethodSettings) -> Deployment:
 
     def boot(address: int, port: Port, _: bool) -> Agent:
         # A copy each, so that nodes cannot talk through a shared option.
-        return kind(describe_node(world, mesh.rounds, address), port, **deepcopy(settings.options))
+        agent = kind(describe_node(world, mesh.rounds, address), port, **deepcopy(settings.options))
+        if kind.on_broadcasts is not Agent.on_broadcasts and kind.on_frame in (
+            Agent.on_frame,
+            RoundAgent.on_frame,
+        ):
+            vars(agent)["on_frame"] = partial(_as_broadcast, agent)
+        return agent
 
     return mesh.carrying(Deployment(mesh.rounds, boot))
+
+
+def _as_broadcast(agent: Agent, frame: Frame) -> None:
+    if isinstance(frame.payload, float) and not frame.labels:
+        agent.on_broadcasts(frame.step, frame.phase, frame.round, {frame.sender: frame.payload})
+    else:
+        type(agent).on_frame(agent, frame)

@@ -1,20 +1,26 @@
 """A fitted method that is ready to be simulated, and its form for whoever has all readings in one place."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
+from netsim.engines.choice import EVENT_NODES, Grain, NeedsEventsError, NeedsFramesError
 from netsim.engines.offline import simulate_offline
 from netsim.methods.fitting import Fit, tracker_inputs_of
+from netsim.methods.resolved import Method
 from netsim.network.costs.ledger import Ledger
 from netsim.network.observer import Observer
 from netsim.network.schedule import Schedule
 from netsim.scoring.recorder import Recorder
+from predictors import FitError, InputError
 from predictors.records import Records
 from predictors.trackers.follower import Follower
 from predictors.trackers.registry import TRACKERS, size_complaint
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +36,23 @@ class Placed:
     notes: Sequence[str] = ()
     schedule: Schedule | None = None
     """The timing of the method's broadcast rounds."""
+
+
+def at_coarsest_grain(method: Method, steps: int, simulate: Callable[[Grain], T], finest: bool = False) -> T:
+    """Simulate so many steps in the quickest way that can finish them. With `finest`, frame by frame."""
+    if method.takes_arrays(steps) and not (finest and method.has_fallback):
+        try:
+            return simulate(Grain.ARRAYS)
+        except NeedsEventsError as error:
+            if method.world.nodes > EVENT_NODES:
+                # With no other engine to turn to, the other methods' results are still worth having.
+                raise FitError(error.cause, error.cure) from None
+            if not method.has_fallback:
+                raise InputError(error.cause, f'{error.cure}, or use engine = "event"') from None
+    if not finest:
+        with suppress(NeedsFramesError):
+            return simulate(Grain.ROUNDS)
+    return simulate(Grain.FRAMES)
 
 
 _RECALLED_MEMORIES = 20
@@ -67,7 +90,7 @@ def follower_maker(fit: Fit, first_step: int) -> FollowerMaker:
     return make
 
 
-def place_offline(fit: Fit, first_step: int, trace: Observer | None, on_arrays: bool) -> Placed:
+def place_offline(fit: Fit, first_step: int, trace: Observer | None, grain: Grain) -> Placed:
     world, follower = fit.world, follower_maker(fit, first_step)(True)
     return Placed(
         partial(simulate_offline, world, follower, fit.model.baseline_, world.reveals_history, first_step)

@@ -9,17 +9,16 @@ deployed nodes have done so, and one that reboots must do it again.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
-from netsim.keyed import Concern, generator
-from netsim.network.channel.medium import Medium
+from netsim.network.channel.state import ChannelState, planned_lags_us
 from netsim.network.channel.transceiver import NEVER
 from netsim.network.costs.ledger import Ledger
 from netsim.network.costs.waking import LONG_AGO
 from netsim.network.observer import SyncFrame
-from netsim.network.schedule import SyncPlan
 from netsim.network.sync.beacons import Beacons
 from netsim.network.sync.keep_alives import Corrections, Intervals, KeepAlives
 from predictors.arrays import Bools, Floats, Ints
@@ -29,16 +28,11 @@ SYNC = "sync"
 _SHORTEST_INTERVAL_US = 100_000
 
 
-def lags_us(plan: SyncPlan, nodes: int, seed: int) -> Ints:
-    """How far each clock is behind the fastest possible one when they are as far apart as planned."""
-    return generator(seed, Concern.CLOCK).integers(0, plan.spread_us, nodes, endpoint=True)
-
-
 class Timekeeper(Protocol):
     """Keeps a network in step between its agents' frames, and counts what that takes in bulk."""
 
     sync_frames: list[SyncFrame]
-    """Those of the last step, if the medium has an observer."""
+    """Those of the last step, if the channel has an observer."""
 
     def advance(self, heard: Bools, down: Bools) -> Ints:
         """Keep time through the step just run, in which these nodes `heard` a frame; return the lags."""
@@ -47,25 +41,52 @@ class Timekeeper(Protocol):
         """Add the costs so far to a ledger."""
 
 
-def clocks_for(settings: ClockSettings, medium: Medium) -> "Clocks | None":
+class Timekeeping:
+    """Corrects a channel's clocks after each step.
+
+    Nodes that have no network to join need not agree on the time until they first use their radios.
+    """
+
+    def __init__(self, channel: ChannelState, make: Callable[[], Timekeeper | None], joins: bool) -> None:
+        self._channel, self._joins = channel, joins
+        self._make: Callable[[], Timekeeper | None] | None = make
+        self._receptions: Ints | int = 0
+        self.keeper: Timekeeper | None = None
+
+    def advance(self, down: Bools) -> None:
+        counters = self._channel.counters
+        if self._make and (self._joins or counters.radios_were_used):
+            self.keeper, self._make = self._make(), None
+        if self.keeper:
+            before, self._receptions = self._receptions, counters.total("receptions")
+            self._channel.lags_us = self.keeper.advance(self._receptions > before, down)
+
+    def post(self, ledger: Ledger) -> None:
+        if self.keeper:
+            self.keeper.post(ledger)
+
+
+def clocks_for(settings: ClockSettings, channel: ChannelState) -> "Clocks | None":
     if not settings.drift_ppm:
         return None
-    return (BeaconedClocks if medium.schedule.sync.beacon_steps else AskingClocks)(settings, medium)
+    return (BeaconedClocks if channel.schedule.sync.beacon_steps else AskingClocks)(settings, channel)
 
 
 class Clocks(ABC):
     """When each node's clock was last corrected, and how far it may be out."""
 
-    def __init__(self, settings: ClockSettings, medium: Medium, corrected_us: int, window_us: int) -> None:
-        self._medium, self._plan, nodes = medium, medium.schedule.sync, medium.links.graph.nodes
+    def __init__(
+        self, settings: ClockSettings, channel: ChannelState, corrected_us: int, window_us: int
+    ) -> None:
+        self._channel, self._plan, nodes = channel, channel.schedule.sync, channel.links.graph.nodes
         self.sync_frames: list[SyncFrame] = []
         self._raw_rate, interval_us = 2e-6 * settings.drift_ppm, self._plan.interval_us
         learning_us = max(round(interval_us * self._plan.rate / self._raw_rate), _SHORTEST_INTERVAL_US)
         self._intervals = Intervals(interval_us, min(learning_us, interval_us), window_us)
-        self._keep_alives = KeepAlives(medium, self._intervals)
-        self._shares = lags_us(self._plan, nodes, medium.links.seed) / max(self._plan.spread_us, 1)
+        self._keep_alives = KeepAlives(channel, self._intervals)
+        self._shares = planned_lags_us(self._plan, nodes, channel.links.seed) / max(self._plan.spread_us, 1)
         self._times = Corrections(
-            *(np.full(nodes, time_us) for time_us in (corrected_us, medium.step_start_us, LONG_AGO))
+            *(np.full(nodes, time_us) for time_us in (corrected_us, channel.step_start_us, LONG_AGO))
         )
 
     @property
@@ -75,14 +96,14 @@ class Clocks(ABC):
     def _doubts_us(self) -> Floats:
         """The most by which each clock can be out as the step ends. A node can work this out."""
         rates = np.where(self._is_learning, self._raw_rate, self._plan.rate)
-        ages_us = self._medium.step_end_us - self._times.last_us
+        ages_us = self._channel.step_end_us - self._times.last_us
         return np.asarray(self._plan.error_us + rates * ages_us, dtype=np.float64)
 
     @abstractmethod
     def _correct(self, heard: Bools, down: Bools) -> None: ...
 
     def advance(self, heard: Bools, down: Bools) -> Ints:
-        start_us, end_us = self._medium.step_start_us, self._medium.step_end_us
+        start_us, end_us = self._channel.step_start_us, self._channel.step_end_us
         self._times.learns_us[down] = end_us + self._plan.interval_us
         self._correct(heard, down)
         # However far a clock is out, its node must still start each step within that step.
@@ -96,16 +117,16 @@ class Clocks(ABC):
 class AskingClocks(Clocks):
     """Corrected by any frame, and by keep-alives in the silences."""
 
-    def __init__(self, settings: ClockSettings, medium: Medium) -> None:
-        schedule = medium.schedule
+    def __init__(self, settings: ClockSettings, channel: ChannelState) -> None:
+        schedule = channel.schedule
         super().__init__(
-            settings, medium, medium.step_start_us - schedule.sync.interval_us, schedule.guard_us
+            settings, channel, channel.step_start_us - schedule.sync.interval_us, schedule.guard_us
         )
 
     def _correct(self, heard: Bools, down: Bools) -> None:
         start_us, end_us, (last_us, due_us, _) = (
-            self._medium.step_start_us,
-            self._medium.step_end_us,
+            self._channel.step_start_us,
+            self._channel.step_end_us,
             self._times,
         )
         last_us[heard] = start_us
@@ -120,25 +141,25 @@ class AskingClocks(Clocks):
 class BeaconedClocks(Clocks):
     """Corrected by beacons. A step's other frames are not used, as their senders' clocks are no better."""
 
-    def __init__(self, settings: ClockSettings, medium: Medium) -> None:
-        plan, period_us = medium.schedule.sync, medium.step_end_us - medium.step_start_us
+    def __init__(self, settings: ClockSettings, channel: ChannelState) -> None:
+        plan, period_us = channel.schedule.sync, channel.step_end_us - channel.step_start_us
         apart_us = plan.error_us + plan.rate * plan.interval_us
-        corrected_us = medium.step_start_us - (medium.step + 1) % plan.beacon_steps * period_us
-        super().__init__(settings, medium, corrected_us, round(apart_us))
-        self._beacons = Beacons(medium, apart_us, self._shares)
+        corrected_us = channel.step_start_us - (channel.step + 1) % plan.beacon_steps * period_us
+        super().__init__(settings, channel, corrected_us, round(apart_us))
+        self._beacons = Beacons(channel, apart_us, self._shares)
 
     def _correct(self, heard: Bools, down: Bools) -> None:
-        medium, plan, (last_us, due_us, _) = self._medium, self._plan, self._times
-        end_us, self.sync_frames = medium.step_end_us, []
+        channel, plan, (last_us, due_us, _) = self._channel, self._plan, self._times
+        end_us, self.sync_frames = channel.step_end_us, []
         last_us[down | self._keep_alives.alone] = end_us
         # Turns end their runs of steps, as a sink's batches do.
-        steps_by_next = medium.step + 2
+        steps_by_next = channel.step + 2
         if steps_by_next % plan.beacon_steps == 0:
             # A node that is further out than the copies allow for would listen in vain.
             listening = ~down & ~self._is_learning & (last_us >= end_us - plan.interval_us)
             last_us[self._beacons.send(down, listening)] = end_us
-            self.sync_frames = self._beacons.frames(down) if medium.trace else []
-        if steps_by_next % medium.schedule.traffic.turn_steps == 0:
+            self.sync_frames = self._beacons.frames(down) if channel.trace else []
+        if steps_by_next % channel.schedule.traffic.turn_steps == 0:
             due_us[:] = np.where(np.rint(self._doubts_us()) > plan.spread_us, end_us, NEVER)
             self.sync_frames += self._keep_alives.send(self._times, down, end_us + 1)
 

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-_HOUR_US = 3600 * 10**6
+HOUR_US = 3600 * 10**6
 
 
 class DutyCycle:
@@ -22,9 +22,9 @@ class DutyCycle:
         """Book a frame that starts now, if it is allowed."""
         if self._share == 1:
             return True
-        while self._recent and self._recent[0][0] <= now_us + airtime_us - _HOUR_US:
+        while self._recent and self._recent[0][0] <= now_us + airtime_us - HOUR_US:
             self._recent_us -= self._recent.popleft()[1]
-        if self._recent_us + airtime_us > self._share * _HOUR_US:
+        if self._recent_us + airtime_us > self._share * HOUR_US:
             return False
         if self._total_us + airtime_us > self._share * self._run_us:
             return False

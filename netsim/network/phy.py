@@ -1,13 +1,14 @@
 """IEEE 802.15.4 at 2.4 GHz: sizes, times and the error curve. Times are whole microseconds throughout."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from math import comb
 from typing import Any
 
 import numpy as np
 
 from netsim.frames import MAX_PAYLOAD_BYTES
-from predictors.arrays import Floats
+from predictors.arrays import Floats, Ints
 from predictors.compiled import kernel
 
 BYTE_US = 32
@@ -41,14 +42,16 @@ def microseconds(seconds: float) -> int:
     return round(seconds * 1e6)
 
 
+@kernel
 def gap_us(frame_bytes: int) -> int:
     """The pause that a sender must leave after a frame."""
     return 192 if frame_bytes - _PHY_HEADER_BYTES <= 18 else 640
 
 
 def exchange_us(frame_bytes: int) -> int:
-    """One acknowledged frame with no backoff, from sensing the channel until the next frame may do so."""
-    return CCA_US + 2 * TURNAROUND_US + (frame_bytes + ACK_BYTES) * BYTE_US + gap_us(frame_bytes)
+    """One try with no backoff, from sensing the channel until the next may do so."""
+    answered_us = TURNAROUND_US + ACK_BYTES * BYTE_US + gap_us(frame_bytes)
+    return CCA_US + TURNAROUND_US + frame_bytes * BYTE_US + max(answered_us, ACK_WAIT_US)
 
 
 def frame_sizes(payload_bytes: int, overhead_bytes: int = OVERHEAD_BYTES) -> list[int]:
@@ -105,6 +108,12 @@ class Phy:
     def airtime_us(self, frame_bytes: Any) -> Any:
         """Of one size, or of an array of them."""
         return frame_bytes * BYTE_US
+
+    @cached_property
+    def airtimes_us(self) -> Ints:
+        """Of each size that a frame can have, and 0 for no frame."""
+        sizes = np.arange(self.full_frame_bytes + 1)
+        return np.asarray(self.airtime_us(sizes) * (sizes > 0), dtype=np.int64)
 
     def delivery(self, snr: Floats, frame_bytes: int) -> Floats:
         """The share of lone frames that arrive."""

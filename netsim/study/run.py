@@ -13,17 +13,15 @@ from numba.core.event import install_timer
 
 from netsim.collection.deployment import place_at_sinks
 from netsim.collection.server import place_at_server
-from netsim.engines.array.tree import NeedsEventsError
-from netsim.engines.choice import EVENT_NODES
+from netsim.engines.choice import Grain
 from netsim.methods.fitting import Fit, Fits
 from netsim.methods.in_network import place_on_nodes
-from netsim.methods.placements import Placed, place_offline
+from netsim.methods.placements import Placed, at_coarsest_grain, place_offline
 from netsim.methods.resolved import Method, check_methods, methods_of
 from netsim.network.costs.ledger import Ledger, OneOff
 from netsim.network.observer import ObservedRun, Observer
 from netsim.scoring.figures import accuracy, costs, lifetimes_days, one_off_costs, round_times
 from netsim.scoring.recorder import Recorder
-from netsim.scoring.replay import WATCHED_NODES
 from netsim.scoring.summary import GraphSize, MethodSummary, Setup, Summary, Timing
 from netsim.study.idle_keys import idle_method_keys, idle_scenario_keys
 from netsim.study.lawful import excessive_traffic, unlawful_settings
@@ -55,9 +53,8 @@ class Options:
     fits: Fits | None = None
     replay: bool = False
     """Keep snapshots of the network and its delivery over time, for the report."""
-    frames: bool = False
-    """Have frames in those snapshots, which takes the event engine, if the network is small enough to
-    show."""
+    frame_by_frame: bool = False
+    """Simulate each frame by itself, which is the reference for the quicker ways."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +87,12 @@ class _Stopwatch:
     def timing(self, name: str) -> Iterator[None]:
         compiling: list[float] = []
         start = perf_counter()
-        with install_timer("numba:compiler_lock", compiling.append):
-            yield
-        self.seconds["compile"] += sum(compiling)
-        self.seconds[name] += max(0.0, perf_counter() - start - sum(compiling))
+        try:
+            with install_timer("numba:compiler_lock", compiling.append):
+                yield
+        finally:
+            self.seconds["compile"] += sum(compiling)
+            self.seconds[name] += max(0.0, perf_counter() - start - sum(compiling))
 
 
 def run_study(world: World, options: Options = Options(), tune_window: bool = True) -> Outcome:
@@ -189,15 +188,9 @@ def _run_method(
         fit = tuned_fit(given, options.fits, tune_window)
     world, settings, steps = fit.world, fit.settings, len(fit.world.readings) - _first_step(fit)
     simulated = settings.placement != "offline"
-    needs_frames = options.trace or (options.frames and world.nodes <= WATCHED_NODES)
-    on_arrays = fit.method.takes_arrays(steps) and not (needs_frames and fit.method.has_fallback)
-    try:
-        placed, recorder, ledger = _simulate(fit, on_arrays, watch, kept, options)
-    except NeedsEventsError as error:
-        if not fit.method.has_fallback:
-            raise _without_fallback(error, world.nodes) from None
-        on_arrays = False
-        placed, recorder, ledger = _simulate(fit, on_arrays, watch, kept, options)
+    simulate = partial(_simulate, fit, watch, kept, options)
+    finest = options.frame_by_frame or options.trace is not None
+    grain, placed, recorder, ledger = at_coarsest_grain(fit.method, steps, simulate, finest)
     with watch.timing("fit"):
         setup = _setup(fit, placed, shipped()) if simulated else Setup()
     run = MethodRun(fit, recorder, ledger, lifetimes_days(world, ledger, placed.mains_powered))
@@ -206,7 +199,7 @@ def _run_method(
         placement=settings.placement,
         **accuracy(world, recorder),
         **costs(world, ledger, recorder, run.lifetimes_days),
-        engine=("array" if on_arrays else "event") if simulated else None,
+        engine=("array" if grain is Grain.ARRAYS else "event") if simulated else None,
         round_times=round_times(placed.schedule, ledger) if placed.schedule else {},
         steps=steps,
         setup=setup,
@@ -222,28 +215,21 @@ def _run_method(
 
 
 def _simulate(
-    fit: Fit, on_arrays: bool, watch: _Stopwatch, kept: tuple[Ints, int], options: Options
-) -> tuple[Placed, Recorder, Ledger]:
+    fit: Fit, watch: _Stopwatch, kept: tuple[Ints, int], options: Options, grain: Grain
+) -> tuple[Grain, Placed, Recorder, Ledger]:
     world, name, first_step = fit.world, fit.method.name, _first_step(fit)
     simulated = fit.settings.placement != "offline"
     at_server = fit.settings.placement == "sink" and world.stack.has_server
     place = place_at_server if at_server else _PLACEMENTS[fit.settings.placement]
     with watch.timing("fit"):
-        placed = place(fit, first_step, options.trace, on_arrays)
+        placed = place(fit, first_step, options.trace, grain)
         recorder = Recorder(world, fit.half_widths, *kept, options.replay and simulated)
     if options.trace and simulated:
         origin_us, bits = first_step * world.period_us, world.scenario.network.value_bits
         options.trace.begin(ObservedRun(name, world.node_ids, origin_us, bits, world.full_scale, world.stack))
     on_step = partial(_report_step, options, name, count(1), len(world.readings) - first_step)
     with watch.timing("simulate"):
-        return placed, recorder, placed.simulate(recorder, on_step)
-
-
-def _without_fallback(error: NeedsEventsError, nodes: int) -> InputError:
-    if nodes > EVENT_NODES:
-        # With no other engine to turn to, the other methods' results are still worth having.
-        return FitError(error.cause, error.cure)
-    return InputError(error.cause, ", or ".join(filter(None, [error.cure, 'use engine = "event"'])))
+        return grain, placed, recorder, placed.simulate(recorder, on_step)
 
 
 def _report_step(options: Options, name: str, done: Iterator[int], steps: int) -> None:

@@ -9,8 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from netsim.engines.choice import Grain
 from netsim.methods.fitting import Fit, Fits, fit_method, validation_errors
 from netsim.methods.in_network import place_on_nodes
+from netsim.methods.placements import at_coarsest_grain
 from netsim.methods.resolved import Method
 from netsim.network.lora import Lora
 from netsim.scoring.recorder import Recorder
@@ -90,7 +92,7 @@ TUNERS: dict[str, Callable[[Method, Fits | None, bool], Fit]] = {
 
 
 def _fits_the_period(fit: Fit) -> bool:
-    return (place_on_nodes(fit, 0, None, False).busy_us or 0) < fit.world.period_us
+    return (place_on_nodes(fit, 0, None, Grain.ROUNDS).busy_us or 0) < fit.world.period_us
 
 
 def _usual_window(fit: Fit) -> float:
@@ -119,6 +121,10 @@ def _energy_j(fit: Fit) -> float:
     battery = world.scenario.energy.model_copy(update={"battery_j": 1e18})
     scenario = world.scenario.model_copy(update={"energy": battery})
     before = fit.under(world=replace(world, scenario=scenario, readings=world.in_sample, faults=()))
-    recorder = Recorder(before.world, fit.half_widths, np.zeros(0, dtype=np.int64), 0)
-    placed = place_on_nodes(before, world.test_start - steps, None, before.method.takes_arrays(steps))
-    return float(world.profile.active_j(placed.simulate(recorder, lambda: None).total()).sum())
+
+    def simulate(grain: Grain) -> float:
+        recorder = Recorder(before.world, fit.half_widths, np.zeros(0, dtype=np.int64), 0)
+        placed = place_on_nodes(before, world.test_start - steps, None, grain)
+        return float(world.profile.active_j(placed.simulate(recorder, lambda: None).total()).sum())
+
+    return at_coarsest_grain(before.method, steps, simulate)

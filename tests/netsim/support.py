@@ -62,9 +62,10 @@ def world_of(dataset, methods=None, **settings):
     return prepare(scenario, dataset or load_dataset(scenario))
 
 
-def simulate(dataset, methods=None, trace=None, **settings):
+def simulate(dataset, methods=None, trace=None, frame_by_frame=False, **settings):
     """`dataset` is None for the one that the settings name."""
-    return run_study(world_of(dataset, methods, **settings), Options(keep_forecasts=True, trace=trace))
+    options = Options(keep_forecasts=True, trace=trace, replay=True, frame_by_frame=frame_by_frame)
+    return run_study(world_of(dataset, methods, **settings), options)
 
 
 def forecasts_of(outcome, method="m"):

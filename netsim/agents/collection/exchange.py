@@ -48,6 +48,7 @@ class TreeExchange:
         self._parents: set[int] = set()
         """With `_children`, those whose last frame is still awaited."""
         self._down: dict[int, Outbox] = {}
+        self._passed_down: set[int] = set()
         self._collected = self._returned = False
 
     def collect(self, children: Collection[int], may_rest: bool) -> None:
@@ -128,6 +129,9 @@ class TreeExchange:
             self._once_in_order(self._end_return)
 
     def _pass_down(self, origin: int, anomalies: Sequence[float], round: int) -> None:
+        if origin in self._passed_down:
+            return
+        self._passed_down.add(origin)
         if origin == self._member.address:
             self._member.reporter.answer(anomalies)
         elif (child := self.via.get(origin, self._known_via.get(origin))) is not None:

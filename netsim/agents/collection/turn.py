@@ -59,6 +59,9 @@ class Turn:
         self, window: Window, phase: str, senders: Collection[int] | None, awaited: Collection[int] | None
     ) -> None:
         if _has_reason(senders, awaited):
+            now_us = self.elapsed_us
+            # One that ends as this one begins has made way for it.
+            self._listening = {key: kept for key, kept in self._listening.items() if key[0].until_us > now_us}
             self._listening[window, phase] = phase, senders, awaited
             self._tune()
             self.at(window.until_us, partial(self._close, (window, phase)))

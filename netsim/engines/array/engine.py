@@ -6,17 +6,23 @@ forecasts. Inside, nodes are renumbered so that neighbours lie close in memory.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
-from numba import get_num_threads, prange, set_num_threads
+from numba import prange
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.spatial import KDTree
 
 from netsim.agents.baseline import baseline_flops, node_values
 from netsim.agents.forecast.agent import FORECAST, NodeRecord
 from netsim.engines.array.radios import Radios
+from netsim.engines.choice import NeedsEventsError
+from netsim.network.channel.state import ChannelState
+from netsim.network.clocks import Timekeeping, clocks_for
 from netsim.network.costs.ledger import Ledger, bytes_per_value
+from netsim.network.costs.tallies import TRANSMIT_US
+from netsim.network.duty_cycle import HOUR_US
 from netsim.network.schedule import Schedule
 from netsim.scoring.recorder import Published, Recorder
 from netsim.world.power import PowerSupply
@@ -51,14 +57,19 @@ ArrayProgram = Callable[
 class ArrayNetwork(Protocol):
     """The nodes of one simulation."""
 
+    channel: ChannelState
+
     def run_step(self, step: int, readings: Floats, down: Bools) -> Published: ...
 
+    def settle(self) -> None:
+        """Bring the channel's counters up to date."""
+
     def post(self, ledger: Ledger) -> None:
-        """Add the counts so far to a ledger."""
+        """Add the flops and the state so far to a ledger."""
 
 
 class RoundsNetwork:
-    """Nodes that forecast for themselves. With `oracle`, they are told the truth after each estimate."""
+    """Nodes that forecast for themselves, in rounds that take `busy_us` of each step."""
 
     def __init__(
         self,
@@ -66,13 +77,14 @@ class RoundsNetwork:
         records: Records[NodeRecord],
         program: ArrayProgram,
         schedule: Schedule,
-        oracle: bool,
+        busy_us: int,
         first_step: int,
     ) -> None:
-        self._world, self._oracle = world, oracle
+        self._world, self._oracle, self._busy_us = world, world.reveals_history, busy_us
         self._order = np.arange(world.nodes) if world.stack.contends else local_order(world)
         records = records.renumbered(self._order)
         self._radios = Radios(world, schedule, self._order, records.columns["sources"])
+        self.channel = self._radios.state
         self._parts = model, tracker = program(records, self._radios, first_step)
         self._record = record = records[0]
         self._baseline = Baseline(np.ascontiguousarray(records.array("baseline").T), record.season)
@@ -84,17 +96,20 @@ class RoundsNetwork:
         if not np.array_equal(down, self._down):
             self._down = down
             self._radios.power(down[self._order])
-        self._radios.begin_step(step)
+        require_regular_step(self.channel, down, self._busy_us)
         levels = self._baseline.at(step, self._record.horizon + 1)
         revealed = self._world.readings[step].take(self._order) - levels[0] if self._oracle else None
         present, forecasts = self._follower.step(readings.take(self._order) - levels[0], revealed)
         out = self._published.forecasts, self._published.present, self._published.latency_us
         anomalies = present, np.ascontiguousarray(forecasts)
-        _publish(self._order, self._radios.down, anomalies, levels, self._radios.end_step(), out)
+        publish = _publish_on_threads if len(down) >= THREADED_NODES else _publish
+        publish(self._order, self._radios.down, anomalies, levels, self._radios.end_step(), out, 0, len(down))
         return self._published
 
+    def settle(self) -> None:
+        self._radios.settle()
+
     def post(self, ledger: Ledger) -> None:
-        self._radios.post(ledger)
         steps, levels = ledger.alive_us[self._order] / self._world.period_us, len(self._record.baseline)
         horizon = self._record.horizon
         own: PhaseCosts = {
@@ -107,6 +122,42 @@ class RoundsNetwork:
                 ledger.phase(phase).state_bytes[self._order] += width * values
 
 
+def require_regular_step(channel: ChannelState, down: Bools, busy_us: int) -> None:
+    """Raise `NeedsEventsError` unless every frame of this step will keep to its planned time."""
+    if not channel.fits_the_step(busy_us):
+        period_us = channel.step_end_us - channel.step_start_us
+        raise NeedsEventsError(
+            f"A step's frames take {busy_us / 1e6:.3g} s and do not fit the sampling period of "
+            f"{period_us / 1e6:g} s",
+            "raise sensing.period_s",
+        )
+    if not channel.clocks_agree(down):
+        raise NeedsEventsError("Some clocks differ by more than the guard time", "raise clock.guard_s")
+
+
+class _DutyWatch:
+    """Stops a run in which a duty cycle may have held a frame back."""
+
+    def __init__(self, channel: ChannelState, period_us: int, steps: int) -> None:
+        share, self._tables = channel.schedule.duty_share, channel.counters.tables
+        self._is_limited, self._sent_us = share < 1, np.zeros(1, dtype=np.int64)
+        self._most_in_a_step_us = share * HOUR_US / (HOUR_US // period_us + 2)
+        self._most_us = share * steps * period_us
+
+    def check(self) -> None:
+        if self._is_limited and self._tables:
+            before_us, self._sent_us = (
+                self._sent_us,
+                np.sum([one[TRANSMIT_US] for one in self._tables.values()], 0),
+            )
+            if (
+                self._sent_us - before_us
+            ).max() > self._most_in_a_step_us or self._sent_us.max() > self._most_us:
+                raise NeedsEventsError(
+                    "A node comes near the limit of its duty cycle", "raise sensing.period_s"
+                )
+
+
 def simulate_arrays(
     world: World,
     start: Callable[[], ArrayNetwork],
@@ -115,21 +166,30 @@ def simulate_arrays(
     recorder: Recorder,
     on_step: Callable[[], None],
 ) -> Ledger:
-    network = start()
-    power = PowerSupply(world, (network.post, recorder.post), mains_powered)
-    threads = get_num_threads()
-    set_num_threads(min(threads, 1 + world.nodes // THREADED_NODES))
-    try:
-        with one_blas_thread():
-            for step in range(first_step, len(world.readings)):
-                faults, readings = power.begin_step(step)
-                recorder.record(step, network.run_step(step, readings, power.down), readings, power.down)
-                if recorder.replay:
-                    recorder.replay.begin_step(step, power.down, faults)
-                    recorder.replay.end_step(step, power, lambda: power.ledger().fates())
-                on_step()
-    finally:
-        set_num_threads(threads)
+    network, replay, period_us = start(), recorder.replay, world.period_us
+    channel, counters = network.channel, network.channel.counters
+    clocks = Timekeeping(channel, partial(clocks_for, world.clock, channel), joins=False)
+    posts = (lambda _: network.settle(), counters.post, clocks.post, network.post, recorder.post)
+    power = PowerSupply(world, posts, mains_powered)
+    duty = _DutyWatch(channel, period_us, len(world.readings) - first_step)
+
+    def fates() -> tuple[float, float]:
+        network.settle()
+        return counters.fates()
+
+    with one_blas_thread():
+        for step in range(first_step, len(world.readings)):
+            faults, readings = power.begin_step(step)
+            channel.set_step(step, step * period_us, period_us)
+            channel.set_cut(faults.cut)
+            channel.log = replay.begin_step(step, power.down, faults) if replay else None
+            recorder.record(step, network.run_step(step, readings, power.down), readings, power.down)
+            counters.close_step(channel.step_start_us)
+            duty.check()
+            clocks.advance(power.down)
+            if replay:
+                replay.end_step(step, power, fates)
+            on_step()
     return power.ledger()
 
 
@@ -144,23 +204,27 @@ def local_order(world: World) -> Ints:
     return np.asarray(order[by_degree], dtype=np.int64)
 
 
-@kernel(parallel=True)
+@kernel
 def _publish(
-    order: Ints,
-    down: Bools,
-    anomalies: tuple[Floats, Floats],
-    levels: Floats,
-    latency_us: Floats,
-    out: tuple[Floats, Floats, Floats],
-) -> None:
+    order: Ints, down: Bools, anomalies: tuple[Floats, Floats], levels: Floats, latency_us: Floats,
+    out: tuple[Floats, Floats, Floats], first: int, last: int,
+) -> None:  # fmt: skip
     """Put the present and the (horizon, node) forecasts back into the readings' unit and the nodes' order."""
     present, forecasts = anomalies
     out_forecasts, out_present, out_latency_us = out
-    for block in prange(-(-len(order) // BLOCK)):
-        first, last = block * BLOCK, min(len(order), (block + 1) * BLOCK)
-        for node in range(np.uint64(first), np.uint64(last)):
-            given, blank = np.uint64(order[node]), np.nan if down[node] else 0.0
-            out_present[given] = present[node] + levels[0, node] + blank
-            out_latency_us[given] = latency_us[node]
-            for ahead in range(len(forecasts)):
-                out_forecasts[given, ahead] = forecasts[ahead, node] + levels[ahead + 1, node] + blank
+    for node in range(np.uint64(first), np.uint64(last)):
+        given, blank = np.uint64(order[node]), np.nan if down[node] else 0.0
+        out_present[given] = present[node] + levels[0, node] + blank
+        out_latency_us[given] = latency_us[node] + blank
+        for ahead in range(len(forecasts)):
+            out_forecasts[given, ahead] = forecasts[ahead, node] + levels[ahead + 1, node] + blank
+
+
+@kernel(parallel=True)
+def _publish_on_threads(
+    order: Ints, down: Bools, anomalies: tuple[Floats, Floats], levels: Floats, latency_us: Floats,
+    out: tuple[Floats, Floats, Floats], first: int, last: int,
+) -> None:  # fmt: skip
+    for block in prange(-(-(last - first) // BLOCK)):
+        start = first + int(block) * BLOCK
+        _publish(order, down, anomalies, levels, latency_us, out, start, min(start + BLOCK, last))

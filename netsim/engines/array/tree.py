@@ -11,25 +11,31 @@ from netsim.agents.collection.reporter import COLLECT, RETURN, DualPrediction
 from netsim.agents.collection.router import REPAIR, router_values
 from netsim.agents.collection.sink import CentralModel, SinkModel
 from netsim.agents.collection.timetable import Plan, Timetable
-from netsim.engines.array import tallies as rows
-from netsim.engines.array import tree_passes as passes
+from netsim.engines.array.eager_passes import collect_freely, return_freely
+from netsim.engines.array.engine import require_regular_step
 from netsim.engines.array.reporters import Reporters
-from netsim.engines.array.tree_hops import downward_hops, upward_hops
+from netsim.engines.array.tree_hops import (
+    ANSWERED,
+    NOTHING_SENT,
+    UNANSWERED,
+    Hops,
+    Passage,
+    StepFacts,
+    downward_hops,
+    upward_hops,
+)
+from netsim.engines.array.window_passes import outboxes_of, pass_through_windows, radios_of
+from netsim.engines.choice import NeedsEventsError
 from netsim.keyed import Concern, stream
-from netsim.network.channel.transceiver import NEVER
+from netsim.network.channel.state import ChannelState
+from netsim.network.costs import tallies as rows
 from netsim.network.costs.ledger import Ledger, bytes_per_value
-from netsim.network.costs.waking import LONG_AGO
 from netsim.network.schedule import Schedule
 from netsim.scoring.recorder import Published
 from netsim.world.world import World
-from predictors import InputError
 from predictors.arrays import Bools, Floats, Ints
 from predictors.baseline import Baseline
 from predictors.rounding import round_values
-
-
-class NeedsEventsError(InputError):
-    """A run has come to something that only the event engine simulates."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +77,26 @@ class TreeNetwork:
         self._children = np.bincount(tree.parents[~self._is_root], minlength=nodes)
         self._linger_us = np.array([plan.linger_us for plan in deployed.plans])
         self._patience = np.array(deployed.patience)
-        self._off_since_us, self._answers = np.full(nodes, LONG_AGO), np.full(nodes, passes.NOTHING_SENT)
+        self._answers, self._unmended, self._turn_start_us = np.full(nodes, NOTHING_SENT), 0, 0
+        self.channel = ChannelState(world.links, deployed.schedule, world.profile.waking)
+        self._radios = radios_of(self.channel)
+        self._passes = {COLLECT: self._pass_through(self._up)}
+        if self._down:
+            self._passes[RETURN] = self._pass_through(self._down)
         # Turns in a row in which a node sent nothing, got no answer, and was not heard.
         self._quiet, self._failed, self._unheard = np.zeros((3, nodes), dtype=np.int64)
-        self._tallies = {COLLECT: rows.new_tallies(nodes), RETURN: rows.new_tallies(nodes)}
-        self._totals = {phase: np.zeros(3, dtype=np.int64) for phase in self._tallies}
+
+    def _pass_through(self, hops: Hops) -> Callable[[int, Passage], None]:
+        """It takes the key of the step's draws."""
+        channel, radios = self.channel, self._radios
+        sizes = range(radios.empty_bytes, len(radios.airtimes_us), hops.record_bytes)
+        losses = channel.losses(radios.ack_bytes, *sizes)
+        run: Callable[[Hops, StepFacts, Passage], None] = collect_freely if hops.is_upward else return_freely
+        if not self._deployed.timetable.listens_for_free:
+            run = partial(pass_through_windows, radios=radios, boxes=outboxes_of(hops, self._world.tree))
+        return lambda key, passage: run(
+            hops, StepFacts(key, losses, channel.step_start_us, channel.lags_us), passage
+        )
 
     def _count_flops(self, node: int, phase: str, flops: int) -> None:
         self._flops[phase][node] += flops
@@ -86,23 +107,25 @@ class TreeNetwork:
                 "A battery ran out, and the array engine cannot repair a sink's tree",
                 "raise energy.battery_j or set sink.mains_powered = true",
             )
-        reporters, timetable = self._reporters, self._deployed.timetable
+        reporters, timetable, lags_us = self._reporters, self._deployed.timetable, self.channel.lags_us
         reporters.sample(step, readings)
         if (step + 1) % timetable.batch:
-            reporters.go_without(0)
-            return self._with_kept(step, np.zeros(len(down), np.int64), *np.full((2, len(down)), np.nan))
-        is_unanswered = self._answers == passes.UNANSWERED
-        reports = reporters.report(is_unanswered)
-        up, waiting = self._collect(
-            step, reports, (self._quiet < timetable.quiet_turns) & ~is_unanswered & ~self._is_root
-        )
-        collected_us = np.where(waiting > 0, self._up.due_us - 1, up.done_us)
+            reporters.go_without(lags_us)
+            return self._with_kept(step, lags_us, *np.full((2, len(down)), np.nan))
+        require_regular_step(self.channel, down, timetable.beacons.from_us)
+        self._radios.off_since_us[:] -= self.channel.step_start_us - self._turn_start_us
+        self._turn_start_us, is_unanswered = self.channel.step_start_us, self._answers == UNANSWERED
+        reports, on_way = reporters.report(is_unanswered), np.empty_like(down)
+        on_way[self._up.places] = reports
+        may_rest = (self._quiet < timetable.quiet_turns) & ~is_unanswered & ~self._is_root
+        up = self._run_pass(COLLECT, on_way, may_rest, self._children.copy(), lags_us.copy())
+        collected_us = np.where(up.waiting > 0, lags_us + self._up.due_us - 1, up.done_us)
         came = up.on_way[self._up.places]
         batch = np.where(came, self._as_sent(reporters.batch), np.nan)
         results = self._forecast(step, batch, came)
-        down_pass = self._down and self._hand_out(step, self._down, self._as_sent(results), collected_us)
+        down_pass = self._down and self._hand_out(self._down, self._as_sent(results), collected_us)
         if timetable.listens_for_free:
-            self._count_listening(reports | ~up.may_rest, collected_us + (waiting > 0), down_pass)
+            self._count_listening(reports | ~may_rest, collected_us + (up.waiting > 0), down_pass)
         self._review(up, down_pass)
         return self._with_kept(step, collected_us, batch[-1], results[-1])
 
@@ -111,33 +134,22 @@ class TreeNetwork:
         rounded = round_values(values.ravel(), self._deployed.timetable.value_bits, self._world.full_scale)
         return np.where(self._is_root, values, rounded.reshape(values.shape))
 
-    def _facts(self, step: int) -> passes.StepFacts:
-        world, schedule = self._world, self._deployed.schedule
-        key, chance = stream(world.links.seed, Concern.UNICAST, step), 1 - world.scenario.network.loss
-        times_us = schedule.slot_us, schedule.ack_after_us, step * world.period_us
-        return passes.StepFacts(key, float(chance), world.profile.waking, *times_us, self._off_since_us)
-
-    def _passage(self, phase: str, on_way: Bools, may_rest: Bools, done_us: Ints) -> passes.Passage:
-        nodes = len(on_way)
-        rounds, answers, totals = np.zeros(nodes, np.int64), np.zeros(nodes, np.int64), np.zeros(3, np.int64)
-        by_node = (
-            may_rest,
-            self._linger_us,
-            done_us,
-            np.full(nodes, NEVER),
-            rounds,
-            answers,
-            np.zeros(nodes, bool),
-        )
-        return passes.Passage(on_way, *by_node, self._tallies[phase], totals)
-
-    def _collect(self, step: int, reports: Bools, may_rest: Bools) -> tuple[passes.Passage, Ints]:
-        on_way, waiting = np.empty_like(reports), self._children.copy()
-        on_way[self._up.places] = reports
-        passage = self._passage(COLLECT, on_way, may_rest, np.zeros(len(reports), np.int64))
-        collect = passes.collect_in_slots if self._world.stack.has_slots else passes.collect_freely
-        collect(self._up, self._facts(step), passage, waiting)
-        return passage, waiting
+    def _run_pass(self, phase: str, on_way: Bools, may_rest: Bools, waiting: Ints, done_us: Ints) -> Passage:
+        channel, nodes = self.channel, len(on_way)
+        (own_us, rounds, answers), totals = np.zeros((3, nodes), np.int64), np.zeros(4, np.int64)
+        with channel.tallying(phase) as tallies:
+            passage = Passage(
+                on_way, may_rest, self._linger_us, waiting, done_us, own_us, rounds, answers,
+                np.zeros(nodes, bool), tallies, totals,
+            )  # fmt: skip
+            self._passes[phase](stream(channel.links.seed, Concern.UNICAST, channel.step), passage)
+        on_air, last_end_us, longest_us, unmended = totals.tolist()
+        if on_air:
+            channel.counters.note_on_air(
+                phase, range(on_air), channel.step_start_us + last_end_us, longest_us
+            )
+        self._unmended += unmended
+        return passage
 
     def _forecast(self, step: int, batch: Floats, came: Bools) -> Floats:
         """Each sink has the readings of its own tree, and forecasts for that."""
@@ -149,20 +161,21 @@ class TreeNetwork:
         assert results is not None
         return results
 
-    def _hand_out(self, step: int, hops: passes.Hops, results: Floats, collected_us: Ints) -> passes.Passage:
-        passage = self._passage(RETURN, np.ones_like(self._is_root), self._is_root, collected_us.copy())
-        hand_out = passes.return_in_slots if self._world.stack.has_slots else passes.return_freely
-        hand_out(hops, self._facts(step), passage)
+    def _hand_out(self, hops: Hops, results: Floats, collected_us: Ints) -> Passage:
+        waiting = (~self._is_root).astype(np.int64)
+        passage = self._run_pass(
+            RETURN, np.ones_like(self._is_root), self._is_root, waiting, collected_us.copy()
+        )
         at_us = np.where(self._is_root, collected_us, passage.own_us)
         self._reporters.answer(
             passage.on_way[hops.places], results[: self._deployed.timetable.returned_values], at_us
         )
-        self._reporters.go_without(passage.done_us)
+        self._reporters.go_without(np.where(waiting, self.channel.lags_us + hops.due_us - 1, passage.done_us))
         return passage
 
-    def _count_listening(self, has_news: Bools, collected_us: Ints, down: passes.Passage | None) -> None:
+    def _count_listening(self, has_news: Bools, collected_us: Ints, down: Passage | None) -> None:
         """Ideal MAC: a node listens throughout, and is told to again whenever a window opens or closes."""
-        tallies, has_children = self._tallies[COLLECT], self._children > 0
+        tallies, has_children = self.channel.counters.tables[COLLECT], self._children > 0
         listens = has_news | has_children | (down is not None)
         tallies[rows.WAKES] += listens
         tallies[rows.WAKING_US] += listens * self._world.profile.waking.wake_us
@@ -170,23 +183,21 @@ class TreeNetwork:
         if down:
             closes_first = has_children & ~self._is_root & (collected_us + self._linger_us <= down.done_us)
             tallies[rows.ROUNDS] += ~self._is_root & ~closes_first
-            self._tallies[RETURN][rows.ROUNDS] += ~self._is_root + closes_first.astype(np.int64)
+            self.channel.counters.tables[RETURN][rows.ROUNDS] += ~self._is_root + closes_first.astype(
+                np.int64
+            )
 
-    def _review(self, up: passes.Passage, down: passes.Passage | None) -> None:
+    def _review(self, up: Passage, down: Passage | None) -> None:
         """Follow the silences by which the nodes would decide to repair their tree."""
-        self._answers = np.where(down.was_heard, passes.ANSWERED, up.answers) if down else up.answers
-        self._quiet = np.where(up.answers == passes.NOTHING_SENT, self._quiet + 1, 0)
-        self._failed = (self._failed + (self._answers == passes.UNANSWERED)) * (
-            self._answers != passes.ANSWERED
-        )
+        self._answers = np.where(down.was_heard, ANSWERED, up.answers) if down else up.answers
+        self._quiet = np.where(up.answers == NOTHING_SENT, self._quiet + 1, 0)
+        self._failed = (self._failed + (self._answers == UNANSWERED)) * (self._answers != ANSWERED)
         self._unheard = np.where(up.was_heard | self._is_root, 0, self._unheard + 1)
         alarms = (self._failed == self._patience) | (
             self._unheard == self._patience + self._deployed.timetable.quiet_turns
         )
-        up.totals[2] += np.count_nonzero(alarms)
-        self._totals[COLLECT] += up.totals
-        self._totals[RETURN] += down.totals if down else 0
-        if self._is_strict and any(totals[2] for totals in self._totals.values()):
+        self._unmended += int(np.count_nonzero(alarms))
+        if self._is_strict and self._unmended:
             raise NeedsEventsError(
                 "A link failed so often that its node would have tried another", "lower network.loss"
             )
@@ -204,14 +215,12 @@ class TreeNetwork:
                 )
         return published
 
+    def settle(self) -> None:
+        """Its counters are always up to date."""
+
     def post(self, ledger: Ledger) -> None:
         width = bytes_per_value(self._world.scenario.network.value_bits)
-        for phase, tallies in self._tallies.items():
-            if tallies.any():
-                rows.post_tallies(tallies, ledger.phase(phase))
-            if self._totals[phase][0]:
-                ledger.rounds[phase], ledger.ends_us[phase] = self._totals[phase][:2].tolist()
-        ledger.unmended = int(sum(totals[2] for totals in self._totals.values()))
+        ledger.unmended = self._unmended
         for phase, flops in (*self._reporters.flops.items(), *self._flops.items()):
             if flops.any():
                 ledger.phase(phase).flops += flops

@@ -1,20 +1,22 @@
-"""The event engine: one agent on each node, every frame simulated."""
+"""The event engine: one agent on each node, and every frame simulated, singly or a round at a time."""
 
 import gc
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from operator import and_
 
 import numpy as np
 
+from netsim.engines.event.lockstep import Lockstep, has_compiled_rounds, program_of
 from netsim.engines.event.port import NodePort, Publications
 from netsim.engines.event.server import ServerBoot, ServerPort
 from netsim.frames import Port, Program
 from netsim.network.channel.frame_log import FrameLog
 from netsim.network.channel.medium import Medium
 from netsim.network.channel.transceiver import NEVER
-from netsim.network.clocks import Timekeeper, lags_us
+from netsim.network.clocks import Timekeeping
 from netsim.network.costs.ledger import Ledger, bytes_per_value
 from netsim.network.mac.registry import MAC_PROGRAMS
 from netsim.network.observer import Observer
@@ -23,7 +25,7 @@ from netsim.network.scheduler import Scheduler
 from netsim.scoring.recorder import Published, Recorder
 from netsim.world.power import PowerSupply
 from netsim.world.world import World
-from predictors.arrays import Bools, Floats, Ints
+from predictors.arrays import Bools, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,8 @@ class Deployment:
     """Whether its nodes join a network, in a MAC that has one to join."""
     server: ServerBoot | None = None
     """Builds the agent of a server that is none of the nodes."""
+    rounds_us: int | None = None
+    """How long a step's rounds take, or 0 if that is not known. With None, no round is ever compiled."""
 
 
 class Network:
@@ -60,7 +64,6 @@ class Network:
             world.profile.waking,
         )
         self._mac = MAC_PROGRAMS[world.stack.mac]
-        self._joins = deployment.uses_radio and world.stack.keeps_time == "itself"
         self._medium.run_us = (len(world.readings) - first_step) * world.period_us
         self._radios = self._mac.radio.equip(self._medium)
         self._publications = Publications(world.nodes, scenario.horizon)
@@ -71,25 +74,35 @@ class Network:
         self._server = deployment.server and ServerPort(
             world, deployment.server, self._radios, self._publications
         )
-        # Nodes that use no radio share no time to lag behind: each step starts by the node's own clock.
-        if deployment.uses_radio:
-            self._set_lags(lags_us(deployment.schedule.sync, world.nodes, scenario.seed))
-        self._timekeeper: Timekeeper | None = None
-        self._receptions = np.zeros(world.nodes, dtype=np.int64)
+        self._set_lags()
+        joins = deployment.uses_radio and world.stack.keeps_time == "itself"
+        self._clocks = Timekeeping(
+            self._medium, partial(self._mac.timekeeper, world.clock, self._medium), joins
+        )
         self.agents = [self._booted(address, False) for address in range(world.nodes)]
+        self._lockstep: Lockstep | None = self._in_lockstep(deployment.rounds_us)
         self._down = np.zeros(world.nodes, dtype=bool)
         self._overruns = self._over_duty = 0
         self.fates = self._medium.counters.fates
 
-    def _set_lags(self, lags: Ints) -> None:
-        for radio, lag_us in zip(self._radios, lags.tolist(), strict=True):
+    def _in_lockstep(self, rounds_us: int | None) -> Lockstep | None:
+        if rounds_us is None or not has_compiled_rounds(self._medium):
+            return None
+        programs = list(filter(None, map(program_of, self.agents)))
+        if len(programs) < len(self.agents):
+            return None
+        return Lockstep(self._world, self._medium, self._ports, programs, rounds_us)
+
+    def _set_lags(self) -> None:
+        for radio, lag_us in zip(self._radios, self._medium.lags_us.tolist(), strict=True):
             radio.lag_us = lag_us
 
     def _booted(self, address: int, again: bool) -> Program:
         agent = self._boot(address, self._ports[address], again)
         self._medium.powered[address] = True
         self._radios[address].attach(agent.on_frame)
-        self._radios[address].on_broadcasts = agent.on_broadcasts
+        if again and self._lockstep and (program := program_of(agent)):
+            self._lockstep.programs[address] = program
         return agent
 
     def apply_faults(self, down: Bools, cut: Bools | None) -> None:
@@ -102,14 +115,29 @@ class Network:
         for address in np.flatnonzero(self._down & ~down).tolist():
             self.agents[address] = self._booted(address, True)
         self._down = down
-        before, self._medium.cut = self._medium.cut, cut
-        if (cut is None) != (before is None) or (cut is not None and (cut != before).any()):
+        if self._medium.set_cut(cut):
             self._radios[0].rewire()
 
     def run_step(self, step: int, readings: Floats, log: FrameLog | None = None) -> Published:
-        start_us, powered = self._scheduler.now, self._medium.powered
-        self._medium.log = log
+        start_us, self._medium.log = self._scheduler.now, log
         self._medium.begin_step(step, self._world.period_us)
+        if self._lockstep and self._lockstep.takes_step(self._down):
+            self._lockstep.run_step(step, readings, self._down)
+            self._scheduler.run_until(self._medium.step_end_us)
+        else:
+            self._run_frames(step, readings)
+        self._medium.counters.close_step(start_us)
+        published = self._publications.take(start_us)
+        is_unfinished = not self._scheduler.idle and self._abandon_work(published)
+        self._overruns += is_unfinished or self._medium.over_duty
+        self._over_duty += self._medium.over_duty
+        if self._trace:
+            for address in np.flatnonzero(self._down).tolist():
+                self._trace.state(address, "down", "fault", start_us, self._scheduler.now)
+        return published
+
+    def _run_frames(self, step: int, readings: Floats) -> None:
+        start_us, powered = self._scheduler.now, self._medium.powered
         if self._server:
             self._server.begin_step(step)
         for radio, port, agent, reading in zip(
@@ -125,29 +153,16 @@ class Network:
             else:
                 port.step = step
                 agent.on_step(step, reading if reading == reading else None)
-        self._scheduler.run_until(start_us + self._world.period_us)
+        self._scheduler.run_until(self._medium.step_end_us)
         self._radios[0].end_step(self._radios)
-        self._medium.counters.close_step(start_us)
-        published = self._publications.take(start_us)
-        is_unfinished = not self._scheduler.idle and self._abandon_work(published)
-        self._overruns += is_unfinished or self._medium.over_duty
-        self._over_duty += self._medium.over_duty
-        if self._trace:
-            for address in np.flatnonzero(self._down).tolist():
-                self._trace.state(address, "down", "fault", start_us, self._scheduler.now)
-        return published
 
     def keep_time(self) -> None:
         """Correct the clocks through the step just run, in time for the next."""
-        medium = self._medium
-        # Without a network to join, nodes have no need to agree on the time until they use their radios.
-        if self._timekeeper is None and (self._joins or medium.counters.frames or medium.counters.rounds):
-            self._timekeeper = self._mac.timekeeper(self._world.clock, medium)
-        if self._timekeeper:
-            before, self._receptions = self._receptions, medium.counters.receptions()
-            self._set_lags(self._timekeeper.advance(self._receptions > before, self._down))
+        self._clocks.advance(self._down)
+        if keeper := self._clocks.keeper:
+            self._set_lags()
         if self._trace:
-            self._trace.end_step(self._timekeeper.sync_frames if self._timekeeper else ())
+            self._trace.end_step(keeper.sync_frames if keeper else ())
 
     def _abandon_work(self, published: Published) -> bool:
         """Drop the frames that wait; whether the step's work was unfinished."""
@@ -166,8 +181,7 @@ class Network:
         for radio in self._radios:
             radio.settle()
         self._medium.counters.post(ledger)
-        if self._timekeeper:
-            self._timekeeper.post(ledger)
+        self._clocks.post(ledger)
         ledger.overruns, ledger.over_duty = self._overruns, self._over_duty
 
     def post_state(self, ledger: Ledger) -> None:

@@ -141,6 +141,16 @@ class NodePort:
         access: Access | None = None,
         targets: Sequence[int] | None = None,
     ) -> None:
+        frame, size = self.on_air(frame, bits, link < 0 and targets is None)
+        sizes = frame_sizes(size, self._radio.phy.overhead_bytes)
+        message = Message(len(sizes), {}) if size > MAX_PAYLOAD_BYTES else None
+        for place, frame_bytes in enumerate(sizes):
+            self._radio.submit(
+                Packet(frame, frame_bytes, link, message, on_done, access, targets, bits, place)
+            )
+
+    def on_air(self, frame: Frame, bits: int, is_broadcast: bool) -> tuple[Frame, int]:
+        """The frame as its receivers read it, and the bytes of its payload."""
         try:
             values, labels = np.array(frame.payload, dtype=float), tuple(array("H", frame.labels))
         except (TypeError, ValueError, OverflowError):
@@ -149,25 +159,14 @@ class NodePort:
                 "send numbers, and labels that are whole numbers from 0 to 65,535",
             ) from None
         rounded = round_values(values.ravel(), bits, self._full_scale).tolist()
-        frame = frame._replace(payload=tuple(rounded) if values.ndim else rounded[0], labels=labels)
-        size = payload_bytes(len(rounded), bits, len(frame.labels))
-        traffic = self._radio.schedule.traffic
-        if (
-            link < 0
-            and targets is None
-            and size > traffic.larger_bytes.get(frame.phase, traffic.broadcast_bytes)
-        ):
+        size, traffic = payload_bytes(len(rounded), bits, len(labels)), self._radio.schedule.traffic
+        if is_broadcast and size > traffic.larger_bytes.get(frame.phase, traffic.broadcast_bytes):
             raise InputError(
                 f"An agent broadcasts {size} bytes in phase {frame.phase!r}, more than its rounds were "
                 "sized for",
                 f"give it broadcast_values = {-(-(size - HEADER_BYTES) * 8 // bits)}",
             )
-        sizes = frame_sizes(size, self._radio.phy.overhead_bytes)
-        message = Message(len(sizes), {}) if size > MAX_PAYLOAD_BYTES else None
-        for place, frame_bytes in enumerate(sizes):
-            self._radio.submit(
-                Packet(frame, frame_bytes, link, message, on_done, access, targets, bits, place)
-            )
+        return Frame(*frame[:4], tuple(rounded) if values.ndim else rounded[0], labels, frame.pending), size
 
     def publish(
         self,

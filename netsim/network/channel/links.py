@@ -8,13 +8,13 @@ from scipy import sparse
 from scipy.ndimage import gaussian_filter1d
 from scipy.sparse.csgraph import minimum_spanning_tree
 
-from netsim.keyed import Concern, crosses, derive, stream, uniform
+from netsim.keyed import Concern, crosses, derived, stream
 from netsim.network.channel.detours import Way, find_detours
 from netsim.network.channel.gateways import Gateways
+from netsim.network.channel.losses import REDRAW, Losses, arrivals
 from netsim.network.phy import IEEE, Phy, microseconds
 from predictors import Graph
 from predictors.arrays import Bools, Floats, Ints
-from predictors.compiled import kernel
 from predictors.graphs.geometry import Layout
 from scenarios.network_settings import NetworkSettings
 
@@ -22,8 +22,6 @@ TYPICAL_FRAME_BYTES = 37
 _GOOD_DELIVERY, _FAIR_DELIVERY = 0.9, 0.5
 _CURVE_STEP_DB = 0.1
 _CURVE_DB = np.arange(-40, 150, _CURVE_STEP_DB)
-_REDRAW = 0.125
-_NO_QUALITIES = np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +86,8 @@ class Links:
             self.pattern.sort_indices()
         self.count = int(self.pattern.nnz)
         self._quality: dict[int, Floats] = {}
-        self._burst_key = stream(self.seed, Concern.BURSTS)
+        self._sizes: set[int] = set()
+        self._losses = self._shared_losses()
 
     @property
     def slack_us(self) -> int:
@@ -170,47 +169,35 @@ class Links:
     def round_key(self, step: int, phase: str, round: int) -> int:
         return stream(self.seed, Concern.LOSS, step, phase, round)
 
-    @cached_property
-    def _pairs(self) -> Ints:
-        """One number for both directions of a link, which fade together."""
-        return np.minimum(np.arange(self.count), self.reverse)
+    def losses(self, *frame_bytes: int) -> Losses:
+        """For frames of these sizes, and of all that were asked for before."""
+        if self.reach is not None and not self._sizes.issuperset(frame_bytes):
+            self._sizes.update(frame_bytes)
+            sizes, rows = list(self._sizes), np.zeros(max(self._sizes) + 1, dtype=np.int64)
+            rows[sizes] = range(len(sizes))
+            self._losses = self._losses._replace(quality=np.array([*map(self.quality, sizes)]), rows=rows)
+        return self._losses
+
+    def _shared_losses(self) -> Losses:
+        losses = Losses(1.0 - self.settings.loss, np.zeros((0, 0)), np.zeros(0, dtype=np.int64))
+        if not (bursts := self.settings.bursts):
+            return losses
+        return losses._replace(
+            chains=derived(
+                stream(self.seed, Concern.BURSTS), np.minimum(np.arange(self.count), self.reverse)
+            ),
+            tick_us=1e6 * bursts.mean_s * REDRAW * (1 - bursts.share),
+            bad_share=float(bursts.share),
+            bad_loss=float(bursts.loss),
+        )
 
     def arrivals(self, key: int, links: Ints, frame_bytes: int, time_us: int) -> Bools:
         """Whether one frame on each of these links gets across."""
-        quality = _NO_QUALITIES if self.reach is None else self.quality(frame_bytes)
-        arrived = _arrivals(key, links, 1 - self.settings.loss, quality)
-        if bursts := self.settings.bursts:
-            tick = int(time_us / (1e6 * bursts.mean_s * _REDRAW * (1 - bursts.share)))
-            _fade(arrived, key, links, self._pairs, self._burst_key, tick, bursts.share, bursts.loss)
-        return arrived
+        return arrivals(self.losses(frame_bytes), key, links, frame_bytes, time_us)
 
     def arrives(self, key: int, link: int, frame_bytes: int, time_us: int) -> bool:
         """`arrivals` for one link, without the arrays where it can."""
-        if self.settings.bursts or self.reach is not None:
+        if self.settings.bursts:
             return bool(self.arrivals(key, np.array([link]), frame_bytes, time_us)[0])
-        return not self.settings.loss or crosses(key, link, 1 - self.settings.loss)
-
-
-@kernel
-def _arrivals(key: int, links: Ints, chance: float, quality: Floats) -> Bools:
-    arrived = np.empty(len(links), dtype=np.bool_)
-    for place, link in enumerate(links):
-        arrived[place] = crosses(key, link, chance * quality[link] if len(quality) else chance)
-    return arrived
-
-
-@kernel
-def _fade(
-    arrived: Bools, key: int, links: Ints, pairs: Ints, chains: int, tick: int, share: float, loss: float
-) -> None:
-    """Take out the frames that a bad spell of their link's Gilbert-Elliott chain destroys.
-
-    A two-state Markov chain is the same as drawing the state afresh at random ticks, so the present state
-    is found by looking back to the last such tick, without running the chain.
-    """
-    for place, link in enumerate(links):
-        chain, past = derive(chains, pairs[link]), tick
-        while uniform(chain, past) >= _REDRAW:
-            past -= 1
-        if uniform(chain, past) < _REDRAW * share and uniform(derive(key, link), 0) < loss:
-            arrived[place] = False
+        quality = 1.0 if self.reach is None else self.quality(frame_bytes)[link]
+        return crosses(key, link, (1 - self.settings.loss) * quality)

@@ -1,13 +1,13 @@
 """The shared channel: it decides what becomes of each frame at each node it was meant for, and counts it."""
 
-import numpy as np
+from collections.abc import Collection
 
 from netsim.keyed import Concern, derive, stream, uniform
-from netsim.network.channel.frame_log import FrameLog
 from netsim.network.channel.links import Links
 from netsim.network.channel.packet import Packet
+from netsim.network.channel.state import ChannelState
 from netsim.network.channel.transceiver import NEVER, Transceiver
-from netsim.network.costs.counters import Counters, FrameCounts
+from netsim.network.costs.counters import FrameCounts
 from netsim.network.costs.waking import Waking
 from netsim.network.observer import Observer
 from netsim.network.phy import microseconds
@@ -20,8 +20,8 @@ RoundKey = tuple[str, int, int]
 _FREE_WAKING = Waking()
 
 
-class Medium:
-    """The channel of one simulation. Radios tell it when a frame ends, and it delivers and counts it."""
+class Medium(ChannelState):
+    """The channel for single frames. Radios tell it when a frame ends, and it delivers and counts it."""
 
     def __init__(
         self,
@@ -32,13 +32,10 @@ class Medium:
         trace: Observer | None = None,
         waking: Waking = _FREE_WAKING,
     ) -> None:
-        self.waking = waking
-        self.links, self.schedule, self.scheduler, self.trace = links, schedule, scheduler, trace
-        self.counters = Counters(links.graph.nodes)
+        super().__init__(links, schedule, waking, amplifier_j_per_byte)
+        self.scheduler, self.trace = scheduler, trace
         self.radios: list[Transceiver] = []
         self.powered = bytearray([True]) * links.graph.nodes
-        self.cut: Bools | None = None
-        self.log: FrameLog | None = None
         self.busy_slots: list[tuple[int, int]] = []
         """TSCH: the slots of this step in which a node sent or heard an agent's frame, each with that
         node."""
@@ -48,10 +45,6 @@ class Medium:
         """Whether a duty cycle has held a frame back in this step."""
         self.targets: list[int] = links.targets.tolist()
         self.reverse: list[int] = links.reverse.tolist()
-        self.broadcast_links: Ints = (
-            np.flatnonzero(links.strengths) if schedule.traffic.beacons else links.of_edges
-        )
-        self.amplifier_j_per_byte = amplifier_j_per_byte
         self._delay_us = microseconds(links.settings.delay_s)
         self._jitter_us = microseconds(links.settings.jitter_s)
         self.plain = not (self._delay_us or self._jitter_us or trace or amplifier_j_per_byte is not None)
@@ -64,8 +57,7 @@ class Medium:
         self.begin_step(0, 0)
 
     def begin_step(self, step: int, period_us: int) -> None:
-        self.step, self.step_start_us = step, self.scheduler.now
-        self.step_end_us = self.step_start_us + period_us
+        self.set_step(step, self.scheduler.now, period_us)
         self.over_duty, self.busy_slots = False, []
         self._rounds.clear()
         self._arrivals.clear()
@@ -83,13 +75,18 @@ class Medium:
         frames, round_key, spoke = self._rounds.get(key) or self._open_round(key)
         frames.sent[sender.address] += 1
         frames.last_end_us = self.scheduler.now
+        if packet.targets:
+            self._spread_in_full(
+                sender, packet, frames, self._arrivals_at(sender, packet.targets, packet.size)
+            )
+            return
         if spoke[sender.address] or self._bursty:
             own_key = derive(round_key, -sender.next_draw()) if spoke[sender.address] else round_key
             arrivals = self.draw(own_key, self.broadcast_links[sender.share], packet.size).tobytes()
         else:
             arrivals = (self._arrivals.get(key) or self._draw_round(key, round_key))[sender.share]
         spoke[sender.address] = 1
-        if not self.plain or self.log or packet.message or packet.collided_at or packet.targets:
+        if not self.plain or self.log or packet.message or packet.collided_at:
             self._spread_in_full(sender, packet, frames, arrivals)
             return
         # The same as _spread_in_full, cut down for the loop in which a simulation spends its time.
@@ -112,15 +109,15 @@ class Medium:
         opened = self._rounds[key] = self.counters.frames[kind], round_key, spoke
         return opened
 
-    def spoke_in(self, phase: str, round: int, size: int) -> bytearray:
-        """Marks the nodes that have used their draws for this round; a further broadcast gets fresh ones."""
-        key = phase, round, size
-        return (self._rounds.get(key) or self._open_round(key))[2]
-
     def _draw_round(self, key: RoundKey, round_key: int) -> bytes:
         """A whole round's losses at once; drawing them frame by frame would cost more than delivering."""
         arrivals = self._arrivals[key] = self.draw(round_key, self.broadcast_links, key[2]).tobytes()
         return arrivals
+
+    def _arrivals_at(self, sender: Transceiver, targets: Collection[int], size: int) -> bytes:
+        """A frame for a few neighbours is drawn as a unicast to each would be."""
+        links = self.broadcast_links[sender.share].tolist()
+        return bytes(self.targets[link] in targets and self._crosses(link, size, False) for link in links)
 
     def draw(self, key: int, links: Ints, size: int) -> Bools:
         """Whether a frame that ends now gets across each of these links."""
@@ -166,14 +163,17 @@ class Medium:
 
     def arrives(self, packet: Packet) -> bool:
         """Draw whether a unicast that ends now gets across its link."""
+        return self._crosses(packet.link, packet.size, packet.answers is not None)
+
+    def _crosses(self, link: int, size: int, is_ack: bool) -> bool:
         if self._can_lose:
             # Data and acknowledgements are numbered apart on each link, so the order of events has no say.
-            kind = 2 * packet.link + (packet.answers is not None)
+            kind = 2 * link + is_ack
             self._tries[kind] = earlier = self._tries.get(kind, -1) + 1
-            key = derive(self._unicast_key, 2 * earlier + kind % 2)
-            if not self.links.arrives(key, packet.link, packet.size, self.scheduler.now):
+            key = derive(self._unicast_key, 2 * earlier + is_ack)
+            if not self.links.arrives(key, link, size, self.scheduler.now):
                 return False
-        return self.cut is None or not self.cut[packet.link]
+        return self.cut is None or not self.cut[link]
 
     def fate(self, radio: Transceiver, packet: Packet, arrived: bool, awake: bool) -> str:
         if not awake:

@@ -23,7 +23,6 @@ class Transceiver:
         self.only: Collection[int] | None = None
         """The senders that it wakes for, if not all."""
         self.on_frame: Callable[[Frame], None] = _ignore
-        self.on_broadcasts: Callable[[int, str, int, dict[int, float]], None] = _ignore
         self.queue: deque[Packet] = deque()
         self.audience: list[Transceiver] = []
         self.share = slice(0, 0)

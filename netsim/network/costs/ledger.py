@@ -74,7 +74,7 @@ class Ledger:
     over_duty: int = 0
     """Those of them in which a duty cycle held a frame back."""
     longest_frame_us: int = 0
-    """On the event engine: the airtime of the longest frame sent."""
+    """The airtime of the longest frame sent."""
     unmended: int = 0
     """On the array engine: the failures that a tree's nodes would have answered by trying another way."""
     emptied_us: Floats | None = None
@@ -91,12 +91,6 @@ class Ledger:
             for name, sums in vars(total).items():
                 sums += vars(counts)[name]
         return total
-
-    def fates(self) -> tuple[float, float]:
-        """The receptions, and the frames that failed to reach a node."""
-        phases = [vars(counts) for counts in self.phases.values()]
-        failed = sum(float(counts[fate].sum()) for counts in phases for fate in FAILURES)
-        return sum(float(counts["receptions"].sum()) for counts in phases), failed
 
     def sleep_us(self) -> Floats:
         asleep: Floats = self.alive_us - sum(counts.awake_us for counts in self.phases.values())

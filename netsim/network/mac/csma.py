@@ -19,11 +19,11 @@ _WINDOW_PER_CONTENDER = 16
 _ROUNDS_WINDOW_FACTOR = 2
 # A unicast is acknowledged, so it can risk a narrower window.
 _UNICAST_WINDOW_DIVISOR = 2
-_BACKOFF_CHOICES = [
+BACKOFF_CHOICES = [
     2 ** min(phy.MIN_BACKOFF_EXPONENT + busy, phy.MAX_BACKOFF_EXPONENT)
     for busy in range(phy.MAX_BACKOFFS + 1)
 ]
-LONGEST_BACKOFFS_US = [(choices - 1) * phy.BACKOFF_US + phy.CCA_US for choices in _BACKOFF_CHOICES]
+LONGEST_BACKOFFS_US = [(choices - 1) * phy.BACKOFF_US + phy.CCA_US for choices in BACKOFF_CHOICES]
 """Until the end of the next clear channel assessment, after so many have found the channel busy."""
 
 
@@ -93,7 +93,7 @@ class CsmaRadio(SharedRadio):
 
     def _back_off(self, packet: Packet, from_us: int) -> None:
         skips = not self._busy_channels and self._has_own_turn(packet)
-        periods = 0 if skips else int(_BACKOFF_CHOICES[self._busy_channels] * self._draw())
+        periods = 0 if skips else int(BACKOFF_CHOICES[self._busy_channels] * self._draw())
         self.scheduler.at(from_us + periods * phy.BACKOFF_US + phy.CCA_US, self._assess, packet, self.address)
 
     def _has_own_turn(self, packet: Packet) -> bool:
@@ -129,7 +129,8 @@ class CsmaRadio(SharedRadio):
         self.scheduler.at(packet.start_us + packet.size * phy.BYTE_US, self._ended, packet, self.address)
 
     def _finish(self, packet: Packet, success: bool) -> None:
-        self._quiet_until_us = self.scheduler.now + phy.gap_us(packet.size)
+        # The wait for an acknowledgement that did not come was longer than any pause.
+        self._quiet_until_us = self.scheduler.now + success * phy.gap_us(packet.size)
         if len(self.queue) == 1:
             self._contending = False
             self._turn_off_if_idle(self.scheduler.now)

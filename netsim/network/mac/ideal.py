@@ -6,10 +6,8 @@ at once, in both directions. So this is the floor under any real MAC, for a sink
 """
 
 from collections.abc import Collection
-from typing import cast
 
 from netsim.network import phy
-from netsim.network.channel.batch import BroadcastBatch
 from netsim.network.channel.links import Links
 from netsim.network.channel.medium import Medium
 from netsim.network.channel.packet import Packet
@@ -25,19 +23,8 @@ class IdealRadio(Radio):
     def __init__(self, address: int, medium: Medium) -> None:
         super().__init__(address, medium)
         self._rounds, self._guard_us = medium.counters.rounds, medium.schedule.guard_us
-        self._batch: BroadcastBatch | None = None
-        self._sending_until_us = 0
         self._woke_in_step = -1
         self._under_way: set[Packet] = set()
-
-    @classmethod
-    def equip(cls, medium: Medium) -> list[Radio]:
-        radios = super().equip(medium)
-        if medium.plain and not medium.schedule.guard_us:
-            batch = BroadcastBatch(medium)
-            for radio in radios:
-                cast(IdealRadio, radio)._batch = batch
-        return radios
 
     def _wake(self, phase: str) -> None:
         if self._woke_in_step != self.medium.step:
@@ -60,19 +47,6 @@ class IdealRadio(Radio):
 
     def sleep(self) -> None:
         self.awake_since = NEVER
-
-    def say(self, step: int, phase: str, round: int, value: float, size: int) -> None:
-        batch, now_us = self._batch, self.scheduler.now
-        if batch is None or self.queue or self._sending_until_us > now_us:
-            super().say(step, phase, round, value, size)
-            return
-        if self._woke_in_step != self.medium.step:
-            self._wake(phase)
-        key = now_us, step, phase, round, size
-        if key != batch.key:
-            batch.begin(key)
-        batch.broadcasts.append((self.address, value))
-        self._sending_until_us = now_us + size * BYTE_US
 
     def submit(self, packet: Packet) -> None:
         self.queue.append(packet)
@@ -109,7 +83,7 @@ class IdealRadio(Radio):
 
     def _access(self, packet: Packet, rested: bool) -> None:
         self._wake(packet.frame.phase)
-        packet.start_us = max(self.scheduler.now + rested * self._guard_us, self._sending_until_us)
+        packet.start_us = self.scheduler.now + rested * self._guard_us
         self.scheduler.at(packet.start_us + packet.size * BYTE_US, self._ended, packet, self.address)
 
 

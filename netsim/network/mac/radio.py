@@ -179,9 +179,6 @@ class SharedRadio(Radio):
             cast(SharedRadio, radio).interference = interference
         return radios
 
-    def rewire(self) -> None:
-        self.interference.rewire()
-
     def _ended(self, packet: Packet) -> None:
         self.interference.judge(self.address, packet)
         Radio._ended(self, packet)

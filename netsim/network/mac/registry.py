@@ -16,6 +16,9 @@ from netsim.network.mac.tdma import TdmaRadio, plan_tdma
 from netsim.network.mac.tsch.planner import plan_tsch
 from netsim.network.mac.tsch.shared import TschRadio
 from netsim.network.mac.tsch.upkeep import Upkeep
+from netsim.network.rounds.contended import ContendedRounds
+from netsim.network.rounds.planned import PlannedRounds
+from netsim.network.rounds.round import Rounds
 from netsim.network.schedule import Schedule, Traffic
 from scenarios.clock_settings import ClockSettings
 from scenarios.network_settings import NetworkSettings
@@ -33,6 +36,8 @@ class MacProgram:
     radio: type[Radio]
     planner: Planner
     timekeeper: TimekeeperMaker = clocks_for
+    rounds: type[Rounds] | None = None
+    """What gives the radio's counts for a whole round of broadcasts at once, if anything does."""
 
     def plan(self, links: Links, traffic: Traffic, guard_us: int) -> Schedule:
         schedule = self.planner(links, traffic, guard_us, links.slack_us)
@@ -47,9 +52,9 @@ class MacProgram:
 
 
 MAC_PROGRAMS = {
-    "ideal": MacProgram(IdealRadio, plan_ideal),
-    "csma": MacProgram(RoundsRadio, plan_csma),
-    "tdma": MacProgram(TdmaRadio, plan_tdma),
+    "ideal": MacProgram(IdealRadio, plan_ideal, rounds=PlannedRounds),
+    "csma": MacProgram(RoundsRadio, plan_csma, rounds=ContendedRounds),
+    "tdma": MacProgram(TdmaRadio, plan_tdma, rounds=PlannedRounds),
     "tsch": MacProgram(TschRadio, plan_tsch, Upkeep),
     "lorawan": MacProgram(DeviceRadio, plan_lorawan),
     "cellular": MacProgram(ModemRadio, plan_cellular),

@@ -165,17 +165,18 @@ class TdmaRadio(SharedRadio):
             self.scheduler.at(self.medium.step_end_us, self._transmit, booked, self.address)
             return
         packet.start_us, airtime_us = self.scheduler.now + phy.TURNAROUND_US, self.phy.airtime_us(packet.size)
-        if not self._may_send(packet, airtime_us):
+        if not self.may_send(packet.frame.phase, packet.start_us, airtime_us):
             self._finish(packet, False)
             return
         self._work(packet, packet.start_us, packet.size)
         self.interference.announce(self.address, packet)
         self.scheduler.at(packet.start_us + airtime_us, self._ended, packet, self.address)
 
-    def _may_send(self, packet: Packet, airtime_us: int) -> bool:
-        if self._duty.take(packet.start_us, airtime_us):
+    def may_send(self, phase: str, start_us: int, airtime_us: int) -> bool:
+        """Book a frame against the duty cycle, or count it as unsent."""
+        if self._duty.take(start_us, airtime_us):
             return True
-        self.counters.unsent[packet.frame.phase][self.address] += 1
+        self.counters.unsent[phase][self.address] += 1
         self.medium.over_duty = True
         return False
 
@@ -183,14 +184,12 @@ class TdmaRadio(SharedRadio):
         now_us, targets = self.scheduler.now, packet.targets
         # Each watched slot is booked as empty, but a frame cuts the wait short.
         spared_us = self.schedule.slot_wait_us - self.schedule.lead_us
+        slot_start_us = packet.start_us - phy.TURNAROUND_US - self.schedule.guard_us - self.lag_us
         receivers = self.audience if packet.link < 0 else [self.peers[self.medium.targets[packet.link]]]
         for radio in cast("list[TdmaRadio]", receivers):
             if radio.hears(packet) and (targets is None or radio.address in targets):
                 radio._frame_ends_us.append(now_us)
-                if (
-                    spared_us
-                    and radio.awake_since <= packet.start_us - phy.TURNAROUND_US - self.schedule.guard_us
-                ):
+                if spared_us and radio.awake_since <= slot_start_us + radio.lag_us:
                     self.counters.idle_us[radio._phase][radio.address] -= spared_us
         if packet.link < 0:
             super()._ended(packet)
@@ -210,7 +209,7 @@ class TdmaRadio(SharedRadio):
         return packet.start_us + self.schedule.ack_after_us
 
     def _begin_ack(self, ack: Packet) -> bool:
-        if not self._may_send(ack, self._ack_us):
+        if not self.may_send(ack.frame.phase, ack.start_us, self._ack_us):
             return False
         self._work(ack, ack.start_us, ack.size)
         self.scheduler.at(ack.start_us - phy.TURNAROUND_US, self._announce_ack, ack, self.address)

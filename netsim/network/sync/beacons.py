@@ -8,7 +8,7 @@ first that it hears. The copies are drawn and counted one by one, but are not pu
 import numpy as np
 
 from netsim.keyed import Concern, stream, uniforms
-from netsim.network.channel.medium import Medium
+from netsim.network.channel.state import ChannelState
 from netsim.network.costs.ledger import Counts
 from netsim.network.observer import SyncFrame
 from netsim.network.phy import TURNAROUND_US, Phy
@@ -31,10 +31,10 @@ def copies_for(followers: Ints, apart_us: float, each_us: int) -> Ints:
 class Beacons:
     """Each node follows its parent in the tree with the fewest expected transmissions."""
 
-    def __init__(self, medium: Medium, apart_us: float, shares: Floats) -> None:
+    def __init__(self, channel: ChannelState, apart_us: float, shares: Floats) -> None:
         """Clocks differ by up to `apart_us` when a beacon is due, and each lags by its share of that."""
-        links, nodes = medium.links, medium.links.graph.nodes
-        self._medium, self._tree, self._apart_us = medium, collection_tree(links), apart_us
+        links, nodes = channel.links, channel.links.graph.nodes
+        self._channel, self._tree, self._apart_us = channel, collection_tree(links), apart_us
         self._links = np.flatnonzero(self._tree.parents[links.targets] == links.sources)
         self._sources, self._followers = links.sources[self._links], links.targets[self._links]
         self._size = links.phy.overhead_bytes + STAMP_BYTES
@@ -48,15 +48,15 @@ class Beacons:
 
     def send(self, down: Bools, listening: Bools) -> Bools:
         """Send every source's copies. Returns which of the `listening` nodes now have the time."""
-        medium, counts, followers, sources = self._medium, self.counts, self._followers, self._sources
+        channel, counts, followers, sources = self._channel, self.counts, self._followers, self._sources
         sent = self._copies * ~down
         offered, listens, spacings_us = sent[sources], listening[followers], self._spacings_us[sources]
         in_time = np.minimum(self._early_us // spacings_us + 1, offered).astype(np.int64) * listens
-        chances = self._chances if medium.cut is None else self._chances * ~medium.cut[self._links]
+        chances = self._chances if channel.cut is None else self._chances * ~channel.cut[self._links]
         heard, lost = np.zeros(len(followers), dtype=bool), np.zeros(len(followers), dtype=np.int64)
         for copy in range(in_time.max(initial=0)):
             draws = uniforms(
-                stream(medium.links.seed, Concern.BEACON, medium.step, "sync", copy), self._links
+                stream(channel.links.seed, Concern.BEACON, channel.step, "sync", copy), self._links
             )
             is_tried = ~heard & (copy < in_time)
             heard |= is_tried & (draws < chances)
@@ -72,28 +72,28 @@ class Beacons:
         counts.asleep[followers] += (offered - heard - lost) * ~down[followers]
         self._book_sending(sent)
         counts.wakes[followers] += listens
-        counts.waking_us[followers] += medium.waking.wake_us * listens
+        counts.waking_us[followers] += channel.waking.wake_us * listens
         corrected: Bools = listening & (self._tree.parents < 0)
         corrected[followers] = heard
         return corrected
 
     def _book_sending(self, sent: Ints) -> None:
-        counts, medium = self.counts, self._medium
+        counts, channel = self.counts, self._channel
         counts.frames += sent
         counts.bytes += sent * self._size
         counts.transmit_us += sent * self._airtime_us
         counts.wakes += sent
-        counts.waking_us += sent * medium.waking.wake_us
-        if medium.amplifier_j_per_byte is not None:
+        counts.waking_us += sent * channel.waking.wake_us
+        if channel.amplifier_j_per_byte is not None:
             furthest = np.zeros(len(sent))
-            np.maximum.at(furthest, self._sources, medium.amplifier_j_per_byte[self._links])
+            np.maximum.at(furthest, self._sources, channel.amplifier_j_per_byte[self._links])
             counts.amplifier_j += sent * self._size * furthest
 
     def frames(self, down: Bools) -> list[SyncFrame]:
         """For a capture: the copies of each level in turn, which end as the next step begins."""
-        medium, level_us = self._medium, 2 * self._apart_us + self._airtime_us
-        starts_us = medium.step_end_us - (self._tree.height - self._tree.depths) * level_us
-        starts_us = np.maximum(starts_us, medium.step_start_us)
+        channel, level_us = self._channel, 2 * self._apart_us + self._airtime_us
+        starts_us = channel.step_end_us - (self._tree.height - self._tree.depths) * level_us
+        starts_us = np.maximum(starts_us, channel.step_start_us)
         return [
             SyncFrame(int(starts_us[node] + (copy + 1) * self._spacings_us[node]), node, -1, copy)
             for node in np.flatnonzero(~down).tolist()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.keyed import Concern, derive, stream, uniform
-from netsim.network.channel.medium import Medium
+from netsim.network.channel.state import ChannelState
 from netsim.network.costs.ledger import Counts
 from netsim.network.observer import SyncFrame
 from netsim.network.phy import TURNAROUND_US
@@ -44,9 +44,9 @@ class Intervals(NamedTuple):
 class KeepAlives:
     """Whom each node asks, and what that has taken."""
 
-    def __init__(self, medium: Medium, intervals: Intervals) -> None:
-        links, nodes, radio = medium.links, medium.links.graph.nodes, medium.links.phy
-        self._medium, self._links, self._intervals = medium, links, intervals
+    def __init__(self, channel: ChannelState, intervals: Intervals) -> None:
+        links, nodes, radio = channel.links, channel.links.graph.nodes, channel.links.phy
+        self._channel, self._links, self._intervals = channel, links, intervals
         self._size = radio.overhead_bytes + STAMP_BYTES
         self._chances = links.shared_delivery * np.array(
             [links.quality(self._size), links.quality(radio.ack_bytes)[links.reverse]]
@@ -62,12 +62,12 @@ class KeepAlives:
         """The nodes with no link both ways, and so nobody to ask."""
 
     def send(self, corrections: Corrections, down: Bools, before_us: int) -> list[SyncFrame]:
-        """Send those that fall due before this time. They are listed only if the medium has an observer."""
-        medium, links = self._medium, self._links
+        """Send those that fall due before this time. They are listed only if the channel has an observer."""
+        channel, links = self._channel, self._links
         frames = _keep_alive(
-            stream(links.seed, Concern.CLOCK, medium.step),
+            stream(links.seed, Concern.CLOCK, channel.step),
             (self._starts, self._choices, self._chosen, links.targets),
-            self._chances if medium.cut is None else self._chances * ~medium.cut,
+            self._chances if channel.cut is None else self._chances * ~channel.cut,
             down,
             corrections,
             self._intervals,
@@ -78,13 +78,13 @@ class KeepAlives:
                 int(links.phy.ack_wait_us),
             ),
             self._tallies,
-            medium.trace is not None,
+            channel.trace is not None,
         )
         return list(map(SyncFrame._make, frames))
 
     def post(self, counts: Counts) -> None:
-        links, radio, waking = self._links, self._links.phy, self._medium.waking
-        amplifier_j_per_byte = self._medium.amplifier_j_per_byte
+        links, radio, waking = self._links, self._links.phy, self._channel.waking
+        amplifier_j_per_byte = self._channel.amplifier_j_per_byte
         ask_us, ack_us = radio.airtime_us(self._size), radio.airtime_us(radio.ack_bytes)
         asked, served = (
             np.array([np.bincount(ends, tally, links.graph.nodes) for tally in self._tallies])

@@ -16,7 +16,8 @@ _TURNS_BETWEEN_BEACONS = [2**power for power in range(21)]
 
 def plan_sync(settings: ClockSettings, links: Links, traffic: Traffic, period_us: int) -> SyncPlan:
     """Keep-alives if the scenario sets `sync_s`, and otherwise the beacons that keep the radios on least."""
-    if not settings.drift_ppm:
+    # Nodes that use no radio share no time to lag behind: each step starts by the node's own clock.
+    if not settings.drift_ppm or not traffic.rounds:
         return SyncPlan()
     rate = 2e-6 * min(settings.drift_ppm, settings.residual_ppm)
     if settings.sync_s is not None:

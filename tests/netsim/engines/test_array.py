@@ -1,14 +1,15 @@
-"""The array engine against the event engine."""
+"""The array engine and compiled rounds against single frames, on links that are all alike."""
 
 import networkx as nx
 import numba
 import numpy as np
 import pytest
-from hypothesis import given, reject, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import netsim
 from predictors import InputError
+from tests.netsim.engines.agreement import assert_engines_agree
 from tests.netsim.support import GPVAR, SINK, dataset_of, forecasts_of, random_graphs, simulate, wavy
 
 
@@ -89,33 +90,6 @@ scenarios = st.fixed_dictionaries(
 )
 
 
-def assert_engines_agree(dataset, method, **scenario):
-    array = simulate(dataset, {"m": method}, engine="array", **scenario)
-    if array.runs["m"].ledger.unmended:
-        reject()
-    event = simulate(dataset, {"m": method}, engine="event", **scenario)
-    assert event.runs["m"].ledger.phases.keys() == array.runs["m"].ledger.phases.keys()
-    for phase, counts in event.runs["m"].ledger.phases.items():
-        for name, expected in vars(counts).items():
-            found = vars(array.runs["m"].ledger.phases[phase])[name]
-            np.testing.assert_allclose(
-                found,
-                expected,
-                rtol=1e-12 * (name in ("amplifier_j", "listen_us")),
-                err_msg=f"{phase} {name}",
-            )
-    for name in ("forecasts", "present", "half_widths"):
-        found, expected = (getattr(run.runs["m"].recorder.excerpt, name) for run in (array, event))
-        np.testing.assert_allclose(found, expected, atol=1e-6, err_msg=name)
-    found, expected = (run.summary.methods["m"] for run in (array, event))
-    for name in ("per_step", "busiest_node", "lifetime", "setup"):
-        assert getattr(found, name).model_dump(exclude={"shipping"}) == pytest.approx(
-            getattr(expected, name).model_dump(exclude={"shipping"})
-        )
-    for phase, costs in expected.phases.items():
-        assert found.phases[phase].model_dump() == pytest.approx(costs.model_dump())
-
-
 @settings(max_examples=80)
 @given(random_graphs(), methods, scenarios, st.booleans())
 def test_the_engines_agree(graph, method, scenario, gappy):
@@ -131,7 +105,7 @@ def test_the_engines_agree(graph, method, scenario, gappy):
     st.integers(0, 1000),
     st.sampled_from([(6, 0.3), (25, 0.08), (70, 0.05)]),
     sinks,
-    st.sampled_from(["ideal", "tdma"]),
+    st.sampled_from(["ideal", "tdma", "csma"]),
     st.sampled_from([{}, {"loss": 0.15}, {"loss": 0.1, "retries": 2, "resends": 0}]),
     st.sampled_from([64, 32, 8]),
     st.sampled_from([{}, {"fraction": 0.6}]),
@@ -199,7 +173,7 @@ def test_threads_change_nothing():
 @pytest.mark.parametrize(
     ("method", "scenario", "name"),
     [
-        (SINK, {"network": {"mac": "csma"}}, "csma"),
+        (SINK, {"network": {"path_loss": {}}}, "path_loss at a sink with the ideal MAC"),
         (SINK, {"faults": {"f": {"kind": "sink"}}}, "faults.f"),
         ({"model": "arma"}, {}, "arma"),
         ({"tracker": "iterative"}, {}, "iterative"),
@@ -208,11 +182,8 @@ def test_threads_change_nothing():
         ({"gate": 4}, {}, "gate"),
         ({"agent": "netsim:FilterAgent"}, {}, "agent"),
         ({}, {"network": {"mac": "tsch"}}, "tsch"),
-        ({}, {"network": {"bursts": {}}}, "bursts"),
-        ({}, {"network": {"path_loss": {}}}, "path_loss"),
         ({}, {"network": {"delay_s": 1}}, "delay_s"),
-        ({}, {"clock": {"drift_ppm": 30}}, "drift_ppm"),
-        ({}, {"faults": {"f": {"kind": "link", "rate": 0.1}}}, "link"),
+        (SINK, {"faults": {"f": {"kind": "link", "rate": 0.1}}}, "faults.f"),
         ({}, {"faults": {"f": {"kind": "crash", "rate": 0.1, "duration": 2}}}, "reboots"),
     ],
 )
@@ -222,8 +193,8 @@ def test_anything_else_is_refused_by_name(method, scenario, name):
 
 
 def test_readings_in_memory_do_not_slip_past_the_refusal():
-    with pytest.raises(InputError, match=r"array engine does not simulate network\.bursts"):
-        simulate(dataset_of(nx.cycle_graph(4)), engine="array", network={"bursts": {}})
+    with pytest.raises(InputError, match=r"array engine does not simulate network\.delay_s"):
+        simulate(dataset_of(nx.cycle_graph(4)), engine="array", network={"delay_s": 1})
 
 
 def engines(outcome):
@@ -251,6 +222,8 @@ def test_auto_takes_the_array_engine_where_it_can_and_where_it_pays():
         (SINK, {"energy": {"battery_j": 0.02, "sleep_w": 0}}),
         (SINK, {"sensing": {"period_s": 0.02}}),
         (GPVAR, {"sensing": {"period_s": 0.001}}),
+        (GPVAR, {"network": {"mac": "tdma"}, "clock": {"drift_ppm": 30, "guard_s": 1e-5}}),
+        (SINK, {"network": {"mac": "csma"}, "clock": {"drift_ppm": 30, "guard_s": 1e-5}}),
     ],
 )
 def test_auto_goes_back_to_the_event_engine_where_the_results_would_differ(method, scenario):
@@ -270,7 +243,7 @@ def test_a_tree_that_would_have_been_repaired_says_so():
 
 
 def test_past_the_event_engines_limit_nothing_is_promised_of_it(monkeypatch, tmp_path):
-    for module in ("methods.resolved", "study.limits", "study.run", "api.running"):
+    for module in ("methods.resolved", "study.limits", "methods.placements", "api.running"):
         monkeypatch.setattr(f"netsim.{module}.EVENT_NODES", 50)
     small = {"data.size": 60, "data.steps": 80}
     with pytest.raises(InputError, match="needs the event engine, which is limited to 50 nodes"):

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from netsim.network.channel.medium import Medium
-from netsim.network.clocks import clocks_for, lags_us
+from netsim.network.channel.state import planned_lags_us
+from netsim.network.clocks import clocks_for
 from netsim.network.costs.ledger import OUTCOMES, Ledger
 from netsim.network.schedule import Traffic
 from netsim.network.scheduler import Scheduler
@@ -52,7 +53,7 @@ def test_a_node_turns_away_from_a_dead_neighbour():
 def test_a_node_that_hears_nothing_drifts_on_until_it_does():
     world = world_of(RING, clock=DRIFT)
     medium = Medium(world.links, schedule_for(world), Scheduler())
-    clocks, usual = clocks_for(world.clock, medium), lags_us(medium.schedule.sync, 6, 0)
+    clocks, usual = clocks_for(world.clock, medium), planned_lags_us(medium.schedule.sync, 6, 0)
     cut_off, nobody = np.arange(6) == 0, np.zeros(6, dtype=bool)
     cut = cut_off[world.links.sources] | cut_off[world.links.targets]
     for step, (cut_now, minutes) in enumerate([(cut, 3), (cut, 5), (None, 1)]):
@@ -110,7 +111,7 @@ def kept(downs, clock=LEARNING, **settings):
 def test_a_follower_sleeps_at_the_first_copy_of_a_beacon():
     """Clocks are up to 14,461 µs apart, and a copy costs 992 µs. √(4 × 14,461 / 992) is nearly 8."""
     counts, lag_us = kept([[]])
-    shares = lags_us(schedule_for(world_of(STAR, clock=LEARNING)).sync, 5, 0) / 61
+    shares = planned_lags_us(schedule_for(world_of(STAR, clock=LEARNING)).sync, 5, 0) / 61
     assert (counts.frames.tolist(), counts.transmit_us[0]) == ([8, 0, 0, 0, 0], 8 * 800)
     assert (counts.receptions[1:].tolist(), counts.asleep[1:].tolist()) == ([1] * 4, [7] * 4)
     waits_us = 14_461 * (1 + shares[0] - shares[1:]) % (2 * 14_461 / 8)

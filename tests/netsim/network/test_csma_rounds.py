@@ -17,7 +17,9 @@ def run(graph, method=ONE_ROUND, steps=400, period_s=None, **network):
     data = dataset_of(graph, wavy(len(graph), steps))
     sensing = {"period_s": period_s} if period_s else {}
     network = {"mac": "csma"} | network
-    return simulate(data, {"m": method}, horizon=1, engine="event", network=network, sensing=sensing)
+    return simulate(
+        data, {"m": method}, frame_by_frame=True, horizon=1, engine="event", network=network, sensing=sensing
+    )
 
 
 def listening_us(outcome):

@@ -226,7 +226,7 @@ def test_a_node_with_gaps_stays_silent_under_lorawan():
         ({"network": {"lora": {}}}, "lora needs radio"),
         ({"network": MESH, "energy": {"profile": "nrf52840"}}, "another kind of radio"),
         ({"network": WAN, "sink": {"standby": True}}, "hear each other"),
-        ({"network": MESH, "engine": "array"}, 'simulate network.radio = "lora"'),
+        ({"network": WAN, "engine": "array"}, 'simulate network.mac = "lorawan"'),
         (
             {"network": WAN | {"lora": {"spreading_factor": 11, "region": "US915"}}},
             "no spreading factor above 10",
