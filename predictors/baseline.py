@@ -1,6 +1,7 @@
 """What is known of a reading before any model: its node's mean, and its season."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -21,7 +22,8 @@ class Baseline:
         """(steps, node), from step `first` of the readings it was fitted to. Do not write to it."""
         if self.period is None:
             return np.broadcast_to(self.coefficients, (steps, self.coefficients.shape[1]))
-        return _waves(first, steps, self.period, len(self.coefficients) // 2) @ self.coefficients
+        waves = _few_waves if steps <= _BLOCK_STEPS else _waves
+        return waves(first, steps, self.period, len(self.coefficients) // 2) @ self.coefficients
 
 
 def _waves(first: int, steps: int, period: float, harmonics: int) -> Floats:
@@ -29,6 +31,10 @@ def _waves(first: int, steps: int, period: float, harmonics: int) -> Floats:
     return np.column_stack(
         [np.ones(steps), np.stack([np.cos(angles), np.sin(angles)], axis=-1).reshape(steps, -1)]
     )
+
+
+_few_waves = lru_cache(maxsize=2048)(_waves)
+"""Simulations ask for the same steps again and again."""
 
 
 def node_means(readings: Floats) -> Floats:

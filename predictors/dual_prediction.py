@@ -58,7 +58,9 @@ def fit_copies(anomalies: Floats, threshold: float) -> Floats:
     holding = np.tile(np.eye(1, LAGS), (nodes, 1))
     orders = range(1, min(LAGS, len(anomalies) - 1) + 1)
     candidates = np.array([holding, *(_autoregression(anomalies, order) for order in orders)])
-    sent = [replay(one, anomalies[-_TRIED_STEPS:], threshold)[1].sum(axis=0) for one in candidates]
+    # All candidates are tried at once, as if they were further nodes.
+    tried = np.tile(anomalies[-_TRIED_STEPS:], len(candidates))
+    sent = replay(candidates.reshape(-1, LAGS), tried, threshold)[1].sum(axis=0).reshape(-1, nodes)
     best: Floats = candidates[np.argmin(sent, axis=0), np.arange(nodes)]
     return best
 

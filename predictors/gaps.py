@@ -79,3 +79,12 @@ def usable_steps(observed: Bools, lags: int) -> Bools:
     """The same for a regression that mixes all nodes, as (origin, 1): a step is real if most readings are."""
     reporting = observed.sum(axis=1, keepdims=True)
     return usable_origins(2 * reporting > np.median(reporting[reporting > 0]), lags)
+
+
+def first_of_the_latest(readings: Floats, steps: int) -> int:
+    """Where the last `steps` rows begin, or earlier, so that each node has a quarter as many readings."""
+    if len(readings) <= steps:
+        return 0
+    later = np.cumsum(~np.isnan(readings[::-1]), axis=0, dtype=np.int32)
+    is_enough = (later >= np.minimum(later[-1], steps // 4)).all(axis=1)
+    return len(readings) - max(steps, int(is_enough.argmax()) + 1)

@@ -26,6 +26,8 @@ from predictors.threads import one_blas_thread
 
 AnyModel = TypeVar("AnyModel", bound="Model")
 
+_BLOCK_FORECASTS = 1 << 16
+
 
 @runtime_checkable
 class Forecaster(Protocol):
@@ -82,6 +84,24 @@ class Training:
         return penalty * float(np.mean(self.anomalies**2)) if penalty else 0.0
 
 
+class SharedLog:
+    """Readings that many candidates are fitted to. They share baselines and stand-ins for gaps."""
+
+    def __init__(self, readings: Floats) -> None:
+        self._readings = readings
+        self._trainings: dict[tuple[Any, ...], Training] = {}
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.array(self._readings, dtype, copy=copy)
+
+    def training(self, model: "Model") -> Training:
+        key = model.season, model.harmonics, model.causal_fill, id(model.graph_)
+        if key not in self._trainings:
+            baseline = fit_baseline(self._readings, model.season, model.harmonics)
+            self._trainings[key] = Training(self._readings, baseline, model.graph_, model.causal_fill)
+        return self._trainings[key]
+
+
 @dataclass(eq=False, kw_only=True)
 class Model(ABC):
     """Settings common to all models: `season` is a period in steps, modelled by `harmonics` sinusoids.
@@ -134,8 +154,9 @@ class Model(ABC):
         self.samples_ = len(values)
         self.graph_ = self._graph_for(graph, values.shape[1])
         with one_blas_thread():
-            self.baseline_: Baseline = fit_baseline(values, self.season, self.harmonics)
-            self._fit(Training(values, self.baseline_, self.graph_, self.causal_fill))
+            training = (readings if isinstance(readings, SharedLog) else SharedLog(values)).training(self)
+            self.baseline_: Baseline = training.baseline
+            self._fit(training)
         return self
 
     def check_size(self, nodes: int) -> None:  # noqa: B027
@@ -281,11 +302,15 @@ def stepwise_backtest(
 ) -> Iterator[Floats]:
     """`Model.backtest`, one origin at a time. `start` makes a run that begins at the given row."""
     earliest = max(0, first - 20 * memory)
-    run = start(earliest)
+    run, block = start(earliest), []
+    most = max(1, _BLOCK_FORECASTS // (horizon * anomalies.shape[1]))
     for origin in range(earliest, len(anomalies)):
         observe_through_gaps(run, anomalies[origin])
         if origin >= first:
-            yield run.forecast(horizon)[None]
+            block.append(np.array(run.forecast(horizon)))
+            if len(block) == most or origin == len(anomalies) - 1:
+                yield np.array(block)
+                block = []
 
 
 def listening_graph(model: Model) -> Graph:

@@ -10,6 +10,7 @@ and otherwise to each node. By default that is all of them; 0 is for what a node
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
@@ -59,7 +60,7 @@ class Ragged:
     def sizes(self) -> Ints:
         return np.diff(self.starts)
 
-    @property
+    @cached_property
     def owners(self) -> Ints:
         """The node that each value belongs to."""
         return np.repeat(np.arange(len(self.starts) - 1), self.sizes)
@@ -83,7 +84,8 @@ class Ragged:
 
     def sums(self, values: NDArray[Any]) -> NDArray[Any]:
         """Each node's sum of `values`, which has an entry for each of this column's."""
-        sums: NDArray[Any] = np.diff(np.r_[0, np.cumsum(values)][self.starts])
+        running = np.concatenate([[0], np.cumsum(values)])
+        sums: NDArray[Any] = running[self.starts[1:]] - running[self.starts[:-1]]
         return sums
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from predictors.errors import FitError, InputError, StabilityWarning
 from predictors.graphs.graph import as_graph
 from predictors.metrics import backtest_rnmse
-from predictors.model import AnyModel, Model, as_readings
+from predictors.model import AnyModel, Model, SharedLog, as_readings
 
 
 def select(
@@ -47,12 +47,12 @@ def best_settings(
             f"train is {train} of {len(values)} rows", "leave some to train on and some to validate"
         )
     best, best_score = None, np.inf
-    failures = []
+    failures, training = [], SharedLog(values[:train])
     for choice, candidate in zip(choices, candidates, strict=True):
         try:
             with warnings.catch_warnings(), np.errstate(over="ignore", invalid="ignore"):
                 warnings.simplefilter("ignore", StabilityWarning)
-                fitted = replace(candidate).fit(values[:train], graph)
+                fitted = replace(candidate).fit(training, graph)
                 score = backtest_rnmse(fitted, values, horizon, train).mean()
         except FitError as error:
             failures.append(error)

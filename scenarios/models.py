@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 import predictors
@@ -31,7 +32,7 @@ class ModelKind:
     chosen_together: tuple[str, ...] = ()
     """Keys of `grid` that trade against each other, so that neither can be chosen alone."""
 
-    @property
+    @cached_property
     def keys(self) -> frozenset[str]:
         return frozenset(setting.name for setting in fields(self.build) if setting.init)
 

@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from math import cos, sin, tau
+from operator import mul
 
 _BOOKKEEPING_VALUES = 88
 """The settings, pointers and counters of a node, as measured for the C library on a Cortex-M4."""
@@ -17,13 +19,11 @@ class NodeBaseline:
     period: float | None = None
 
     def at(self, step: int) -> float:
-        level = self.coefficients[0]
-        if self.period:
-            for harmonic in range(1, len(self.coefficients) // 2 + 1):
-                angle = step * (harmonic * (tau / self.period))
-                level += self.coefficients[2 * harmonic - 1] * cos(angle) + self.coefficients[
-                    2 * harmonic
-                ] * sin(angle)
+        if not self.period:
+            return self.coefficients[0]
+        level: float = sum(
+            map(mul, self.coefficients, _waves(step, self.period, len(self.coefficients) // 2))
+        )
         return level
 
     def added(self, first_step: int, anomalies: Sequence[float]) -> list[float]:
@@ -32,6 +32,13 @@ class NodeBaseline:
             return [anomaly + self.at(step) for step, anomaly in enumerate(anomalies, first_step)]
         mean = self.coefficients[0]
         return [anomaly + mean for anomaly in anomalies]
+
+
+@lru_cache(maxsize=1024)
+def _waves(step: int, period: float, harmonics: int) -> tuple[float, ...]:
+    """All nodes need the same ones, step after step."""
+    angles = [step * (harmonic * (tau / period)) for harmonic in range(1, harmonics + 1)]
+    return 1.0, *(wave(angle) for angle in angles for wave in (cos, sin))
 
 
 def baseline_flops(coefficients: int, steps: int) -> int:

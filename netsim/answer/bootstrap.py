@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from predictors.arrays import Floats
+from predictors.threads import one_blas_thread
 
 CONFIDENCE = 0.95
 NEGLIGIBLE = 0.001
@@ -44,7 +45,10 @@ def error_gap(first: Floats, second: Floats, memory: int = 1) -> ErrorGap:
     points, scale = len(first), max(first.max(), second.max(), 1e-300)
     length = max(1, min(max(-(-points // _BLOCKS), memory), points // _FEWEST_BLOCKS))
     counts = _resample_counts(points, length)
-    ours, theirs = (np.sqrt(counts @ (errors / scale)).mean(axis=1) + 1e-150 for errors in (first, second))
+    with one_blas_thread():
+        ours, theirs = (
+            np.sqrt(counts @ (errors / scale)).mean(axis=1) + 1e-150 for errors in (first, second)
+        )
     log_ratios, margin, independent = np.log(ours / theirs), np.inf, 0.0
     if points >= FEWEST_POINTS:
         correlation = _correlation(first / scale, second / scale)

@@ -12,6 +12,7 @@ from netsim.api.outputs import Drafts, check_outputs, drafting, input_files
 from netsim.api.result import Result, result_of
 from netsim.api.result_folder import FILE_NAMES, figure_formats
 from netsim.engines.choice import EVENT_NODES
+from netsim.methods.sharing import fits_for
 from netsim.network.capture import Capture
 from netsim.network.observer import Observer, Observers
 from netsim.network.trace import tracing
@@ -85,7 +86,7 @@ def run(
         ):
             tell(True, notice)
         with _observing(drafts, trace, pcap) as observer:
-            options = Options(bool(forecasts), observer, show, replay=True)
+            options = Options(bool(forecasts), observer, show, fits_for(world.nodes), replay=True)
             outcome = run_study(world, options)
         outcome = with_answer(outcome, options)
         show("writing", 1, 1)

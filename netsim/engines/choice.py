@@ -7,8 +7,9 @@ from predictors import InputError
 from scenarios.schema import Scenario
 
 EVENT_NODES, ARRAY_NODES = 50_000, 5_000_000
-_FEWEST_NODES, _FEWEST_NODE_STEPS = 20, 2000
-"""With less, the array engine's fixed costs for each step and each run outweigh what it saves."""
+_WORTHWHILE = {False: (12, 2000), True: (4, 1000)}
+"""In the network and at a sink: the nodes, and the readings to simulate, from which the array engine saves
+more than its fixed costs for each step and each run."""
 
 
 class Grain(Enum):
@@ -38,5 +39,6 @@ def network_obstacles(scenario: Scenario) -> Iterator[str]:
             yield f"reboots (faults.{name}.duration)"
 
 
-def saves_time(nodes: int, steps: int) -> bool:
-    return nodes >= _FEWEST_NODES and nodes * steps >= _FEWEST_NODE_STEPS
+def saves_time(nodes: int, steps: int, at_sink: bool) -> bool:
+    fewest_nodes, fewest_readings = _WORTHWHILE[at_sink]
+    return nodes >= fewest_nodes and nodes * steps >= fewest_readings

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from netsim.methods.fitting import Fit
+from netsim.methods.sharing import Fits
 from netsim.scoring.summary import Costs, MethodSummary, Summary
 from netsim.study.prepare import load_dataset, prepare
 from netsim.study.run import MethodRun, Options, run_study
@@ -21,6 +21,7 @@ MethodTable = Mapping[str, Any]
 
 WINDOW_STEPS = 372
 """How many test steps a trial simulates by default. That is all of them, except on NOAA."""
+_KEPT_FITS = 200
 _NAME = "method"
 
 
@@ -79,7 +80,7 @@ class ExperimentRunner:
     on_task: Callable[[str], None] = lambda task: None
     """Called with the name of each task as it starts."""
     _datasets: dict[str, Dataset] = field(default_factory=dict, init=False)
-    _fits: dict[str, Fit] = field(default_factory=dict, init=False)
+    _fits: Fits = field(default_factory=lambda: Fits(_KEPT_FITS), init=False)
 
     def world(self, dataset: str, settings: Mapping[str, Any] | None = None) -> World:
         """`settings` maps a scenario's dotted keys to values."""

@@ -23,6 +23,7 @@ from predictors.arrays import Bools, Floats, Ints
 from predictors.rounding import round_values
 
 _PILOT_ROUNDS, _FEWEST_PILOT_ROUNDS, _PILOT_FRAMES = 50, 10, 15_000
+_KEPT_BYTES, _LEAST_BYTES = 10_000_000, 300
 
 
 class LinkChannel:
@@ -35,11 +36,13 @@ class LinkChannel:
         self._ways = _ways_of_entries(world.links)
         self._contention = _contention_losses(world, window_share)
         self._phases: tuple[str, ...] = (SHIFT,)
+        self._drawn: dict[tuple[tuple[str, ...], int, int], Bools] = {}
 
     def for_entries(self, entries: Ints) -> Self:
         """The channel of only these stored entries of the adjacency."""
         part = copy(self)
-        part._ways = self._ways[:, entries]
+        if not np.array_equal(entries, np.arange(self._ways.shape[1])):
+            part._ways, part._drawn = self._ways[:, entries], {}
         return part
 
     def for_phases(self, *phases: str) -> Self:
@@ -49,6 +52,14 @@ class LinkChannel:
         return other
 
     def arrived(self, step: int, round: int) -> Bools:
+        """Every candidate of a search meets the same draws, so on a small network they are kept."""
+        if (arrived := self._drawn.get((self._phases, step, round))) is None:
+            arrived = self._draw(step, round)
+            if (len(self._drawn) + 1) * max(len(arrived), _LEAST_BYTES) < _KEPT_BYTES:
+                self._drawn[self._phases, step, round] = arrived
+        return arrived
+
+    def _draw(self, step: int, round: int) -> Bools:
         phase, own_round = (self._phases[round], 0) if len(self._phases) > 1 else (self._phases[0], round)
         keys = (
             self._links.round_key(step, phase, own_round),

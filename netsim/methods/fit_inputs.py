@@ -1,36 +1,29 @@
-"""What a fit is handed, and the key under which runs share it.
+"""What a fit is handed. It sees nothing else, and is shared under a digest of all of that."""
 
-A fit sees only `fit_inputs`, and its key is a digest of all of that. So a key cannot leave out something that
-the fit depends on, and a run gives the same figures whether it makes a fit or finds one.
-"""
-
-import hashlib
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import fields, is_dataclass, replace
-from numbers import Real
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from pydantic import BaseModel
-from scipy import sparse
 
 from netsim.methods.resolved import Method
 from netsim.network.channel.links import Links
 from netsim.world.world import World
-from predictors.graphs.geometry import Layout
 from scenarios.dataset import Dataset
 from scenarios.schema import Scenario
 
 _PLAIN = Scenario()
 
 
-def fit_inputs(method: Method) -> Method:
-    """The method in a world without test steps or faults, and with defaults for what it does not meet."""
+def fit_inputs(method: Method, simulates: bool = False) -> Method:
+    """The method in a world without test steps or faults, and with defaults for what it does not meet.
+
+    With `simulates`, it is for a choice that is made by simulating the method and counting its energy.
+    """
     world, settings, scenario = method.world, method.settings, method.world.scenario
-    meets_radio = method.on_nodes and (
-        settings.loss_aware or settings.fit == "network" or method.searches_stepwise
-    )
+    simulates = simulates or settings.fit == "network"
+    may_talk = method.on_nodes and (settings.talks_to_neighbours or settings.tracker is None)
+    meets_radio = simulates or settings.loss_aware or (may_talk and method.searches_stepwise)
+    meets_clock = simulates or (meets_radio and (world.can_collide or scenario.network.bursts is not None))
     kept: dict[str, Any] = {
         "horizon": scenario.horizon,
         "sensing": scenario.sensing.model_copy(update={"period_s": None}),
@@ -38,9 +31,12 @@ def fit_inputs(method: Method) -> Method:
     if meets_radio or scenario.sensing.fraction < 1 or scenario.sensing.noise_std:
         kept["seed"] = scenario.seed
     if meets_radio:
-        kept |= {"network": scenario.network, "clock": scenario.clock}
-    if settings.fit == "network":
+        kept["network"] = scenario.network
+    if meets_clock:
+        kept["clock"] = scenario.clock
+    if simulates:
         kept |= {"sink": scenario.sink, "energy": scenario.energy}
+    has_period = simulates or (meets_clock and (scenario.clock.drift_ppm or scenario.network.bursts))
     own = World(
         _PLAIN.model_copy(update=kept),
         Dataset(world.in_sample[:0], world.node_ids if meets_radio else (), pd.RangeIndex(0)),
@@ -49,40 +45,7 @@ def fit_inputs(method: Method) -> Method:
         world.links if meets_radio else Links(world.graph, _PLAIN.network, _PLAIN.seed),
         world.train,
         world.test_start,
-        world.period_us if meets_radio else 0,
+        world.period_us if has_period else 0,
         samplers=world.samplers,
     )
     return replace(method, world=own, name="", window_share=method.window_share if meets_radio else 1.0)
-
-
-def fit_key(inputs: Method) -> str:
-    digest = hashlib.sha256()
-    for part in _contents(inputs):
-        digest.update(len(part).to_bytes(8))
-        digest.update(part)
-    return digest.hexdigest()
-
-
-def _contents(value: Any) -> Iterator[bytes | memoryview]:
-    """All that a value holds. A kind that is not listed is refused, so that nothing is passed over."""
-    yield type(value).__name__.encode()
-    parts: Iterable[Any] = ()
-    if isinstance(value, str | Real | None):
-        yield repr(value).encode()
-    elif isinstance(value, np.ndarray):
-        yield f"{value.dtype} {value.shape}".encode()
-        yield np.ascontiguousarray(value).reshape(-1).view(np.uint8).data
-    elif isinstance(value, BaseModel):
-        yield value.model_dump_json().encode()
-    elif isinstance(value, sparse.csr_array):
-        parts = value.indptr, value.indices, value.data
-    elif isinstance(value, Layout):
-        parts = vars(value).values()
-    elif is_dataclass(value):
-        parts = (getattr(value, field.name) for field in fields(value))
-    elif isinstance(value, Sequence | pd.Index):
-        parts = len(value), *value
-    else:
-        raise TypeError(f"A fit's key cannot hold a {type(value).__name__}.")
-    for part in parts:
-        yield from _contents(part)

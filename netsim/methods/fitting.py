@@ -1,18 +1,18 @@
 """Fitting one method to the in-sample data."""
 
 import warnings
-from collections.abc import MutableMapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from netsim.methods.fit_inputs import fit_inputs, fit_key
+from netsim.methods.fit_inputs import fit_inputs
 from netsim.methods.network_fit import NetworkFit, TrackerPlan
 from netsim.methods.registry import program_of
 from netsim.methods.resolved import Method
 from netsim.methods.selection import Selection, select_method
-from netsim.methods.validation import Validator, tracker_inputs
+from netsim.methods.validation import Validator, node_tracker_records, tracker_inputs
 from netsim.scoring.intervals import starting_widths
 from netsim.world.world import World
 from predictors import FitError, Model, Persistence, StabilityWarning
@@ -20,7 +20,6 @@ from predictors.arrays import Floats
 from predictors.metrics import squared_errors
 from predictors.records import Records
 from predictors.trackers.base import TrackerInputs
-from predictors.trackers.registry import NODE_TRACKERS
 from scenarios.method_settings import MethodSettings
 
 _ERROR_STEPS = 400
@@ -75,20 +74,28 @@ class Fit:
         return starting_widths(self.rms_errors, self.world.scenario.interval_level, self.world.full_scale)
 
 
-Fits = MutableMapping[str, Fit]
-"""Where fits are looked up and kept, by `fit_key`."""
-
-
-def fit_method(method: Method, fits: Fits | None = None) -> Fit:
+def fit_method(method: Method) -> Fit:
     """Choose on the validation steps, then fit to all in-sample steps. Raises `FitError` if it cannot."""
     inputs = fit_inputs(method)
-    if fits is None:
-        fit = _fit(inputs)
-    elif (found := fits.get(key := fit_key(inputs))) is not None:
-        fit = found
-    else:
-        fit = fits[key] = _fit(inputs)
+    fit = method.fits.fit(inputs, method.world.nodes, partial(_fit, inputs))
     return replace(fit, method=replace(method, settings=fit.settings))
+
+
+def settled_settings(method: Method) -> MethodSettings:
+    """Those of its fit, without the cost of that fit."""
+    settings = method.settings
+    is_open = len(method.trackers) > 1 or any(len(values) > 1 for values in settings.grid().values())
+    if settings.agent or (settings.tracker and not is_open):
+        return settings
+    return _settled(method, select_method(fit_inputs(method)))
+
+
+def _settled(method: Method, selection: Selection) -> MethodSettings:
+    chosen = method.settings.settled_on(selection.model)
+    # Nodes that expect no gaps have had no tracker to choose.
+    if method.needs_tracker or not method.on_nodes:
+        return chosen.model_copy(update={"tracker": selection.tracker})
+    return chosen
 
 
 def _fit(method: Method) -> Fit:
@@ -97,11 +104,7 @@ def _fit(method: Method) -> Fit:
         model: Model = Persistence().fit(world.log)
         return Fit(method, model, _rms_errors(world, model))
     selection = select_method(method)
-    chosen = settings.settled_on(selection.model)
-    # Nodes that expect no gaps have had no tracker to choose.
-    if method.needs_tracker or not method.on_nodes:
-        chosen = chosen.model_copy(update={"tracker": selection.tracker})
-    settled = replace(method, settings=chosen)
+    settled = replace(method, settings=_settled(method, selection))
     if settings.fit == "network":
         return _fit_in_network(settled, selection, chosen=len(settings.candidates(1)) > 1)
     return _fit_centrally(settled, selection)
@@ -138,7 +141,7 @@ def _fit_in_network(method: Method, selection: Selection, chosen: bool) -> Fit:
             "Its orders or shrinkage were chosen beforehand, in one place and at no cost; "
             "give them in the scenario to keep every reading in its neighbourhood."
         )
-    if method.world.links.detours and method.settings.hops != 0:
+    if method.needs_relays:
         notes.append(
             "The fit in the network has no relays, so it missed far neighbours that the run hears. That can "
             "raise the error a lot; set graph.min_delivery = 0.9, or leave fit out."
@@ -193,4 +196,4 @@ def tracker_inputs_of(fit: Fit, first: int = 0) -> TrackerInputs:
 def fit_node_tracker(fit: Fit, name: str) -> Records[Any]:
     world = fit.world
     first = max(0, world.test_start - max(_COVARIANCE_STEPS, _COVARIANCE_VALUES // world.nodes))
-    return NODE_TRACKERS[name].fit(tracker_inputs_of(fit, first))
+    return node_tracker_records(name, tracker_inputs_of(fit, first), fit.method.fits)

@@ -11,6 +11,7 @@ from netsim.engines.choice import EVENT_NODES, Grain, NeedsEventsError, NeedsFra
 from netsim.engines.offline import simulate_offline
 from netsim.methods.fitting import Fit, tracker_inputs_of
 from netsim.methods.resolved import Method
+from netsim.methods.validation import build_tracker
 from netsim.network.costs.ledger import Ledger
 from netsim.network.observer import Observer
 from netsim.network.schedule import Schedule
@@ -18,7 +19,7 @@ from netsim.scoring.recorder import Recorder
 from predictors import FitError, InputError
 from predictors.records import Records
 from predictors.trackers.follower import Follower
-from predictors.trackers.registry import TRACKERS, size_complaint
+from predictors.trackers.registry import size_complaint
 
 T = TypeVar("T")
 
@@ -68,7 +69,9 @@ def follower_maker(fit: Fit, first_step: int) -> FollowerMaker:
     if not settings.kind.own_tracker:
         # `study.limits` lets a tracker that is too large pass only where no reading is expected to go
         # missing.
-        tracker = TRACKERS["none" if size_complaint(name, model, world.nodes) else name].build(inputs)
+        tracker = build_tracker(
+            "none" if size_complaint(name, model, world.nodes) else name, inputs, fit.method.fits
+        )
     past = inputs.anomalies[max(0, first_step - _RECALLED_MEMORIES * model.memory) : first_step].copy()
     gates = fit.gates
 

@@ -1,6 +1,6 @@
 """A method resolved against its world. What follows from the two is worked out here, once, and then read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from math import prod
 
@@ -8,6 +8,7 @@ from netsim.engines.choice import EVENT_NODES, saves_time
 from netsim.firmware.compiled import find_compiler
 from netsim.methods.obstacles import array_obstacles, check_for_c
 from netsim.methods.own_agents import load_agent
+from netsim.methods.sharing import Fits, Unshared, fits_for
 from netsim.world.world import World
 from predictors import InputError
 from predictors.limits import DENSE_NODES
@@ -34,6 +35,8 @@ class Method:
     """Its CSMA window, as a share of the one that follows from the density."""
     storable: bool = False
     """Whether it may choose only a tracker that a model file can hold."""
+    fits: Fits = field(default_factory=Unshared, compare=False)
+    """Where it finds and leaves what others can use too. That changes none of its results."""
 
     @property
     def on_nodes(self) -> bool:
@@ -58,6 +61,11 @@ class Method:
         if not self.on_nodes or self.settings.kind.own_tracker:
             return False
         return self.needs_tracker and self.settings.tracker not in SILENT_TRACKERS
+
+    @property
+    def needs_relays(self) -> bool:
+        """Whether it may want neighbours that only a relay reaches."""
+        return self.on_nodes and bool(self.world.links.detours) and self.settings.hops != 0
 
     @cached_property
     def trackers(self) -> tuple[str, ...]:
@@ -120,7 +128,10 @@ class Method:
         engine = self.world.scenario.engine
         if engine != "auto":
             return engine == "array"
-        return saves_time(self.world.nodes, steps) and not self.array_obstacles
+        return (
+            saves_time(self.world.nodes, steps, self.settings.placement == "sink")
+            and not self.array_obstacles
+        )
 
     @property
     def has_fallback(self) -> bool:
@@ -159,8 +170,9 @@ class Method:
             least.check_samples(world.train if choosing else world.test_start)
 
 
-def methods_of(world: World) -> list[Method]:
-    return [Method(world, settings, name) for name, settings in world.scenario.enabled_methods.items()]
+def methods_of(world: World, fits: Fits | None = None) -> list[Method]:
+    fits = fits_for(world.nodes) if fits is None else fits
+    return [Method(world, one, name, fits=fits) for name, one in world.scenario.enabled_methods.items()]
 
 
 def check_methods(world: World, simulates: bool = True) -> None:

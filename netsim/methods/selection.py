@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from netsim.methods.channel import LinkChannel
+from netsim.methods.fit_inputs import fit_inputs
 from netsim.methods.resolved import WHOLE_NODES, Method
 from netsim.methods.validation import Validator, build_model
 from netsim.world.world import World
@@ -37,9 +38,10 @@ class Selection(NamedTuple):
 
 
 def select_method(method: Method) -> Selection:
+    """`method` should come from `fit_inputs`, so that as many others as possible can share its choices."""
     world, settings, validator = method.world, method.settings, Validator(method)
     channel = LinkChannel(world, method.window_share) if settings.loss_aware else None
-    tuned_filter = cache(partial(_subgraph_settings, world, settings, validator))
+    tuned_filter = cache(partial(_subgraph_settings, method))
 
     def filter_for(tracker: str) -> SubgraphKalman | None:
         return tuned_filter() if tracker == "subgraph" and not settings.kind.own_tracker else None
@@ -52,12 +54,18 @@ def select_method(method: Method) -> Selection:
         tracker = "hold" if only_holds else point["tracker"]
         return float(validator.rms_errors(settings, choice, tracker, filter_for(tracker)).mean())
 
-    orders = settings.grid() if method.searches_stepwise else _best_on_the_log(method, channel)
-    choice = _best_in_validation(method, orders, error)
-    tracker = choice.pop("tracker")
+    def choose() -> dict[str, Any]:
+        orders = settings.grid() if method.searches_stepwise else _best_on_the_log(method, channel)
+        point = _best_in_validation(method, orders, error)
+        choice = {key: value for key, value in point.items() if key != "tracker"}
+        is_untried = point["tracker"] == "exact" and not (settings.tracker or method.needs_tracker)
+        return point | {"runs_away": is_untried and runs_away(method, choice, "exact")}
+
+    grid = {"tracker": method.trackers, **settings.grid(), **_fills(world), "runs_away": (False, True)}
+    choice = method.fits.choice(method, grid, choose)
+    tracker, is_unsafe = choice.pop("tracker"), choice.pop("runs_away")
     model = build_model(world, settings, choice, channel)
-    is_untried = not (settings.tracker or method.needs_tracker)
-    if tracker == "exact" and is_untried and runs_away(method, choice, tracker):
+    if is_unsafe:
         return Selection(model, choice, "subgraph", None)
     return Selection(model, choice, tracker, filter_for(tracker))
 
@@ -91,7 +99,7 @@ def runs_away(method: Method, choice: dict[str, Any], tracker: str) -> bool:
     sensing = world.scenario.sensing.model_copy(update={"fraction": _LEAST_SAMPLING, "history": "estimated"})
     scenario = world.scenario.model_copy(update={"sensing": sensing, "seed": 0})
     offline = settings.model_copy(update={"placement": "offline", "loss_aware": False})
-    validator = Validator(Method(replace(world, scenario=scenario, samplers=None), offline))
+    validator = Validator(Method(replace(world, scenario=scenario, samplers=None), offline, fits=method.fits))
     try:
         tracked, held = (validator.rms_errors(offline, choice, name).mean() for name in (tracker, "hold"))
     except FitError:
@@ -103,13 +111,18 @@ def _fills(world: World) -> dict[str, tuple[Any, ...]]:
     return {"causal_fill": (False, True)} if has_gaps(world.log) else {}
 
 
-def _subgraph_settings(world: World, settings: MethodSettings, validator: Validator) -> SubgraphKalman:
+def _subgraph_settings(method: Method) -> SubgraphKalman:
     """The filter is tuned on its own forecasts, and with the method's season."""
+    settings = method.settings
     table = {"model": "subgraph", "placement": settings.placement, "season": settings.season}
     harmonics = settings.grid().get("harmonics", (None,))[-1]
     # Nodes that fit among themselves have only their neighbours' logs.
     options = {"relays": False} if settings.fit == "network" else {}
-    own = MethodSettings.model_validate(table | {"harmonics": harmonics, "options": options})
+    own = MethodSettings.model_validate(
+        table | {"tracker": "subgraph", "harmonics": harmonics, "options": options}
+    )
+    inputs = fit_inputs(replace(method, settings=own, storable=False))
+    grid, validator = own.grid() | _fills(inputs.world), Validator(inputs)
 
     def error(choice: dict[str, Any]) -> float:
         return (
@@ -119,10 +132,10 @@ def _subgraph_settings(world: World, settings: MethodSettings, validator: Valida
         )
 
     try:
-        choice = _search(own.grid() | _fills(world), error, own.kind.chosen_together)
+        choice = method.fits.choice(inputs, grid, partial(_search, grid, error, own.kind.chosen_together))
     except FitError:
         choice = {key: values[0] for key, values in own.grid().items()} | {"lags": 1}
-    return cast(SubgraphKalman, build_model(world, own, choice, None))
+    return cast(SubgraphKalman, build_model(inputs.world, own, choice, None))
 
 
 def _search(

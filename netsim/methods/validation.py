@@ -6,7 +6,8 @@ none. Faults are left out, since a designer does not know which will come.
 
 import warnings
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from scipy import sparse
 from netsim.methods.channel import LinkChannel
 from netsim.methods.registry import TRACKER_PROGRAMS, program_of
 from netsim.methods.resolved import WHOLE_NODES, Method
+from netsim.methods.sharing import Fits, digest
 from netsim.network.routing import hops_from
 from netsim.world.faults import FaultState
 from netsim.world.sensors import Sensors
@@ -22,8 +24,10 @@ from netsim.world.world import World
 from predictors import Graph, Model, StabilityWarning
 from predictors.arrays import Floats, Ints
 from predictors.dual_prediction import fit_copies, replay
+from predictors.gaps import first_of_the_latest
 from predictors.graphs.graph import neighbour_lists
-from predictors.model import listening_graph, with_settings
+from predictors.model import SharedLog, listening_graph, with_settings
+from predictors.records import Records
 from predictors.subgraph.model import SubgraphKalman
 from predictors.trackers.base import Tracker, TrackerInputs
 from predictors.trackers.follower import Follower
@@ -32,7 +36,7 @@ from scenarios.method_settings import MethodSettings
 
 _PART_NODES = 200
 """A network of over `WHOLE_NODES` is tried on a part of this many."""
-_MOST_STEPS, _WARM_UP_STEPS = 400, 16
+_MOST_TRAINING_STEPS, _MOST_STEPS, _WARM_UP_STEPS = 8000, 400, 16
 
 
 def tracker_inputs(
@@ -53,6 +57,22 @@ def tracker_inputs(
         logged_noise_std=sensing.noise_std,
         subgraph=subgraph or SubgraphKalman(noise_std=sensing.noise_std),
     )
+
+
+def node_tracker_records(name: str, inputs: TrackerInputs, fits: Fits) -> Records[Any]:
+    """The filters are slow to fit, and take nothing from the model but whom its nodes hear."""
+    fit, model = partial(NODE_TRACKERS[name].fit, inputs), inputs.model
+    if name != "subgraph":
+        return fit()
+    given = inputs.subgraph, inputs.anomalies, model.graph_.adjacency, listening_graph(model).adjacency
+    return fits.trial(given, model.graph_.nodes, fit)
+
+
+def build_tracker(name: str, inputs: TrackerInputs, fits: Fits) -> Tracker:
+    """For all nodes at once, with no channel between them."""
+    if name in NODE_TRACKERS:
+        return NODE_TRACKERS[name].start(node_tracker_records(name, inputs, fits), inputs.noise_std)
+    return TRACKERS[name].build(inputs)
 
 
 def build_model(
@@ -82,16 +102,21 @@ class Validator:
 
     def __init__(self, method: Method) -> None:
         self._world = world = method.world
-        self._window_share = method.window_share
-        self._train = world.validation_start
+        self._window_share, self._fits = method.window_share, method.fits
+        longest_season = max(method.settings.grid().get("season", (0,)))
+        self._skipped = first_of_the_latest(
+            world.log[: world.validation_start], max(_MOST_TRAINING_STEPS, ceil(2 * longest_season))
+        )
+        """The steps of a long log that it leaves out. Its own steps count from there."""
+        self._train = world.validation_start - self._skipped
         self._first = max(0, self._train - world.scenario.horizon - _WARM_UP_STEPS)
         self.nodes, self._graph, self._entries = _part(world.graph)
-        self._log = world.log[: self._train + _MOST_STEPS, self.nodes]
+        self._log = world.log[self._skipped : world.validation_start + _MOST_STEPS, self.nodes]
 
     @cached_property
     def _readings(self) -> Floats:
         sensors, nobody = Sensors(replace(self._world, faults=())), np.zeros(self._world.nodes, dtype=bool)
-        steps = range(self._first, len(self._log))
+        steps = range(self._skipped + self._first, self._skipped + len(self._log))
         return np.array([sensors.read(step, FaultState(), nobody)[self.nodes] for step in steps])
 
     @cached_property
@@ -108,9 +133,8 @@ class Validator:
         """At each horizon, over all nodes. Raises `FitError` if the choice cannot be fitted."""
         world, horizon = self._world, self._world.scenario.horizon
         channel = self._channel if settings.placement == "network" else None
-        model = build_model(world, settings, choice, channel, self.nodes)
         with warnings.catch_warnings(action="ignore", category=StabilityWarning), np.errstate(all="ignore"):
-            model.fit(self._log[: self._train], self._graph)
+            model = self._fitted(settings, choice, channel)
             anomalies, readings = model.anomalies(self._log), model.anomalies(self._readings, self._first)
             if subgraph and subgraph.samplers is not None:
                 subgraph = replace(subgraph, samplers=subgraph.samplers[self.nodes])
@@ -122,29 +146,55 @@ class Validator:
             )
             tracking = None if settings.kind.own_tracker else self._tracker(tracker, inputs, channel)
             follower = Follower(run, tracking, len(self.nodes), horizon, world.estimate_limit)
-            sums, counts = np.zeros((2, horizon))
             tolerances: Any = [None] * len(readings)
             if settings.placement == "sink" and (threshold := settings.send_threshold):
                 readings, sent = replay(fit_copies(anomalies[: self._train], threshold), readings, threshold)
                 tolerances = threshold * ~sent
-            for step, (row, own) in enumerate(zip(readings[:-1], tolerances, strict=False), self._first):
-                forecasts = follower.step(
-                    row, anomalies[step] if inputs.observed_history else None, None, own
-                )[1]
-                scored = slice(max(self._train - step - 1, 0), len(anomalies) - step - 1)
-                truth = anomalies[step + 1 : step + 1 + horizon][scored]
-                sums[scored] += np.where(np.isnan(truth), 0, (forecasts[scored] - truth) ** 2).sum(axis=1)
-                counts[scored] += (~np.isnan(truth)).sum(axis=1)
-        return np.sqrt(sums / np.maximum(counts, 1))
+            forecasts = [
+                follower.step(row, anomalies[step] if inputs.observed_history else None, None, own)[1].copy()
+                for step, (row, own) in enumerate(zip(readings[:-1], tolerances, strict=False), self._first)
+            ]
+            return self._scored(np.array(forecasts).reshape(-1, horizon, len(self.nodes)), anomalies)
+
+    def _scored(self, forecasts: Floats, anomalies: Floats) -> Floats:
+        """From (origin, horizon, node) forecasts, the first made at the first step that was followed."""
+        errors = np.zeros(forecasts.shape[1])
+        for ahead in range(len(errors)):
+            first = max(self._train, self._first + ahead + 1)
+            truth = anomalies[first:]
+            misses = forecasts[first - self._first - ahead - 1 :][: len(truth), ahead] - truth
+            errors[ahead] = np.sum(misses[~np.isnan(truth)] ** 2) / max(int(np.sum(~np.isnan(truth))), 1)
+        return np.sqrt(errors)
+
+    @cached_property
+    def _training(self) -> SharedLog:
+        return SharedLog(self._log[: self._train])
+
+    @cached_property
+    def _training_key(self) -> str:
+        return digest((self._log[: self._train], self._graph.adjacency))
+
+    def _fitted(self, settings: MethodSettings, choice: dict[str, Any], channel: LinkChannel | None) -> Model:
+        """One that is fitted without a channel serves every radio, tracker and side."""
+        model = build_model(self._world, settings, choice, channel, self.nodes)
+        fit = partial(model.fit, self._training, self._graph)
+        if getattr(model, "channel", None):
+            return fit()
+        # These are all that `build_model` has handed it.
+        given = {key: getattr(model, key, None) for key in ("horizon", "samplers", "noise_std")}
+        inputs = self._training_key, settings.model, repr(sorted(choice.items())), *given.values()
+        return self._fits.trial(inputs, len(self.nodes), fit)
 
     def _tracker(self, name: str, inputs: TrackerInputs, channel: LinkChannel | None) -> Tracker:
         over_channel = TRACKER_PROGRAMS[name].over_channel if name in TRACKER_PROGRAMS else None
         if channel is None or over_channel is None:
-            return TRACKERS[name].build(inputs)
+            return build_tracker(name, inputs, self._fits)
         heard, every = neighbour_lists(listening_graph(inputs.model)), neighbour_lists(self._graph)
         keys = [lists.owners * len(self.nodes) + lists.values for lists in (every, heard)]
         channel = channel.for_entries(np.searchsorted(*keys))
-        return over_channel(NODE_TRACKERS[name].fit(inputs), inputs.noise_std, heard, channel, self._first)
+        return over_channel(
+            node_tracker_records(name, inputs, self._fits), inputs.noise_std, heard, channel, self._first
+        )
 
 
 def _part(graph: Graph) -> tuple[Ints, Graph, Ints]:

@@ -75,9 +75,7 @@ def train(world: World) -> StoredModel:
         full_scale=everything.full_scale,
         tracks=final.tracker is not None,
         held_out_spread=float(spread),
-        relayed_edges=len(world.links.detours) // 2
-        if settings.placement == "network" and settings.hops != 0
-        else 0,
+        relayed_edges=len(world.links.detours) // 2 if Method(world, settings).needs_relays else 0,
     )
     return StoredModel(
         final.model,

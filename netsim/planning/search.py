@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from netsim.answer.choice import NEVER_A_TIE, SIDES, cheapest, sides_on, tied_with_best
+from netsim.answer.choice import ALWAYS_A_TIE, NEVER_A_TIE, SIDES, cheapest, sides_on, tied_with_best
 from netsim.methods.resolved import Method
 from netsim.planning.changes import Change, changes_to
 from netsim.planning.options import Setting, Table, models, on_the_other_side, savings
@@ -21,6 +21,8 @@ _FINALISTS = 5
 _SPACING = 1.25
 """Between finalists' energies, where the front has enough settings to keep them apart."""
 _LEAST_SAVING = 0.95
+_HOPELESS_FACTOR = 2
+"""A tuned window has not been seen to save more."""
 _SCREENED_STEPS, _FINAL_STEPS = 120, 400
 _SECOND_STAGE, _THIRD_STAGE = "screening the ways to save energy", "simulating the finalists"
 
@@ -71,6 +73,24 @@ def _is_worthwhile(one: Tried, screened: Sequence[Tried]) -> bool:
     return not bases or energy_j(one) < _LEAST_SAVING * min(bases)
 
 
+def is_hopeless(one: Tried, screened: Sequence[Tried], limits: Sequence[Limit]) -> bool:
+    """Whether a setting of its own side, or one without radio, is as accurate for under half the energy.
+
+    Each side's most accurate setting stays, to be compared with the advice.
+    """
+    rivals = [other for other in screened if other.setting.side in (one.setting.side, "alone")]
+    is_best = one is min(on_side(screened, one.setting.side), key=_error)
+    return not is_best and any(
+        other.rmse <= one.rmse and _is_cheaper(other, one, limits, _HOPELESS_FACTOR) for other in rivals
+    )
+
+
+def _is_cheaper(one: Tried, other: Tried, limits: Sequence[Limit], factor: float) -> bool:
+    """By this factor in energy, and no worse for the batteries or in any budget."""
+    is_sound = not one.overruns and shortfall(limits, one.cost) <= shortfall(limits, other.cost)
+    return is_sound and one.lifetime_days >= other.lifetime_days and factor * energy_j(one) < energy_j(other)
+
+
 def on_side(tried: Sequence[Tried], side: Side) -> list[Tried]:
     return [one for one in tried if one.setting.side == side]
 
@@ -97,18 +117,22 @@ def search(world: World, trials: Trials, season: Table, limits: Sequence[Limit])
 
     def simulate_finalists() -> list[Tried]:
         eligible = [one for one in screened if _is_worthwhile(one, screened)]
-        shortlist = [one.setting for side in SIDES for one in _finalists(eligible, side, limits)]
-        return list(filter(None, run(_THIRD_STAGE, shortlist)))
+        shortlist = [one for side in SIDES for one in _finalists(eligible, side, limits)]
+        hopeful = [one.setting for one in shortlist if not is_hopeless(one, shortlist, limits)]
+        return list(filter(None, run(_THIRD_STAGE, hopeful)))
 
     screened = screen("screening the models", models(world, season))
     screened += screen(_SECOND_STAGE, _ways_to_save(world, trials.base, screened))
     screened += screen(_SECOND_STAGE, _swapped(world, _leaders(screened, limits), screened))
     finalists = simulate_finalists()
     # The finals can favour a setting that did not lead the screening.
-    if late := _swapped(world, _best_of_each_side(finalists, limits).values(), screened):
+    if late := _swapped(
+        world, _best_of_each_side(finalists, limits, choose(finalists, limits)).values(), screened
+    ):
         screened += screen(_THIRD_STAGE, late)
         finalists = simulate_finalists()
-    choice, chosen = choose(finalists, limits), _best_of_each_side(finalists, limits)
+    choice = choose(finalists, limits)
+    chosen = _best_of_each_side(finalists, limits, choice)
     what_ifs = _what_ifs(world, finalists, limits, partial(run, "trying other conditions"))
     tests = trials.run(
         "scoring the test steps", [(one.setting, Scope(steps="test")) for one in chosen.values()]
@@ -142,10 +166,11 @@ def _swapped(world: World, leaders: Iterable[Tried], screened: Sequence[Tried]) 
     return [other for key, other in swapped.items() if key not in tried]
 
 
-def _best_of_each_side(finalists: Sequence[Tried], limits: Sequence[Limit]) -> dict[Side, Tried]:
+def _best_of_each_side(
+    finalists: Sequence[Tried], limits: Sequence[Limit], choice: Tried | None
+) -> dict[Side, Tried]:
     """The advice, and the other sides at their most accurate, to show what the advice gives up."""
     best = {side: pick for side in SIDES if (pick := choose(on_side(finalists, side), limits, False))}
-    choice = choose(finalists, limits)
     return best | {choice.setting.side: choice} if choice else best
 
 
@@ -155,7 +180,7 @@ def _what_ifs(
     limits: Sequence[Limit],
     run: Callable[[list[Setting]], list[Tried | None]],
 ) -> list[tuple[Change, Tried | None]]:
-    rivals = [one.setting for one in finalists if limits or _could_tie(one, finalists)]
+    rivals = [one.setting for one in finalists if _could_be_advised(one, finalists, limits)]
     changed = [(change, change.applied_to(rivals)) for change in changes_to(world)]
     # They go to the workers in one batch.
     results = iter(run([one for _, own in changed for one in own]))
@@ -208,7 +233,20 @@ def _finalists(screened: Sequence[Tried], side: Side, limits: Sequence[Limit]) -
     return list(dict.fromkeys([*kept, *along, *sorted(own, key=_error)]))[:_FINALISTS]
 
 
-def _could_tie(one: Tried, finalists: Sequence[Tried]) -> bool:
-    """Whether it is near enough to its side's best to be advised under other conditions, with no budget."""
+def _could_be_advised(one: Tried, finalists: Sequence[Tried], limits: Sequence[Limit]) -> bool:
+    """Under other conditions. It cannot if another of its side ties with it and is clearly cheaper.
+
+    With no budget, it must also be near its side's best. Nodes that are alone meet no conditions that could
+    change their order, so only the choice among them is needed.
+    """
     own = on_side(finalists, one.setting.side)
-    return one.rmse <= (1 + NEVER_A_TIE) * min(map(_error, [one for one in own if not one.overruns] or own))
+    if one.setting.side == "alone":
+        return one is (choose(own, limits) or min(own, key=energy_j))
+    if not limits and one.rmse > (1 + NEVER_A_TIE) * min(
+        map(_error, [o for o in own if not o.overruns] or own)
+    ):
+        return False
+    ties = (other for other in own if other.rmse <= (1 + ALWAYS_A_TIE) * one.rmse)
+    return one is choose(own, limits) or not any(
+        _is_cheaper(other, one, limits, 1 / _LEAST_SAVING) for other in ties
+    )

@@ -14,10 +14,11 @@ from numba.core.event import install_timer
 from netsim.collection.deployment import place_at_sinks
 from netsim.collection.server import place_at_server
 from netsim.engines.choice import Grain
-from netsim.methods.fitting import Fit, Fits
+from netsim.methods.fitting import Fit
 from netsim.methods.in_network import place_on_nodes
 from netsim.methods.placements import Placed, at_coarsest_grain, place_offline
 from netsim.methods.resolved import Method, check_methods, methods_of
+from netsim.methods.sharing import Fits
 from netsim.network.costs.ledger import Ledger, OneOff
 from netsim.network.observer import ObservedRun, Observer
 from netsim.scoring.figures import accuracy, costs, lifetimes_days, one_off_costs, round_times
@@ -51,6 +52,7 @@ class Options:
     on_progress: Callable[[str, int, int], None] = lambda method, done, total: None
     """Told a method's name and its steps done of a total; 0 done means that it is being fitted."""
     fits: Fits | None = None
+    """What other runs have fitted and chosen. The methods of one run share theirs in any case."""
     replay: bool = False
     """Keep snapshots of the network and its delivery over time, for the report."""
     frame_by_frame: bool = False
@@ -124,7 +126,7 @@ def _compare(world: World, options: Options, tune_window: bool) -> Outcome:
     check_methods(world)
     kept, shipped = _kept(world, options), cache(partial(shipping, world))
     runs, summaries, failures = {}, {}, []
-    for method in methods_of(world):
+    for method in methods_of(world, options.fits):
         name, settings = method.name, method.settings
         options.on_progress(name, 0, len(world.readings) - world.test_start)
         try:
@@ -185,7 +187,7 @@ def _run_method(
 ) -> tuple[MethodSummary, MethodRun]:
     watch = _Stopwatch()
     with watch.timing("fit"):
-        fit = tuned_fit(given, options.fits, tune_window)
+        fit = tuned_fit(given, tune_window)
     world, settings, steps = fit.world, fit.settings, len(fit.world.readings) - _first_step(fit)
     simulated = settings.placement != "offline"
     simulate = partial(_simulate, fit, watch, kept, options)

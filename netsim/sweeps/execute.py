@@ -13,6 +13,7 @@ from pathlib import Path
 from threading import Event
 from time import sleep
 
+from netsim.methods.sharing import Choices
 from netsim.scoring.summary import Record
 from netsim.sweeps.expand import Sweep, SweepRun
 from netsim.sweeps.grid import describe
@@ -75,7 +76,7 @@ def execute(
         if changed := begin(folder, sweep.manifest):
             notify(changed)
         callbacks.on_progress(resumed, len(sweep.runs))
-        dispatch(pending, sweep.inputs, pool, partial(write_run, folder), on_finished)
+        dispatch(pending, sweep.inputs, pool, partial(write_run, folder), on_finished, {})
     return Work(
         resumed=resumed,
         computed=len(fits),
@@ -95,6 +96,7 @@ class Batches:
         self._open = partial(open_pool, jobs, scheduler, _MOST_WORKERS)
         self._pool: Pool | None = None
         self._seen: set[str] = set()
+        self._choices: dict[str, Choices] = {}
         self.resumed = self.computed = 0
 
     def do(self, runs: Sequence[SweepRun], on_progress: Callable[[int, int], None]) -> list[Run]:
@@ -111,7 +113,14 @@ class Batches:
             if not self._pool.workers():
                 self._notify(_NO_WORKERS)
             store = partial(write_run, self._folder)
-            dispatch(pending, self._inputs, self._pool, store, lambda *_: on_progress(next(done), len(new)))
+            dispatch(
+                pending,
+                self._inputs,
+                self._pool,
+                store,
+                lambda *_: on_progress(next(done), len(new)),
+                self._choices,
+            )
         return [
             read_run(self._folder, run.id) or Run(id=run.id, error="Its file is gone.", crashed=True)
             for run in runs
@@ -169,8 +178,12 @@ def dispatch(
     pool: Pool,
     store: Callable[[Run], None],
     on_finished: Callable[[SweepRun, Run], None],
+    choices: dict[str, Choices],
 ) -> None:
-    """Do all the runs. If that is cut short, the pool is closed."""
+    """Do all the runs. If that is cut short, the pool is closed.
+
+    `choices` gathers, for each group, what its runs have chosen, and hands that to its later runs.
+    """
     queues, stopping = RunQueues(runs), Event()
     active: dict[Future[Run], tuple[str, SweepRun]] = {}
 
@@ -192,21 +205,22 @@ def dispatch(
                 for worker in pool.workers():
                     if worker not in taken and queues:
                         planned = queues.take(worker)
-                        future = threads.submit(
-                            copy_context().run, work, worker, planned.id, _job(planned, inputs)
-                        )
+                        job = _job(planned, inputs, choices.setdefault(planned.group, {}))
+                        future = threads.submit(copy_context().run, work, worker, planned.id, job)
                         active[future] = worker, planned
                 if not active:
                     sleep(_POLL_S)
                 for future in wait(active, _POLL_S, FIRST_COMPLETED).done:
-                    on_finished(active.pop(future)[1], future.result())
+                    planned, run = active.pop(future)[1], future.result()
+                    choices[planned.group] |= run.choices
+                    on_finished(planned, run)
         except BaseException:
             stopping.set()
             pool.close()
             raise
 
 
-def _job(run: SweepRun, inputs: SweepInputs) -> bytes:
+def _job(run: SweepRun, inputs: SweepInputs, choices: Choices) -> bytes:
     scenario = run.scenario
     dataset, files = inputs.dataset_to_send(scenario), inputs.files_to_send(scenario)
-    return pickle.dumps(Job(run.id, run.group, scenario, dataset, files, run.scope))
+    return pickle.dumps(Job(run.id, run.group, scenario, dataset, files, run.scope, choices))

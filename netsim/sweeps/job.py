@@ -2,16 +2,16 @@
 
 import json
 import traceback
-from collections import OrderedDict
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from hashlib import sha256
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from netsim.answer.contenders import scored_in, with_answer
-from netsim.methods.fitting import Fit, fit_method
+from netsim.methods.fitting import settled_settings
 from netsim.methods.resolved import check_methods, methods_of
+from netsim.methods.sharing import Choices, Fits
 from netsim.study.prepare import load_dataset, prepare
 from netsim.study.run import Options, Outcome, run_study, run_validation
 from netsim.sweeps.records import Run, Scope, Validation
@@ -37,20 +37,8 @@ class Job:
     files: dict[str, bytes]
     """The link table and agents, by their paths on the client."""
     scope: Scope | None = None
-
-
-class _CountedFits(OrderedDict[str, Fit]):
-    """A cache of fits that counts hits and misses, and keeps the most recently used last."""
-
-    made = reused = 0
-
-    def get(self, key: str, default: Any = None) -> Any:
-        if key not in self:
-            self.made += 1
-            return default
-        self.reused += 1
-        self.move_to_end(key)
-        return self[key]
+    choices: Choices = field(default_factory=dict)
+    """Those that other runs have made."""
 
 
 class JobRunner:
@@ -60,13 +48,15 @@ class JobRunner:
         self._scratch = scratch
         self._group = ""
         self._generated: Dataset | None = None
-        self._fits = _CountedFits()
+        self._fits = Fits()
 
     def run(self, job: Job) -> str:
         """The `Run`, as JSON. Whatever goes wrong is recorded in it."""
         if job.group != self._group:
-            self._group, self._generated, self._fits = job.group, None, _CountedFits()
+            self._group, self._generated, self._fits = job.group, None, Fits()
         self._fits.made = self._fits.reused = 0
+        self._fits.least = _KEPT_FITS_PER_METHOD * len(job.scenario.enabled_methods)
+        self._fits.choices |= job.choices
         copies: dict[str, str] = {}
         try:
             copies = _copy_missing(job.files, self._scratch)
@@ -82,8 +72,6 @@ class JobRunner:
                 traceback=traceback.format_exc(),
                 crashed=True,
             )
-        while len(self._fits) > _KEPT_FITS_PER_METHOD * len(job.scenario.enabled_methods):
-            self._fits.popitem(last=False)
         text = run.model_dump_json(indent=1)
         for original, copy in copies.items():
             text = text.replace(_within_json(copy), _within_json(original))
@@ -100,6 +88,7 @@ class JobRunner:
             **parts,
             fits_made=self._fits.made,
             fits_reused=self._fits.reused,
+            choices={key: one for key, one in self._fits.choices.items() if key not in job.choices},
         )
 
 
@@ -127,8 +116,8 @@ def _within(world: World, options: Options, scope: Scope) -> dict[str, Any]:
         outcome = run_study(world, options)
     else:
         check_methods(world)
-        [method] = methods_of(world)
-        settled = fit_method(method, options.fits).settings
+        [method] = methods_of(world, options.fits)
+        settled = settled_settings(method)
         outcome = run_validation(world, method.name, settled, options, scope.most_steps, scope.tune_window)
     errors = {name: one.squared_errors.tolist() for name, one in scored_in(outcome).items()}
     return {"summary": outcome.summary, "squared_errors": errors}

@@ -42,6 +42,8 @@ class Run(Record):
     fits_reused: int = 0
     squared_errors: dict[str, list[list[float]]] = Field(default_factory=dict)
     """Of each method, by point in time and horizon. Only a plan keeps them, to pair its runs."""
+    choices: dict[str, list[int]] = Field(default_factory=dict)
+    """What it chose that other workers can use, on its way to them. It is not stored."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,5 +1,6 @@
 """A worker process: jobs come in on standard input, and their results leave on standard output."""
 
+import gc
 import os
 import pickle
 import shutil
@@ -20,6 +21,8 @@ def serve(scratch: Path) -> None:
 
     from netsim.sweeps.job import JobRunner
 
+    # The modules live as long as the process, so the collector need not go through them again and again.
+    gc.freeze()
     runner = JobRunner(scratch)
     while True:
         result = runner.run(pickle.loads(jobs.get()))

@@ -32,7 +32,7 @@ class OnlineWeights:
     def __init__(
         self, weights: Floats, gain: Floats, forgetting: float, lags: int, limit: float | None
     ) -> None:
-        self.weights, self._fitted = np.array(weights), weights
+        self.weights, self._fitted = np.array(weights, order="C"), np.array(weights, order="C")
         self._lags, self._limit = lags, limit
         self._steps, self._real_steps = 0, np.zeros(len(weights))
         # P is kept as W R Rᵀ Wᵀ, with W Wᵀ its starting value. Rounding can then neither make it indefinite
@@ -40,9 +40,9 @@ class OnlineWeights:
         starts = [own @ whitener(own) for own in gain.reshape(-1, *gain.shape[-2:])]
         self._ranks = np.broadcast_to([start.shape[1] for start in starts], len(weights))
         size = int(self._ranks.max())
-        padded = np.array([np.pad(start, ((0, 0), (0, size - start.shape[1]))) for start in starts])
-        self._whitening = np.broadcast_to(padded, (len(weights), *padded.shape[1:]))
-        self._whitening_size = padded.size
+        self._whitening = np.zeros((len(starts), weights.shape[2], size))
+        for padded, start in zip(self._whitening, starts, strict=True):
+            padded[:, : start.shape[1]] = start
         identities = np.eye(size) * (np.arange(size) < self._ranks[:, None, None])
         self._roots = np.repeat(identities[:, None], weights.shape[1], axis=1)
         self._forgetting = forgetting
@@ -50,7 +50,7 @@ class OnlineWeights:
 
     @property
     def state_values(self) -> int:
-        return int(self._roots.size + self._whitening_size + self.weights.size)
+        return int(self._roots.size + self._whitening.size + self.weights.size)
 
     def step(self, readings: Floats, features: Floats) -> int:
         """Learn from this step's readings, NaN where there is none, and keep its (node, feature) values.
@@ -68,26 +68,15 @@ class OnlineWeights:
         return flops
 
     def _learn(self, targets: Floats) -> int:
-        known = np.flatnonzero(~np.isnan(targets))
-        if not self._past or not known.size:
+        from predictors.gpvar.kernels import learn
+
+        known, rows = np.flatnonzero(~np.isnan(targets)), len(self._past)
+        if not rows or not known.size:
             return 0
-        rows = len(self._past)
-        features = np.stack(self._past, axis=1)[known]
-        roots, weights = self._roots[known, :rows], self.weights[known, :rows]
-        whitening = self._whitening[known]
-        spread = (features @ whitening)[..., None, :] @ roots
-        pull = roots @ spread.swapaxes(-1, -2)
-        scale = 1 / (self._forgetting + (spread**2).sum(axis=-1, keepdims=True))
-        errors = targets[known, None, None] - (weights * features).sum(axis=-1, keepdims=True)
-        weights = weights + errors * ((scale * pull)[..., 0] @ whitening.swapaxes(1, 2))
-        if self._limit is not None:
-            drift = weights - self._fitted[known, :rows]
-            weights -= drift * (1 - self._limit / np.abs(drift).sum(axis=-1, keepdims=True).clip(self._limit))
-        self.weights[known, :rows] = weights
-        roots -= scale / (1 + np.sqrt(scale * self._forgetting)) * pull * spread
-        # Without fresh information, forgetting would blow P up and the next reading would throw the weights.
-        calm = (roots**2).sum(axis=(-2, -1), keepdims=True) < self._WIND_UP * self._ranks[
-            known, None, None, None
-        ]
-        self._roots[known, :rows] = roots / np.where(calm, np.sqrt(self._forgetting), 1.0)
-        return int(9 * roots.size + 4 * features.size * (2 + roots.shape[-1]))
+        limit = np.inf if self._limit is None else self._limit
+        learn(
+            known, targets[known], np.array(self._past), self._whitening, self._WIND_UP * self._ranks,
+            self._roots, self.weights, self._fitted, self._forgetting, limit,
+        )  # fmt: skip
+        features, size = self._whitening.shape[1:]
+        return int(len(known) * rows * (9 * size**2 + 4 * features * (2 + size)))

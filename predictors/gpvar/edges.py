@@ -7,10 +7,8 @@ The b are fitted node by node to what the rest of the model leaves unexplained. 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from predictors.arrays import Bools, Floats, Ints
 from predictors.graphs.graph import Graph
@@ -30,18 +28,12 @@ class EdgeTerms:
     While one of its copies is stale it forecasts with these. Without them it only leaves out its b.
     """
 
-    @cached_property
-    def _summing(self) -> sparse.csr_array:
-        entries = len(self.sources.values)
-        shape = len(self.sources.sizes), entries
-        return sparse.csr_array((np.ones(entries), np.arange(entries), self.sources.starts), shape)
-
     def of(self, differences: Sequence[Floats], targets: int) -> Floats:
         """(target, node, origin) from d as (node and source, origin) for each lag, the newest first."""
-        lags, origins = self.weights.shape[2], differences[0].shape[1]
-        by_edge = np.einsum("etq,qeo->eto", self.weights[:, :targets], np.array(differences)[:lags])
-        sums: Floats = self._summing @ by_edge.reshape(len(by_edge), targets * origins)
-        return sums.reshape(-1, targets, origins).swapaxes(0, 1)
+        from predictors.gpvar.kernels import edge_sums
+
+        lags = self.weights.shape[2]
+        return edge_sums(self.sources.starts, self.weights, np.array(differences[: max(lags, 1)]), targets)
 
 
 def fit_edges(
@@ -62,7 +54,7 @@ def fit_edges(
         past = np.stack(
             [differences[own, steps - origins - lag : steps - lag].T for lag in range(lags)], axis=-1
         )
-        design = (past[usable[:, node]] @ changes.T).reshape(int(usable[:, node].sum()), -1)
+        design = (past[usable[:, node]].reshape(-1, lags) @ changes.T).reshape(int(usable[:, node].sum()), -1)
         spreads = np.sqrt(np.mean(design**2, axis=0))
         spreads = np.where(spreads > 1e-9 * spreads.max(), spreads, np.inf)
         fitted = _ridge(design / spreads, residuals[usable[:, node], :, node], penalty) / spreads[:, None]

@@ -18,6 +18,8 @@ from predictors.model import Training
 
 _BLOCK_VALUES = 1 << 18
 _LEAST_BLOCK_STEPS = 4
+_FEW_VALUES = 10_000
+"""With so few, calling NumPy for each lag takes longer than the arithmetic."""
 
 
 def lagged_shifts(
@@ -144,6 +146,9 @@ def as_past(features: Floats, lags: int) -> list[Lag]:
 
 
 def _weighted_sum(weights: Floats, past: Sequence[Floats]) -> Floats:
+    if past[0].shape[2] == 1 and past[0].size <= _FEW_VALUES:
+        at_once: Floats = weights @ np.concatenate(past).swapaxes(0, 1)
+        return at_once.swapaxes(0, 1)
     terms = (
         np.tensordot(own[0], shifts, 1) if len(own) == 1 else np.einsum("ntl,lno->tno", own, shifts)
         for own, shifts in zip(np.split(weights, len(past), axis=2), past, strict=True)

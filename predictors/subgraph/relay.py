@@ -13,7 +13,7 @@ from predictors.arrays import Bools, Floats, Ints
 from predictors.compiled import kernel
 from predictors.graphs.channel import Channel
 from predictors.records import Ragged, Records
-from predictors.subgraph.filter import FilterRecord
+from predictors.subgraph.filter import MOST_AGES, FilterRecord
 
 
 class Relay:
@@ -54,7 +54,7 @@ class Relay:
         self._unsent[:, 0] = False
         own, before = self._members.starts[:-1], self._known.copy()
         self._known[own] = True
-        frames = np.where(np.isnan(self._sent[:, :1]), -1, np.arange(len(own))[:, None] * self._sent.shape[1])
+        frames = np.where(np.isnan(self._sent[:, :1]), -1, np.arange(len(own))[:, None] * MOST_AGES)
         _deliver(self._lists, frames, self._channel.arrived(self._step, 0), self._known, self._unsent)
         if self._room:
             frames = _pack(self._members.values, self._members.starts, self._unsent, self._room)
@@ -69,14 +69,14 @@ class Relay:
 
 @kernel
 def _pack(members: Ints, starts: Ints, unsent: Bools, room: int) -> Ints:
-    """Each node's frame, as node × ages + age for each reading in it and then −1."""
+    """Each node's frame, as node × `MOST_AGES` + age for each reading in it and then −1."""
     frames, ages = np.full((len(starts) - 1, room), -1), unsent.shape[1]
     for node in range(len(frames)):
         count = 0
         for age in range(ages):
             for slot in range(starts[node], starts[node + 1]):
                 if unsent[slot, age] and count < room:
-                    frames[node, count], unsent[slot, age] = members[slot] * ages + age, False
+                    frames[node, count], unsent[slot, age] = members[slot] * MOST_AGES + age, False
                     count += 1
     return frames
 
@@ -84,15 +84,17 @@ def _pack(members: Ints, starts: Ints, unsent: Bools, room: int) -> Ints:
 @kernel
 def _deliver(lists: tuple[Ints, ...], frames: Ints, arrived: Bools, known: Bools, unsent: Bools) -> None:
     members, starts, senders, edges = lists
-    slots, ages = np.full(len(frames), -1), known.shape[1]
+    slots = np.full(len(frames), -1)
     for node in range(len(frames)):
-        own = members[starts[node] : starts[node + 1]]
-        slots[own] = np.arange(starts[node], starts[node + 1])
+        for slot in range(starts[node], starts[node + 1]):
+            slots[members[slot]] = slot
         for edge in range(edges[node], edges[node + 1]):
-            for entry in frames[senders[edge]]:
-                if entry < 0 or not arrived[edge]:
+            for place in range(frames.shape[1] if arrived[edge] else 0):
+                entry = frames[senders[edge], place]
+                if entry < 0:
                     break
-                slot, age = slots[entry // ages], entry % ages
+                slot, age = slots[entry // MOST_AGES], entry % MOST_AGES
                 if slot >= 0 and not known[slot, age]:
                     known[slot, age] = unsent[slot, age] = True
-        slots[own] = -1
+        for slot in range(starts[node], starts[node + 1]):
+            slots[members[slot]] = -1

@@ -8,10 +8,12 @@ import numpy as np
 
 from predictors.arrays import Floats
 from predictors.covariance import validated_share
+from predictors.gaps import first_of_the_latest
 from predictors.model import Model
 from predictors.subgraph.model import SubgraphKalman
 
 _AMPLE_STEPS_PER_NODE = 4
+_LATEST_STEPS, _LATEST_STEPS_PER_NODE = 2000, 50
 _LEAST_SIGNAL_SHARE = 0.02
 
 
@@ -52,8 +54,9 @@ class TrackerInputs:
 
     @cached_property
     def innovations(self) -> Floats:
-        """ε, (time, node), NaN in gaps."""
-        return self.model.innovations(self.anomalies)
+        """ε, (time, node), NaN in gaps. Of a long log the latest are enough, and take far less time."""
+        steps = max(_LATEST_STEPS, _LATEST_STEPS_PER_NODE * self.anomalies.shape[1])
+        return self.model.innovations(self.anomalies[first_of_the_latest(self.anomalies, steps) :])
 
     @property
     def covariance(self) -> Floats:

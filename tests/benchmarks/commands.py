@@ -1,4 +1,4 @@
-"""Whole `netsim run` commands, from generating the data to writing the report."""
+"""Whole `netsim` commands, from loading the data to writing the report."""
 
 import json
 import os
@@ -20,11 +20,14 @@ class Timed(NamedTuple):
 
 
 def timed_run(preset, *flags, source=None, **data):
-    """`source` is a folder with another version of the packages."""
+    sizes = [word for key, value in data.items() for word in ("--set", f"data.{key}={value}")]
+    return timed("run", preset, *flags, *sizes, source=source)
+
+
+def timed(*arguments, source=None):
+    """`source` is a folder with another version of the packages. The processor time includes any workers."""
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "netsim", "run", preset, "--json", "--out", folder, *flags]
-        for key, value in data.items():
-            command += ["--set", f"data.{key}={value}"]
+        command = [sys.executable, "-m", "netsim", *arguments, "--json", "--out", folder]
         start = time.perf_counter()
         with subprocess.Popen(command, stdout=subprocess.PIPE, cwd=source) as process:
             summary = json.load(process.stdout)

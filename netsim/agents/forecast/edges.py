@@ -1,5 +1,6 @@
 """One node's coefficients for each neighbour that it hears. `predictors.gpvar.edges` has the equation."""
 
+from collections.abc import Container
 from dataclasses import dataclass
 from operator import mul
 from typing import NamedTuple
@@ -45,12 +46,12 @@ class EdgeForecasts:
         self._steps = self._past = [_Lag(0.0, [0.0] * len(neighbours), True)] * lags
         self.flops = 0
 
+    def note_heard(self, heard: Container[int]) -> None:
+        self._ages = {other: 0 if other in heard else age + 1 for other, age in self._ages.items()}
+
     def take(self, value: float, shifting: Shifting, ahead: int) -> None:
         """`value` has just been exchanged, in the pass `ahead`."""
         if not ahead:
-            self._ages = {
-                other: 0 if other in shifting.heard_first else age + 1 for other, age in self._ages.items()
-            }
             self._past, self.flops = self._steps, 0
         fresh = max(self._ages.values(), default=0) <= self._record.stale_steps
         self._past = [_Lag(value, [copy - value for copy in shifting.copies(ahead)], fresh), *self._past[:-1]]

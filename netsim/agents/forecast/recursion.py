@@ -67,7 +67,8 @@ class RecursionModel:
         own: RecursionRecord = record.model
         self._own, self._port, self._passes = own, port, own.passes(record.horizon)
         self._horizon = record.horizon
-        self._shifting = Shifting(own, self._passes)
+        self._edges = own.edges and EdgeForecasts(own.edges, own.neighbours, own.coefficients.shape[1])
+        self._shifting = Shifting(own, self._passes, self._edges.note_heard if self._edges else None)
         self._shifts = bool(own.rounds)
         weights = own.coefficients.reshape(len(own.coefficients), -1)
         self._weights, self._ma = weights.tolist(), own.ma.tolist()
@@ -83,7 +84,6 @@ class RecursionModel:
                 record.memory,
                 own.adaptation.drift_limit,
             )
-        self._edges = own.edges and EdgeForecasts(own.edges, own.neighbours, own.coefficients.shape[1])
 
     def advance(self, anomaly: float, measured: float | None) -> Rounds[list[float]]:
         shifting, ma, edges = self._shifting, self._ma, self._edges

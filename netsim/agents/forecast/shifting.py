@@ -3,8 +3,9 @@
 `predictors.graphs.exchange` does the same for all nodes at once.
 """
 
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import filterfalse
 from math import inf
 from operator import mul
 from typing import Any
@@ -57,7 +58,11 @@ def next_term(
 class Shifting:
     """Shifts `passes` signals in each step."""
 
-    def __init__(self, record: ShiftRecord, passes: int) -> None:
+    def __init__(
+        self, record: ShiftRecord, passes: int, on_first_round: Callable[[Container[int]], None] | None = None
+    ) -> None:
+        """`on_first_round` is told which neighbours were heard in that round of each step."""
+        self._on_first_round = on_first_round
         self._record, hops = record, len(record.rounds)
         self._neighbours, self._weights = record.neighbours.tolist(), record.weights.tolist()
         self._held = [dict.fromkeys(self._neighbours, 0.0) for _ in range(passes * hops)]
@@ -67,11 +72,9 @@ class Shifting:
             for ahead in range(passes)
         ]
         self.flops_per_step = shift_flops(len(self._held), len(self._neighbours))
-        self._unheard = self._everybody = frozenset(self._neighbours)
+        self._unheard: Sequence[int] = self._neighbours
         self._silent = _NOBODY
         self._steps = 0
-        self.heard_first: Container[int] = ()
-        """The neighbours that were heard in this step's first round."""
         self._believe_all_but(_NOBODY)
 
     def _believe_all_but(self, silent: frozenset[int]) -> None:
@@ -87,12 +90,14 @@ class Shifting:
         for round, held, rule in self._passes[ahead]:
             heard = yield SHIFT, self._unless_known(round, value) if self._sent else value
             held.update(heard)
-            if round == 0:
-                self.heard_first = heard
-            if len(heard) == len(held):
-                self._unheard = _NOBODY
-            elif self._unheard:
-                self._unheard = self._unheard.difference(heard)
+            if round == 0 and self._on_first_round:
+                self._on_first_round(heard)
+            if self._unheard:
+                self._unheard = (
+                    () if len(heard) == len(held) else [*filterfalse(heard.__contains__, self._unheard)]
+                )
+            # Freed now, its memory serves the next node while it is still in the processor's cache.
+            del heard
             value = next_term(rule, self._couplings, self._total, held.values(), terms)
             terms.append(value)
         return terms
@@ -111,16 +116,16 @@ class Shifting:
     def keep_late(self, frame: Frame) -> None:
         if frame.phase == SHIFT:
             self._held[frame.round][frame.sender] = frame.payload
-            self._unheard -= {frame.sender}
+            self._unheard = [other for other in self._unheard if other != frame.sender]
 
     def end_step(self) -> None:
         self._steps += 1
         if self._record.patience and self._steps % self._record.patience == 0:
-            if self._unheard != self._silent:
-                self._believe_all_but(self._unheard)
-            self._unheard = self._everybody
-        elif self._silent and not self._silent <= self._unheard:
-            self._believe_all_but(self._silent & self._unheard)
+            if (self._unheard or self._silent) and self._silent != frozenset(self._unheard):
+                self._believe_all_but(frozenset(self._unheard))
+            self._unheard = self._neighbours
+        elif self._silent and not self._silent.issubset(self._unheard):
+            self._believe_all_but(self._silent.intersection(self._unheard))
 
     def state_values(self) -> int:
         return shift_values(len(self._held), len(self._neighbours)) + 2 * len(self._sent)

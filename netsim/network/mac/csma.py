@@ -19,11 +19,11 @@ _WINDOW_PER_CONTENDER = 16
 _ROUNDS_WINDOW_FACTOR = 2
 # A unicast is acknowledged, so it can risk a narrower window.
 _UNICAST_WINDOW_DIVISOR = 2
-BACKOFF_CHOICES = [
+BACKOFF_CHOICES = tuple(
     2 ** min(phy.MIN_BACKOFF_EXPONENT + busy, phy.MAX_BACKOFF_EXPONENT)
     for busy in range(phy.MAX_BACKOFFS + 1)
-]
-LONGEST_BACKOFFS_US = [(choices - 1) * phy.BACKOFF_US + phy.CCA_US for choices in BACKOFF_CHOICES]
+)
+LONGEST_BACKOFFS_US = tuple((choices - 1) * phy.BACKOFF_US + phy.CCA_US for choices in BACKOFF_CHOICES)
 """Until the end of the next clear channel assessment, after so many have found the channel busy."""
 
 

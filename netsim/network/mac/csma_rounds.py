@@ -16,7 +16,7 @@ from typing import cast
 import numpy as np
 
 from netsim.frames import Frame
-from netsim.keyed import Concern, stream, uniforms
+from netsim.keyed import Concern, stream, uniform
 from netsim.network import phy
 from netsim.network.channel.medium import Medium
 from netsim.network.channel.packet import Packet
@@ -26,6 +26,7 @@ from netsim.network.mac.csma import LONGEST_BACKOFFS_US, CsmaRadio
 from netsim.network.mac.radio import Radio
 from netsim.network.schedule import Schedule
 from predictors.arrays import Ints
+from predictors.compiled import kernel
 
 MOMENTS = len(LONGEST_BACKOFFS_US)
 SURE_LOOKS = 2
@@ -35,13 +36,24 @@ further looks only while it finds the channel in use itself."""
 
 def moments_us(seed: int, step: int, phase: str, round: int, nodes: int, schedule: Schedule) -> Ints:
     """(node, moment): when each clear channel assessment ends, from the start of the round."""
-    draws = uniforms(stream(seed, Concern.BACKOFF, step, phase, round), np.arange(nodes * MOMENTS))
-    least_us, most_us = np.full(MOMENTS, phy.CCA_US), np.array(LONGEST_BACKOFFS_US)
-    most_us[0] += schedule.window_us
     # The frame that made the channel busy is over by the next moment.
-    least_us[1:] += phy.frame_sizes(schedule.traffic.broadcast_bytes)[0] * phy.BYTE_US
-    delays_us = least_us + (most_us - least_us) * draws.reshape(nodes, MOMENTS)
-    return np.cumsum(delays_us.astype(np.int64), axis=1)
+    airtime_us = phy.frame_sizes(schedule.traffic.broadcast_bytes)[0] * phy.BYTE_US
+    return _moments_us(
+        stream(seed, Concern.BACKOFF, step, phase, round), nodes, schedule.window_us, airtime_us
+    )
+
+
+@kernel
+def _moments_us(key: int, nodes: int, window_us: int, airtime_us: int) -> Ints:
+    moments = np.empty((nodes, MOMENTS), dtype=np.int64)
+    for node in range(nodes):
+        time_us = 0
+        for moment in range(MOMENTS):
+            least_us = phy.CCA_US + (airtime_us if moment else 0)
+            most_us = LONGEST_BACKOFFS_US[moment] + (0 if moment else window_us)
+            time_us += int(least_us + (most_us - least_us) * uniform(key, node * MOMENTS + moment))
+            moments[node, moment] = time_us
+    return moments
 
 
 @lru_cache(maxsize=4)

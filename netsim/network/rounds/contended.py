@@ -34,7 +34,6 @@ _LOOK, _LAST_LOOK = range(10, 12)
 """The run of `looks` that it has yet to go through."""
 _CONTENDS, _BUSY, _FRAME_US, _DRAWS = range(12, 16)
 """A sender: whether its MAC is at work, its busy channels, when its frame starts, and its draws this step."""
-_CHOICES = tuple(BACKOFF_CHOICES)
 
 
 class _Air(NamedTuple):
@@ -182,7 +181,7 @@ def _back_off(round: Round, radios: _Radios, node: int, from_us: int) -> int:
     """Returns when the next assessment ends. A sender that has moments sleeps until then."""
     busy = radios.states[node, _BUSY]
     if not len(radios.moments_us):
-        return from_us + int(_CHOICES[busy] * _draw(radios, node)) * phy.BACKOFF_US + phy.CCA_US
+        return from_us + int(BACKOFF_CHOICES[busy] * _draw(radios, node)) * phy.BACKOFF_US + phy.CCA_US
     radios.states[node, _CONTENDS] = 0
     return int(round.opens_us[node] + radios.guard_us + radios.moments_us[node, busy])
 

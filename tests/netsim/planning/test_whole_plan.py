@@ -59,7 +59,7 @@ def test_a_whole_plan(done):
     check_the_ways_to_save(sides)
     for side, own in sides.items():
         check_the_fronts(own)
-        check_the_finalists(own)
+        check_the_finalists(own, sides["alone"])
         check_the_tested_setting(side, own, summary["answer"]["contenders"][side])
     check_the_advice(summary)
     check_the_what_ifs(summary)
@@ -119,11 +119,17 @@ def check_the_fronts(own):
         assert sorted(marked) == sorted(unbeaten)
 
 
-def check_the_finalists(own):
-    """They include the most accurate and the cheapest, and no way to save that saves under 5%."""
+def check_the_finalists(own, alone):
+    """They include the most accurate, and the cheapest unless nodes alone do better.
+
+    They hold no way to save that saves under 5%, and nothing that another matches for under half the energy.
+    """
 
     def energy_j(one):
         return one["screening"]["active_energy_j"]
+
+    def error(one):
+        return one["screening"]["rmse"]
 
     def model(one):
         return one["name"].partition(",")[0]
@@ -136,10 +142,14 @@ def check_the_finalists(own):
         return saves(one) and energy_j(one) >= 0.95 * min(plain_j)
 
     finalists, eligible = [one for one in own if one["validation"]], [one for one in own if not is_idle(one)]
-    assert len(finalists) == 5
+    assert 2 <= len(finalists) <= 5
     assert [one["name"] for one in finalists if is_idle(one)] == []
-    assert min(eligible, key=lambda one: one["screening"]["rmse"]) in finalists
-    assert min(map(energy_j, finalists)) == min(map(energy_j, eligible))
+    best, cheapest = min(eligible, key=error), min(eligible, key=energy_j)
+    assert best in finalists
+    assert min(map(energy_j, finalists)) == energy_j(cheapest) or error(cheapest) >= min(map(error, alone))
+    for one in finalists:
+        rivals = [other for other in finalists + alone if other["validation"] and error(other) <= error(one)]
+        assert one is best or 2 * min(map(energy_j, rivals)) >= energy_j(one)
 
 
 def check_the_tested_setting(side, own, contender):

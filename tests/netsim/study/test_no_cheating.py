@@ -68,7 +68,7 @@ def so_far(monkeypatch, readings, faults, settings):
     settings = settings | {"faults": settings.get("faults", {}) | faults, "data": {"split": split}}
     with monkeypatch.context() as patch:
         patch.setattr(PowerSupply, "begin_step", watched)
-        outcome = simulate(dataset_of(GRAPH, readings), METHODS, **settings)
+        outcome = simulate(dataset_of(GRAPH, readings), METHODS, engine="event", **settings)
     assert len(ledgers) == len(METHODS) - 1
     excerpts = {name: run.recorder.excerpt for name, run in outcome.runs.items()}
     return (

@@ -4,6 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
+from netsim.methods.sharing import Fits
 from netsim.study.prepare import load_dataset, prepare
 from netsim.study.run import Options, run_study
 from predictors import InputError
@@ -88,13 +89,13 @@ def test_what_cannot_be_run_is_refused_before_any_fit(methods, settings, complai
 
 
 def test_a_fit_is_reused_only_where_the_network_does_not_matter_to_it():
-    fits, data = {}, dataset_of(nx.petersen_graph())
+    fits, data = Fits(), dataset_of(nx.petersen_graph())
     for loss in (0.1, 0.2, 0.1):
         run_study(
             world_of(data, {"m": GPVAR, "aware": GPVAR | {"loss_aware": True}}, network={"loss": loss}),
             Options(fits=fits),
         )
-    assert sorted(fit.settings.loss_aware for fit in fits.values()) == [False, True, True]
+    assert (fits.made, fits.reused) == (3, 3)
 
 
 def test_the_in_network_path_holds_no_square_array():

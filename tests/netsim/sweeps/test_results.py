@@ -46,7 +46,8 @@ def test_reused_fits_give_what_separate_runs_give(small, done):
     assert (work["fits_made"], work["fits_reused"]) == (2 * (3 * 2 + 4), 2 * 3 * 2)
 
 
-def test_kept_fits_are_bounded(small, done, tmp_path):
+def test_kept_fits_are_bounded(small, done, tmp_path, monkeypatch):
+    monkeypatch.setattr("netsim.methods.sharing._KEPT_NODE_FITS", 1)
     netsim.sweep(small, vary={"methods.near.lags": range(1, 6)}, methods=["near"])
     runner = JobRunner(tmp_path)
     made = sum(json.loads(runner.run(job))["fits_made"] for job in done)
