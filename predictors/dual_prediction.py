@@ -3,7 +3,8 @@ surprises."""
 
 import numpy as np
 
-from predictors.arrays import Bools, Floats
+from predictors.arrays import Bools, Floats, Ints
+from predictors.compiled import inlined, kernel
 from predictors.graphs.shifts import HEARTBEAT_STEPS
 
 LAGS = 3
@@ -19,28 +20,46 @@ class Copies:
 
     def __init__(self, coefficients: Floats) -> None:
         """`coefficients` is (node, lag)."""
-        self._coefficients = coefficients
+        self._coefficients = np.array(coefficients, dtype=float, order="C")
         self._past = np.full(coefficients.shape, np.nan)
         self._ages = np.zeros(len(coefficients), dtype=np.int64)
 
-    def _predicted(self) -> Floats:
-        return np.where(
-            self._ages + 1 < HEARTBEAT_STEPS, (self._coefficients * self._past).sum(axis=1), np.nan
-        )
-
     def due(self, anomalies: Floats, threshold: float) -> Bools:
         """Which must be sent. A missing one is sent as NaN, once, lest the silence pass for a reading."""
-        predicted = self._predicted()
-        return np.where(
-            np.isnan(anomalies), ~np.isnan(predicted), ~(np.abs(anomalies - predicted) <= threshold)
-        )
+        return _due(self._coefficients, self._past, self._ages, anomalies, float(threshold))
 
     def advance(self, sent: Bools, values: Floats) -> Floats:
         """This step's copies, given the values that were sent."""
-        copies = np.where(sent, values, self._predicted())
-        earlier = np.where(np.isnan(self._past[:, :1]), copies[:, None], self._past[:, :-1])
-        self._past, self._ages = np.column_stack([copies, earlier]), np.where(sent, 0, self._ages + 1)
-        return copies
+        return _advance(self._coefficients, self._past, self._ages, sent, values)
+
+
+@inlined
+def _predicted(coefficients: Floats, past: Floats, ages: Ints, node: int) -> float:
+    total = 0.0
+    for lag in range(past.shape[1]):
+        total += coefficients[node, lag] * past[node, lag]
+    return total if ages[node] + 1 < HEARTBEAT_STEPS else np.nan
+
+
+@kernel
+def _due(coefficients: Floats, past: Floats, ages: Ints, anomalies: Floats, threshold: float) -> Bools:
+    due = np.empty(len(ages), dtype=np.bool_)
+    for node, anomaly in enumerate(anomalies):
+        predicted = _predicted(coefficients, past, ages, node)
+        due[node] = not (np.isnan(predicted) if np.isnan(anomaly) else abs(anomaly - predicted) <= threshold)
+    return due
+
+
+@kernel
+def _advance(coefficients: Floats, past: Floats, ages: Ints, sent: Bools, values: Floats) -> Floats:
+    copies = np.empty(len(ages))
+    for node in range(len(ages)):
+        copies[node] = values[node] if sent[node] else _predicted(coefficients, past, ages, node)
+        was_void = np.isnan(past[node, 0])
+        for lag in range(past.shape[1] - 1, -1, -1):
+            past[node, lag] = copies[node] if was_void or not lag else past[node, lag - 1]
+        ages[node] = 0 if sent[node] else ages[node] + 1
+    return copies
 
 
 def replay(coefficients: Floats, anomalies: Floats, threshold: float) -> tuple[Floats, Bools]:

@@ -45,3 +45,12 @@ class Packet:
     """Stands for the sequence number by which a receiver knows a repeat."""
     collided_at: set[int] | None = None
     """Nodes at which this try was destroyed by another frame."""
+
+    def part(
+        self, size: int, message: Message | None = None, fragment: int = 0, start_us: int = 0
+    ) -> "Packet":
+        """The same frame in a new packet, for a radio that frames it in its own way."""
+        return Packet(
+            self.frame, size, self.link, message, self.on_done, self.access, self.targets, self.value_bits,
+            fragment, start_us=start_us,
+        )  # fmt: skip

@@ -9,7 +9,7 @@ and the server's end of each frame is booked at that node, with no time.
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, cast
 
@@ -47,7 +47,7 @@ class _End(Radio):
         # The port splits a payload as IEEE 802.15.4 would. Its first part has all values, and goes alone.
         if not packet.fragment:
             size = self.phy.overhead_bytes + payload_bytes(len(packet.frame.payload), packet.value_bits)
-            self._accept(replace(packet, size=size, message=None))
+            self._accept(packet.part(size))
 
     def _accept(self, packet: Packet) -> None:
         super().submit(packet)
@@ -124,7 +124,7 @@ class ModemRadio(_End):
     def _ended(self, packet: Packet) -> None:
         medium, now_us = self.medium, self.scheduler.now
         medium.count_unicast(self, packet)
-        self.idle_since_us, at_mast = now_us, replace(packet, start_us=now_us)
+        self.idle_since_us, at_mast = now_us, packet.part(packet.size, start_us=now_us)
         arrived = self._land(self, at_mast, "receptions" if medium.arrives(packet) else "lost")
         if arrived:
             self.scheduler.at(now_us + TRANSIT_US, partial(medium.hand_on, self.server), at_mast, NOBODY)
@@ -156,7 +156,7 @@ class ServerRadio(_End):
     def _ended(self, packet: Packet) -> None:
         medium, now_us = self.medium, self.scheduler.now
         modem = cast(ModemRadio, self.peers[packet.frame.sender])
-        medium.count_unicast(modem, replace(packet, start_us=now_us))
+        medium.count_unicast(modem, packet.part(packet.size, start_us=now_us))
         is_connected = modem.idle_since_us <= packet.start_us
         if is_connected:
             modem.end_idling(packet.start_us)

@@ -8,7 +8,6 @@ each part of a downlink is fetched by an empty uplink of its own.
 
 from collections import deque
 from collections.abc import Collection
-from dataclasses import replace
 from math import ceil
 from typing import cast
 
@@ -47,7 +46,7 @@ def exchange_us(region: Region, factor: int, uplink_bytes: int, answer_bytes: in
 def _split(packet: Packet, room_bytes: int) -> list[Packet]:
     sizes = frame_sizes(len(packet.frame.payload) * packet.value_bits // 8, room_bytes)
     message = Message(len(sizes), {}) if sizes[1:] else None
-    return [replace(packet, size=size, message=message, fragment=place) for place, size in enumerate(sizes)]
+    return [packet.part(size, message, place) for place, size in enumerate(sizes)]
 
 
 class DeviceRadio(Radio):
@@ -102,9 +101,7 @@ class DeviceRadio(Radio):
             return
         receiver = cast(DeviceRadio, self.peers[self.medium.targets[packet.link]])
         if receiver._is_wired:
-            self.scheduler.at(
-                self.scheduler.now, receiver._take, replace(packet, message=None), receiver.address
-            )
+            self.scheduler.at(self.scheduler.now, receiver._take, packet.part(packet.size), receiver.address)
         else:
             room_bytes = self._region.downlink_bytes[receiver._factor - lora.LOWEST]
             self.server.held[receiver.address] = deque(_split(packet, room_bytes))
