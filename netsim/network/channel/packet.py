@@ -52,5 +52,5 @@ class Packet:
         """The same frame in a new packet, for a radio that frames it in its own way."""
         return Packet(
             self.frame, size, self.link, message, self.on_done, self.access, self.targets, self.value_bits,
-            fragment, start_us=start_us,
+            fragment, start_us=start_us, failures=self.failures,
         )  # fmt: skip
