@@ -9,6 +9,7 @@ import hashlib
 import pickle
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from functools import partial
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -32,6 +33,8 @@ _INLINED: dict[str, Any] = _KERNEL | {"no_cpython_wrapper": True, "_nrt": False,
 
 _unkept: set[Any] = set()
 """The kernels for which no folder could be written to."""
+_untold: ContextVar[list[Callable[[str], None]]] = ContextVar("untold")
+"""Whoever waits to hear of compiling."""
 
 
 @overload
@@ -68,8 +71,8 @@ class _Cache(FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
             return super().load_overload(sig, target_context)
-        except (OSError, EOFError, pickle.UnpicklingError):
-            # A file was cut short, and is written anew.
+        except (OSError, EOFError, pickle.UnpicklingError, AttributeError, ImportError):
+            # A file was cut short, or names a class that is gone. It is written anew.
             with suppress(OSError):
                 self.flush()
 
@@ -130,21 +133,19 @@ def _field_names(kinds: Any) -> Iterator[Any]:
             yield from _field_names(kind)
 
 
-class _FirstCompilation(Listener):
-    """Calls a function once."""
-
-    def __init__(self, tell: Callable[[str], None]) -> None:
-        self._tell: Callable[[str], None] | None = tell
+class _Compilations(Listener):
+    """Notices when one of the kernels is compiled."""
 
     def on_start(self, event: Any) -> None:
         compiled = event.data["dispatcher"]
-        if self._tell and (compiled in _unkept or isinstance(compiled._cache, _Cache)):
-            tell, self._tell = self._tell, None
-            tell(
+        if compiled in _unkept:
+            tell_of_compiling(
                 "Compiling, as every run must while no cache folder can be written to. Set NUMBA_CACHE_DIR "
                 "to a folder that can."
-                if compiled in _unkept
-                else "Compiling what this run needs, which can take a minute. Later runs will reuse it."
+            )
+        elif isinstance(getattr(compiled, "_cache", None), _Cache):
+            tell_of_compiling(
+                "Compiling what this run needs, which can take a minute. Later runs will reuse it."
             )
 
     def on_end(self, event: Any) -> None:
@@ -154,5 +155,15 @@ class _FirstCompilation(Listener):
 @contextmanager
 def telling_of_compiling(tell: Callable[[str], None]) -> Iterator[None]:
     """`tell` gets one notice, if any kernel has to be compiled."""
-    with install_listener("numba:compile", _FirstCompilation(tell)):
-        yield
+    token = _untold.set([tell])
+    try:
+        with install_listener("numba:compile", _Compilations()):
+            yield
+    finally:
+        _untold.reset(token)
+
+
+def tell_of_compiling(notice: str) -> None:
+    """Pass a notice on, such as one from another process, unless one has been given already."""
+    if untold := _untold.get(None):
+        untold.pop()(notice)

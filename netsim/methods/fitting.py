@@ -77,7 +77,7 @@ class Fit:
 def fit_method(method: Method) -> Fit:
     """Choose on the validation steps, then fit to all in-sample steps. Raises `FitError` if it cannot."""
     inputs = fit_inputs(method)
-    fit = method.fits.fit(inputs, method.world.nodes, partial(_fit, inputs))
+    fit = method.fits.fit(inputs, method.world.in_sample, partial(_fit, inputs))
     return replace(fit, method=replace(method, settings=fit.settings))
 
 

@@ -78,10 +78,7 @@ def deploy_own_agent(world: World, settings: MethodSettings) -> Deployment:
     def boot(address: int, port: Port, _: bool) -> Agent:
         # A copy each, so that nodes cannot talk through a shared option.
         agent = kind(describe_node(world, mesh.rounds, address), port, **deepcopy(settings.options))
-        if kind.on_broadcasts is not Agent.on_broadcasts and kind.on_frame in (
-            Agent.on_frame,
-            RoundAgent.on_frame,
-        ):
+        if kind.on_broadcasts is not Agent.on_broadcasts and kind.on_frame is Agent.on_frame:
             vars(agent)["on_frame"] = partial(_as_broadcast, agent)
         return agent
 

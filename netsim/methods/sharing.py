@@ -1,7 +1,7 @@
 """Fits and choices that are made once, and then shared by all that have the same inputs.
 
-Each is kept under a digest of all that it was handed. So a key cannot leave out something that its result
-depends on, and a run gives the same figures whether it makes a fit or finds one.
+Each is kept under a digest of its inputs, which must be all that it depends on. A run then gives the same
+figures whether it makes a fit or finds one. For a method's fit and choices, `fit_inputs` makes sure of that.
 """
 
 import hashlib
@@ -16,14 +16,15 @@ import pandas as pd
 from pydantic import BaseModel
 from scipy import sparse
 
+from predictors.arrays import Floats
 from predictors.graphs.geometry import Layout
 
 T = TypeVar("T")
 Choices = dict[str, list[int]]
 """By key, the place of each chosen value among its candidates. That is small enough to send around."""
 
-_KEPT_NODE_FITS = 8000
-"""Of the latest fits, so many are kept that their nodes come to this."""
+_KEPT_NODE_FITS, _KEPT_READINGS = 8000, 10_000_000
+"""The latest fits are kept until their nodes come to the first, or the logs that they hold to the second."""
 
 
 class Fits:
@@ -40,12 +41,13 @@ class Fits:
     def __len__(self) -> int:
         return len(self._fits)
 
-    def fit(self, inputs: Any, nodes: int, make: Callable[[], T]) -> T:
-        """A method's fit."""
+    def fit(self, inputs: Any, log: Floats, make: Callable[[], T]) -> T:
+        """A method's fit to a (time, node) log."""
         key = digest(inputs)
         self.reused += key in self._fits
         self.made += key not in self._fits
-        return _kept(self._fits, key, max(self.least, _KEPT_NODE_FITS // nodes), make)
+        room = min(_KEPT_NODE_FITS // log.shape[1], _KEPT_READINGS // log.size)
+        return _kept(self._fits, key, max(self.least, room), make)
 
     def trial(self, inputs: Any, nodes: int, make: Callable[[], T]) -> T:
         """A candidate that is fitted only to be tried."""
@@ -65,10 +67,11 @@ class Fits:
 class Unshared(Fits):
     """Makes everything anew, which spares a large network the digests."""
 
-    def fit(self, inputs: Any, nodes: int, make: Callable[[], T]) -> T:
+    def fit(self, inputs: Any, log: Floats, make: Callable[[], T]) -> T:
         return make()
 
-    trial = fit
+    def trial(self, inputs: Any, nodes: int, make: Callable[[], T]) -> T:
+        return make()
 
     def choice(
         self, inputs: Any, grid: Mapping[str, Sequence[Any]], choose: Callable[[], dict[str, Any]]

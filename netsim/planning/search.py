@@ -22,7 +22,8 @@ _SPACING = 1.25
 """Between finalists' energies, where the front has enough settings to keep them apart."""
 _LEAST_SAVING = 0.95
 _HOPELESS_FACTOR = 2
-"""A tuned window has not been seen to save more."""
+"""How many times dearer than its equal a setting must be to be dropped. That leaves room for what tuning its
+CSMA window may yet save."""
 _SCREENED_STEPS, _FINAL_STEPS = 120, 400
 _SECOND_STAGE, _THIRD_STAGE = "screening the ways to save energy", "simulating the finalists"
 
@@ -76,10 +77,12 @@ def _is_worthwhile(one: Tried, screened: Sequence[Tried]) -> bool:
 def is_hopeless(one: Tried, screened: Sequence[Tried], limits: Sequence[Limit]) -> bool:
     """Whether a setting of its own side, or one without radio, is as accurate for under half the energy.
 
-    Each side's most accurate setting stays, to be compared with the advice.
+    Each side's most accurate setting stays, and so does its best within a budget, to be compared with the
+    advice.
     """
     rivals = [other for other in screened if other.setting.side in (one.setting.side, "alone")]
-    is_best = one is min(on_side(screened, one.setting.side), key=_error)
+    own = on_side(screened, one.setting.side)
+    is_best = one in (min(own, key=_error), choose(own, limits, by_interval=False))
     return not is_best and any(
         other.rmse <= one.rmse and _is_cheaper(other, one, limits, _HOPELESS_FACTOR) for other in rivals
     )
@@ -180,7 +183,7 @@ def _what_ifs(
     limits: Sequence[Limit],
     run: Callable[[list[Setting]], list[Tried | None]],
 ) -> list[tuple[Change, Tried | None]]:
-    rivals = [one.setting for one in finalists if _could_be_advised(one, finalists, limits)]
+    rivals = [one.setting for one in finalists if not is_outdone(one, finalists, limits)]
     changed = [(change, change.applied_to(rivals)) for change in changes_to(world)]
     # They go to the workers in one batch.
     results = iter(run([one for _, own in changed for one in own]))
@@ -233,20 +236,18 @@ def _finalists(screened: Sequence[Tried], side: Side, limits: Sequence[Limit]) -
     return list(dict.fromkeys([*kept, *along, *sorted(own, key=_error)]))[:_FINALISTS]
 
 
-def _could_be_advised(one: Tried, finalists: Sequence[Tried], limits: Sequence[Limit]) -> bool:
-    """Under other conditions. It cannot if another of its side ties with it and is clearly cheaper.
+def is_outdone(one: Tried, finalists: Sequence[Tried], limits: Sequence[Limit]) -> bool:
+    """Whether it is not worth trying under other conditions, judged by its figures under the scenario's own.
 
-    With no budget, it must also be near its side's best. Nodes that are alone meet no conditions that could
-    change their order, so only the choice among them is needed.
+    That holds if another of its side ties with it and is cheaper, or if it is far from its side's best and
+    there is no budget. Nodes that are alone meet no radio, so only the choice among them is worth trying.
     """
     own = on_side(finalists, one.setting.side)
     if one.setting.side == "alone":
-        return one is (choose(own, limits) or min(own, key=energy_j))
-    if not limits and one.rmse > (1 + NEVER_A_TIE) * min(
-        map(_error, [o for o in own if not o.overruns] or own)
-    ):
-        return False
+        return one is not (choose(own, limits) or min(own, key=energy_j))
+    in_time = [other for other in own if not other.overruns] or own
+    if not limits and one.rmse > (1 + NEVER_A_TIE) * min(map(_error, in_time)):
+        return True
     ties = (other for other in own if other.rmse <= (1 + ALWAYS_A_TIE) * one.rmse)
-    return one is choose(own, limits) or not any(
-        _is_cheaper(other, one, limits, 1 / _LEAST_SAVING) for other in ties
-    )
+    is_beaten = any(_is_cheaper(other, one, limits, 1 / _LEAST_SAVING) for other in ties)
+    return is_beaten and one is not choose(own, limits)

@@ -9,8 +9,10 @@ from netsim.world.world import World
 _LONG_S = 120
 # Seconds on one core of a recent server, from the benchmarks.
 _NODE_STEP_S, _RECEPTION_S, _SINK_NODE_S, _SINK_HOP_S, _FITTED_READING_S = 2e-5, 1e-6, 1.2e-4, 3e-5, 3e-7
-_ARRAY_SPEEDUP, _SINK_SPEEDUP = 60, 300
+_ARRAY_STEP_S, _ARRAY_SPEEDUP, _SINK_SPEEDUP = 3e-4, 60, 300
+_COMPILED_CONTENTION_S = 3e-7
 _SLOTS, _CONTENTION = 3, 7
+"""How much longer a reception takes where each frame is simulated by itself."""
 _MOST_CANDIDATES_OF_A_SEARCH = 120
 
 
@@ -21,11 +23,14 @@ def step_s(method: Method) -> float:
     on_arrays = method.takes_arrays(len(world.readings))
     if method.settings.placement == "sink":
         seconds = _SINK_NODE_S * world.nodes + _SINK_HOP_S * float(world.tree.depths.sum())
-        return seconds / (_SINK_SPEEDUP if on_arrays else 1)
-    slowing = _CONTENTION if stack.contends else _SLOTS if stack.has_slots else 1
+        return _ARRAY_STEP_S + seconds / _SINK_SPEEDUP if on_arrays else seconds
     receptions = method.likely_rounds * 2 * world.graph.edges
-    seconds = _NODE_STEP_S * world.nodes + _RECEPTION_S * slowing * receptions
-    return seconds / (_ARRAY_SPEEDUP if on_arrays else 1)
+    if not stack.on_arrays:
+        slowing = _CONTENTION if stack.contends else _SLOTS if stack.has_slots else 1
+        return _NODE_STEP_S * world.nodes + _RECEPTION_S * slowing * receptions
+    agents_s = _NODE_STEP_S * world.nodes + _RECEPTION_S * receptions
+    contention_s = _COMPILED_CONTENTION_S * receptions if stack.contends else 0
+    return contention_s + (_ARRAY_STEP_S + agents_s / _ARRAY_SPEEDUP if on_arrays else agents_s)
 
 
 def fit_s(method: Method) -> float:

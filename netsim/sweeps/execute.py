@@ -23,6 +23,7 @@ from netsim.sweeps.pool import Pool, open_pool
 from netsim.sweeps.records import Run
 from netsim.sweeps.store import DamagedError, begin, read_run, write_run
 from netsim.sweeps.worker import WorkerDiedError
+from predictors.compiled import tell_of_compiling
 
 _MOST_WORKERS = 4096
 _POLL_S = 0.5
@@ -212,12 +213,19 @@ def dispatch(
                     sleep(_POLL_S)
                 for future in wait(active, _POLL_S, FIRST_COMPLETED).done:
                     planned, run = active.pop(future)[1], future.result()
-                    choices[planned.group] |= run.choices
+                    _pass_on(run, choices[planned.group])
                     on_finished(planned, run)
         except BaseException:
             stopping.set()
             pool.close()
             raise
+
+
+def _pass_on(run: Run, choices: Choices) -> None:
+    """What a run has for the later runs, and for the user."""
+    choices |= run.choices
+    for notice in run.compiling:
+        tell_of_compiling(notice)
 
 
 def _job(run: SweepRun, inputs: SweepInputs, choices: Choices) -> bytes:

@@ -17,6 +17,7 @@ from netsim.study.run import Options, Outcome, run_study, run_validation
 from netsim.sweeps.records import Run, Scope, Validation
 from netsim.world.world import World
 from predictors import InputError
+from predictors.compiled import telling_of_compiling
 from scenarios.dataset import Dataset
 from scenarios.messages import on_command_line
 from scenarios.schema import Scenario
@@ -58,10 +59,11 @@ class JobRunner:
         self._fits.least = _KEPT_FITS_PER_METHOD * len(job.scenario.enabled_methods)
         self._fits.choices |= job.choices
         copies: dict[str, str] = {}
+        compiling: list[str] = []
         try:
             copies = _copy_missing(job.files, self._scratch)
             # A stored run outlives its caller, so its messages are always those of the command.
-            with on_command_line():
+            with on_command_line(), telling_of_compiling(compiling.append):
                 run = self._simulate(job, _with_paths(job.scenario, copies))
         except InputError as error:
             run = Run(id=job.id, error=str(error), problem=error.problem)
@@ -72,7 +74,7 @@ class JobRunner:
                 traceback=traceback.format_exc(),
                 crashed=True,
             )
-        text = run.model_dump_json(indent=1)
+        text = run.model_copy(update={"compiling": compiling}).model_dump_json(indent=1)
         for original, copy in copies.items():
             text = text.replace(_within_json(copy), _within_json(original))
         return text

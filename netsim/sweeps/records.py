@@ -44,6 +44,8 @@ class Run(Record):
     """Of each method, by point in time and horizon. Only a plan keeps them, to pair its runs."""
     choices: dict[str, list[int]] = Field(default_factory=dict)
     """What it chose that other workers can use, on its way to them. It is not stored."""
+    compiling: list[str] = Field(default_factory=list)
+    """Its worker's notice, if that had to compile. It is not stored either."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

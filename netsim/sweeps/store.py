@@ -127,7 +127,9 @@ def _run_path(folder: Path, run_id: str) -> Path:
 
 def _write(path: Path, record: Manifest | Run) -> None:
     with replacing(path) as draft:
-        draft.write_text(record.model_dump_json(indent=1, exclude={"choices"}) + "\n", encoding="utf-8")
+        draft.write_text(
+            record.model_dump_json(indent=1, exclude={"choices", "compiling"}) + "\n", encoding="utf-8"
+        )
 
 
 def _read(path: Path, kind: type[_Stored]) -> _Stored | None:

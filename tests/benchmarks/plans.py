@@ -16,7 +16,7 @@ WARMING = ["field", "--set", "data.size=20", "--set", "data.steps=300", "--set",
 
 def as_files(name, folder):
     """The flags that hand a data set over as a user's own files, since the release lacks two of the three."""
-    data = load_data(load_scenario(name).data, 0, None)
+    data = load_data(load_scenario(name).data, 0, Path(os.environ["NETSIM_DATA_DIR"]))
     readings, nodes = (Path(folder) / f"{name}-{part}.csv" for part in ("readings", "nodes"))
     pd.DataFrame(data.readings, data.times, data.node_ids).to_csv(readings, index_label="time")
     axes = ["lat", "lon"] if data.geographic else ["x", "y"]

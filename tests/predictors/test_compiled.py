@@ -86,6 +86,13 @@ def test_a_cache_file_that_was_cut_short_is_written_anew(folder, pattern):
     assert [outcome(start(folder)) for _ in range(2)] == [(420, True), (420, False)]
 
 
+def test_a_record_that_was_renamed_leaves_the_cache_usable(folder):
+    outcome(start(folder))
+    for path in folder / "facts.py", folder / "program.py":
+        path.write_text(path.read_text().replace("Frame", "Packet"))
+    assert outcome(start(folder)) == (420, True)
+
+
 def test_without_a_writable_folder_it_runs_and_says_what_would_help(folder):
     # Nobody can make a folder inside a file, not even root.
     (folder / "__pycache__").write_text("")

@@ -17,6 +17,7 @@ from netsim.engines.choice import NeedsFramesError
 from netsim.engines.event.port import NodePort
 from netsim.frames import MAX_PAYLOAD_BYTES, Frame, Program, payload_bytes
 from netsim.network.channel.medium import Medium
+from netsim.network.channel.transceiver import NEVER
 from netsim.network.costs.waking import LONG_AGO
 from netsim.network.mac.radio import Radio
 from netsim.network.mac.registry import MAC_PROGRAMS
@@ -76,7 +77,8 @@ class Lockstep:
     def takes_step(self, down: Bools) -> bool:
         """Whether it can run the step that begins now. If not, the radios go on from where it left them."""
         medium, off_since_us = self._medium, self._rounds.off_since_us
-        takes = medium.scheduler.idle and medium.clocks_agree(down) and medium.fits_the_step(self._busy_us)
+        is_quiet = medium.scheduler.idle and {radio.awake_since for radio in self._radios} == {NEVER}
+        takes = is_quiet and medium.clocks_agree(down) and medium.fits_the_step(self._busy_us)
         if self._has_the_radios:
             off_since_us[down] = LONG_AGO
         if takes and not self._has_the_radios:
@@ -90,6 +92,8 @@ class Lockstep:
     def run_step(self, step: int, readings: Floats, down: Bools) -> None:
         """Raises `NeedsFramesError` if an agent uses its radio or its timers beside its rounds."""
         medium, listens = self._medium, self._direct_listens()
+        for port in self._ports:
+            port.step = step
         taken = np.where(np.isnan(readings), None, readings).tolist()  # type: ignore[call-overload]
         resumes: list[Resume] = [
             _finished if is_down else program.start(step, reading).send
@@ -118,12 +122,14 @@ class Lockstep:
     def _resume(self, resumes: list[Resume], heard: Iterable[Any], times_us: Ints) -> list[Say | None]:
         """What each program says next. This is the loop in which a simulation spends its time."""
         scheduler, says = self._medium.scheduler, []
+        # Each turn of the loop also sets the clock that the program sees.
         for resume, own, scheduler.now in zip(resumes, heard, times_us.tolist()):  # noqa: B905
             try:
                 says.append(resume(own))
             except StopIteration:
-                resumes[len(says)] = _finished
                 says.append(None)
+        if not all(says):
+            resumes[:] = [resume if say else _finished for resume, say in zip(resumes, says, strict=True)]
         return says
 
     def _put_on_air(

@@ -68,7 +68,7 @@ class Counters:
 
     @property
     def radios_were_used(self) -> bool:
-        return bool(self.frames or self.rounds or self.tables)
+        return bool(self.frames or self.rounds or any(table.any() for table in self.tables.values()))
 
     def note_on_air(self, phase: str, rounds: Iterable[int], last_end_us: int, longest_us: int) -> None:
         """For frames in a table: their rounds, when the last ended, and the longest one's airtime."""
@@ -117,6 +117,8 @@ class Counters:
                 vars(ledger.phase(phase))[name] += column
         on_us = {phase: np.array(column) for phase, column in self.on_us.items()}
         for phase, table in self.tables.items():
+            if not table.any():
+                continue
             rows.post_table(table, ledger.phase(phase), self._columns)
             if self.broadcast_j_per_byte is not None:
                 sent = np.empty(self.nodes)

@@ -54,7 +54,6 @@ def replay_data(outcome: Outcome, layout: MapLayout) -> dict[str, Any] | None:
         "ids": [printable(name) for name in ids_of(outcome, nodes)],
         "points": pixels(points / (np.ptp(points, axis=0).max() or 1)),
         "edges": _packed(edges[: (_MOST_EDGES if len(edges) <= _MOST_EDGES else 0)]),
-        "hasFrames": all(summary.methods[name].engine == "event" for name in list(replays)[:MOST_METHODS]),
         "methods": methods,
     }
 

@@ -23,6 +23,8 @@ class Stray(netsim.RoundAgent):
     def __init__(self, node, port, deed):
         super().__init__(node, port)
         self.deed = deed
+        if deed == "listen at boot":
+            port.listen("own")
 
     def program(self, step, reading):
         strays = (step, self.node.address) == (40, 1)
@@ -33,9 +35,11 @@ class Stray(netsim.RoundAgent):
             self.port.set_timer(self.port.now_us() + 5, lambda _: self.port.count_flops("own", 9))
         if strays and self.deed == "listen":
             self.port.listen("own")
+        if strays and self.deed == "bare yield":
+            yield
         for _ in range(10_000 if strays and self.deed == "overrun" else 1):
             heard |= yield "own", 1.0
-        self.port.publish([sum(heard.values())] * self.node.horizon)
+        self.port.publish([sum(heard.values()) + self.port.step] * self.node.horizon)
 
 
 class Hearing(netsim.Agent):

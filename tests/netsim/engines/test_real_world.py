@@ -145,6 +145,18 @@ def test_an_agent_that_leaves_its_rounds_is_simulated_frame_by_frame(steps, deed
     assert_same(quick, simulate(data, methods, frame_by_frame=True, **scenario))
 
 
+@pytest.mark.parametrize("deed", ["listen at boot", "bare yield"])
+def test_an_odd_agent_that_keeps_to_its_rounds_gets_the_same(steps, deed):
+    method = {"agent": f"{AGENTS}:Stray", "options": {"deed": deed}}
+    assert_rounds_agree(dataset_of(nx.cycle_graph(4)), method, network={"mac": "tdma"}, faults=REBOOTS)
+    assert steps["rounds"] > 10
+
+
+def test_nodes_that_hear_nobody_keep_no_time_on_either_engine():
+    network = {"mac": "csma", "path_loss": {}}
+    assert_engines_agree(scattered(3, 4000, 0), AT_SINK, network=network, clock={"drift_ppm": 20})
+
+
 def test_an_agent_with_only_on_broadcasts_still_gets_its_frames():
     outcome = simulate(dataset_of(nx.cycle_graph(4)), {"m": {"agent": f"{AGENTS}:Hearing"}})
     assert (outcome.runs["m"].ledger.phases["own"].flops == 2 * outcome.summary.steps).all()

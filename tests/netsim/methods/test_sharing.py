@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from contextvars import Context
 
 import networkx as nx
 import numpy as np
@@ -18,6 +19,7 @@ from netsim.sweeps import execute
 from netsim.sweeps.job import JobRunner
 from netsim.tuning import tuners
 from predictors import GPVAR as Model
+from predictors.compiled import tell_of_compiling
 from predictors.gaps import first_of_the_latest
 from predictors.trackers.base import TrackerInputs
 from tests.netsim.support import dataset_of, wavy, world_of
@@ -99,6 +101,34 @@ def test_a_worker_is_handed_what_another_has_chosen(searches, monkeypatch, tmp_p
     assert searches == {"orders": 2, "window": 2}
     stored = [json.loads(path.read_text()) for path in (tmp_path / "out" / "runs").glob("*.json")]
     assert len(stored) == 3 and not any("choices" in run for run in stored)
+
+
+def test_fewer_fits_are_kept_of_a_long_log(monkeypatch):
+    monkeypatch.setattr("netsim.methods.sharing._KEPT_READINGS", 2 * 6 * 30)
+    fits = Fits()
+    for lags in range(1, 5):
+        fit_method(*methods_of(world_of(dataset_of(RING), {"m": DIRECT | {"lags": lags}}, horizon=1), fits))
+    assert (fits.made, len(fits)) == (4, 2)
+
+
+def test_the_user_is_told_once_that_workers_are_compiling(monkeypatch, capsys, tmp_path):
+    class Compiling:
+        def __init__(self, *_):
+            self.workers, self.close = lambda: ["new"], lambda: None
+
+        def run(self, worker, job):
+            """In a context of its own, as in another process."""
+            return Context().run(JobRunner(tmp_path).run, execute.pickle.loads(job))
+
+    simulate = JobRunner._simulate
+    monkeypatch.setattr(
+        JobRunner, "_simulate", lambda *given: tell_of_compiling("Compiling.") or simulate(*given)
+    )
+    monkeypatch.setattr(execute, "open_pool", Compiling)
+    netsim.sweep(
+        {"methods": {"m": {"model": "persistence"}}}, seeds=3, readings=wavy(6), graph=RING, progress=True
+    )
+    assert capsys.readouterr().err.count("Compiling") == 1
 
 
 @pytest.mark.parametrize("method", [DIRECT, DIRECT | {"lags": 2}, DIRECT | {"lags": 2, "placement": "sink"}])
