@@ -10,7 +10,6 @@ and otherwise to each node. By default that is all of them; 0 is for what a node
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
@@ -60,7 +59,7 @@ class Ragged:
     def sizes(self) -> Ints:
         return np.diff(self.starts)
 
-    @cached_property
+    @property
     def owners(self) -> Ints:
         """The node that each value belongs to."""
         return np.repeat(np.arange(len(self.starts) - 1), self.sizes)

@@ -7,6 +7,7 @@ The b are fitted node by node to what the rest of the model leaves unexplained. 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,6 +28,11 @@ class EdgeTerms:
 
     While one of its copies is stale it forecasts with these. Without them it only leaves out its b.
     """
+
+    @cached_property
+    def listeners(self) -> Ints:
+        """The node of each entry of `sources`."""
+        return self.sources.owners
 
     def of(self, differences: Sequence[Floats], targets: int) -> Floats:
         """(target, node, origin) from d as (node and source, origin) for each lag, the newest first."""

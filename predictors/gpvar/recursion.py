@@ -102,7 +102,7 @@ class Recursion:
         if self.edges is None:
             return Lag(shifts)
         copies, fresh = self.shifter.heard(signals, self.edges.sources)
-        return Lag(shifts, copies - signals[self.edges.sources.owners], fresh)
+        return Lag(shifts, copies - signals[self.edges.listeners], fresh)
 
     def forecast(self, past: Sequence[Lag], horizon: int, origin: int = 0) -> Floats:
         """(origin, horizon, node)."""

@@ -46,7 +46,7 @@ def _carry(
     return arrived
 
 
-@kernel
+@inlined
 def _send_freely(
     hops: Hops, hop: int, facts: StepFacts, passage: Passage, records: int, ready_us: Ints, arrivals_us: Ints
 ) -> None:

@@ -186,7 +186,8 @@ def simulate_arrays(
             recorder.record(step, network.run_step(step, readings, power.down), readings, power.down)
             counters.close_step(channel.step_start_us)
             duty.check()
-            clocks.advance(power.down)
+            if world.clock.drift_ppm:
+                clocks.advance(power.down)
             if replay:
                 replay.end_step(step, power, fates)
             on_step()

@@ -49,6 +49,12 @@ def gets_across(losses: Losses, key: int, link: int, size: int, end_us: int) -> 
 def arrivals(losses: Losses, key: int, links: Ints, size: int, end_us: int) -> Bools:
     """For one frame on each of these links."""
     arrived = np.empty(len(links), dtype=np.bool_)
-    for place, link in enumerate(links):
-        arrived[place] = gets_across(losses, key, link, size, end_us)
+    if len(losses.rows) or len(losses.cut) or len(losses.chains):
+        for place, link in enumerate(links):
+            arrived[place] = gets_across(losses, key, link, size, end_us)
+    else:
+        # A loop without branches compiles to vector instructions.
+        chance = losses.chance
+        for place, link in enumerate(links):
+            arrived[place] = crosses(key, link, chance)
     return arrived

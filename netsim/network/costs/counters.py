@@ -68,7 +68,9 @@ class Counters:
 
     @property
     def radios_were_used(self) -> bool:
-        return bool(self.frames or self.rounds or any(table.any() for table in self.tables.values()))
+        return bool(
+            self.frames or self.rounds or any(table[rows.ROUNDS].any() for table in self.tables.values())
+        )
 
     def note_on_air(self, phase: str, rounds: Iterable[int], last_end_us: int, longest_us: int) -> None:
         """For frames in a table: their rounds, when the last ended, and the longest one's airtime."""
