@@ -176,6 +176,11 @@ def _scenario_in_summary(path: Path, text: str) -> Table:
     # A malformed table is left for the validation to name.
     with suppress(LookupError, TypeError, ValueError, AttributeError):
         _drop_default_path_loss(table)
+    with suppress(LookupError, TypeError, AttributeError):
+        for method in table["methods"].values():
+            # Where this only followed `forecasts_at`, it must follow a change of that.
+            if method.get("return_forecasts") == (table.get("forecasts_at", "nodes") == "nodes"):
+                del method["return_forecasts"]
     return table
 
 

@@ -101,7 +101,8 @@ class MethodSettings(Section):
     gate: Positive | None = None
     """A reading further than this many typical one-step errors from its forecast is treated as missing."""
     return_forecasts: bool = True
-    """Whether a sink sends forecasts back to the nodes. If not, they are scored at the sink."""
+    """Whether a sink sends forecasts back to the nodes. If not, they are scored at the sink. If left out, it
+    follows `forecasts_at`."""
     fallback: bool = False
     """Whether a node that gets no forecasts from its sink repeats its own last reading, with the season."""
     estimator: Literal["least-squares", "mse", "yule-walker"] = "least-squares"

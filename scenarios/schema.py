@@ -67,6 +67,9 @@ class Scenario(Section):
     """Decides everything random; the same seed repeats a run exactly."""
     horizon: int = Field(default=5, ge=1, le=500)
     """H: how many steps ahead to forecast."""
+    forecasts_at: Literal["nodes", "sink"] = "nodes"
+    """Where the forecasts are needed, and so scored. With `sink`, a sink keeps its forecasts, and `nodes`
+    that make their own must send them there."""
     engine: Literal["auto", "event", "array"] = "auto"
     """`event` simulates every frame and option. `array` runs the common ones, on up to millions of nodes.
     `auto` takes it for each method where it gives the same results sooner, and on over 50,000 nodes."""
@@ -110,7 +113,20 @@ class Scenario(Section):
             raise InputError(
                 f"{key} needs nodes that hear each other, unlike {stack.title}'s", "leave it out"
             )
+        vars(self)["methods"] = {name: self._serving(method) for name, method in self.methods.items()}
         return self
+
+    def _serving(self, method: MethodSettings) -> MethodSettings:
+        """A sink returns its forecasts if the nodes need them. The key still counts as unset."""
+        if method.placement != "sink" or "return_forecasts" in method.model_fields_set:
+            return method
+        own = method.model_copy()
+        vars(own)["return_forecasts"] = self.forecasts_at == "nodes" or method.fallback
+        return own
+
+    def uses_sink(self, method: MethodSettings) -> bool:
+        """Whether a method's readings or forecasts travel to a sink."""
+        return method.placement == "sink" or (method.placement == "network" and self.forecasts_at == "sink")
 
     @property
     def enabled_methods(self) -> dict[str, MethodSettings]:

@@ -8,6 +8,8 @@ from typing import Self, TypeVar
 
 import numpy as np
 
+from netsim.agents.collection.reporter import COLLECT
+from netsim.agents.collection.router import ALARM, REPAIR
 from netsim.answer.bootstrap import NEGLIGIBLE, ErrorGap, error_gap
 from netsim.scoring.summary import Costs, Lifetime, MethodSummary, Side, Summary
 from predictors.arrays import Floats
@@ -23,6 +25,7 @@ _LONGER_LIFE = 1.1
 SERVICE_DAYS = 20 * 365.25
 """A battery that lasts this long outlives its node."""
 _RARE_OVERRUNS = 0.01
+_TREE_PHASES = (COLLECT, ALARM, REPAIR)
 
 
 def sides_on(stack: Stack) -> tuple[Side, ...]:
@@ -34,9 +37,12 @@ def side_of(method: MethodSummary) -> Side | None:
     """None for an offline method, which no deployment can be."""
     if method.placement != "network":
         return "sink" if method.placement == "sink" else None
+    if method.forecasts_at == "sink":
+        talks = any(costs.rounds for phase, costs in method.phases.items() if phase not in _TREE_PHASES)
+        return "network" if talks else "alone"
     # Only an agent's frames make a round. Those that keep the clocks in step carry no reading.
-    talks = method.per_step and method.per_step.rounds
-    return "network" if talks or (method.fates and method.fates.unsent) else "alone"
+    has_rounds = method.per_step and method.per_step.rounds
+    return "network" if has_rounds or (method.fates and method.fates.unsent) else "alone"
 
 
 @dataclass(frozen=True, eq=False)

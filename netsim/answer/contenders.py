@@ -82,7 +82,7 @@ def _unequal_terms(world: World, contenders: Contenders, tested: Mapping[str, Sc
     if missing := [WHERE[side] for side in sides_on(world.stack) if side not in contenders]:
         yield f"No method ran {listed(missing)}, so that may be better still."
     yield from _weak_models(contenders, own)
-    yield from _unequal_radio(contenders, own)
+    yield from _unequal_radio(contenders, own, world.scenario.forecasts_at)
     if offline := [one for one in tested.values() if one.side is None]:
         best = min(offline, key=lambda one: one.rmse)
         error = in_unit(best.rmse, world.dataset.unit)
@@ -100,15 +100,17 @@ def _weak_models(contenders: Contenders, own: Mapping[Side, list[Scored]]) -> It
                 yield f"No method {WHERE[side]} models the season; give it one before crediting the others."
 
 
-def _unequal_radio(contenders: Contenders, own: Mapping[Side, list[Scored]]) -> Iterator[str]:
+def _unequal_radio(contenders: Contenders, own: Mapping[Side, list[Scored]], needed_at: str) -> Iterator[str]:
     network, sink = contenders.get("network"), contenders.get("sink")
     if network and all(map(_repeats_rounds, own["network"])):
         yield (
             f"{network.name} repeats its rounds for each step ahead. Before deciding, try "
             'multistep = "direct" with hops = 1, which takes one broadcast a step.'
         )
-    if sink and not sink.settings.return_forecasts:
+    if sink and sink.method.forecasts_at == "sink" and needed_at == "nodes":
         yield f"{sink.name} keeps its forecasts at the sink; the nodes never get them."
+    if sink and sink.method.forecasts_at == "nodes" and needed_at == "sink":
+        yield f"{sink.name} also pays to send its forecasts to the nodes, which do not need them."
     if network and sink and not network.settings.agent:
         ours, theirs = (one.settings.model_dump(exclude=_PLACEMENT_KEYS) for one in (network, sink))
         if network.rmse < sink.rmse and not network.gap_to(sink).is_tie and ours != theirs:

@@ -31,8 +31,9 @@ def verdict_on(
         )
         for side, one in contenders.items()
     }
-    has_radio = bool(contenders.keys() - {"alone"})
-    assumed = list(assumptions(world, "sink" in contenders)) if has_radio else []
+    has_sink = "sink" in contenders or world.scenario.forecasts_at == "sink"
+    has_radio = has_sink or "network" in contenders
+    assumed = list(assumptions(world, has_sink)) if has_radio else []
     objections = [
         *(network_objections(world) if has_radio else ()),
         *run_objections(world, contenders),

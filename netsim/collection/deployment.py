@@ -1,33 +1,30 @@
-"""Putting a fitted model at the sinks, and a relay on every other node."""
+"""Deploying a service over a tree: a sink at each root, and a relay or a client on every node."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import cast
 
-import numpy as np
-
 from netsim.agents.collection.relay import RelayAgent
-from netsim.agents.collection.reporter import DualPrediction, Reporter
 from netsim.agents.collection.router import Route, Router, RouterRecord
-from netsim.agents.collection.sink import CentralModel, Sink
+from netsim.agents.collection.served import ClientAgent, ServerAgent
 from netsim.agents.collection.timetable import RelayRecord, Timetable
 from netsim.collection.load import TreeLoad
-from netsim.collection.timing import TreeTiming, time_tree
-from netsim.engines.array.engine import simulate_arrays
+from netsim.collection.services import ReadingService, Service
+from netsim.collection.timing import time_tree
+from netsim.engines.array.engine import ArrayEngine
 from netsim.engines.array.tree import DeployedTree, TreeNetwork
 from netsim.engines.choice import Grain, NeedsEventsError
-from netsim.engines.event.engine import Deployment, simulate_events
+from netsim.engines.event.engine import Deployment, Network
+from netsim.engines.simulation import Engine, simulate
 from netsim.frames import Port, Program, TreePort
 from netsim.methods.fitting import Fit
-from netsim.methods.placements import FollowerMaker, Placed, follower_maker
+from netsim.methods.placements import Placed
 from netsim.network.observer import Observer
 from netsim.network.phy import microseconds
 from netsim.network.routing import Tree
-from netsim.world.nodes import baseline_of, describe_node
+from netsim.world.nodes import describe_node
 from netsim.world.world import World
-from predictors.arrays import Floats
-from predictors.dual_prediction import fit_copies
 from predictors.graphs.graph import row_of
 from predictors.graphs.shifts import HEARTBEAT_STEPS
 
@@ -37,58 +34,61 @@ _CALM_TURNS = 4
 
 
 def place_at_sinks(fit: Fit, first_step: int, trace: Observer | None, grain: Grain) -> Placed:
-    world, deployed = fit.world, plan_trees(fit, follower_maker(fit, first_step))
+    world, service = fit.world, ReadingService(fit, first_step)
+    start, notes = start_tree(world, service, first_step, trace, grain, fit.method.has_fallback)
+    run = partial(simulate, world, start, world.mains_powered, first_step)
+    return Placed(run, mains_powered=world.mains_powered, notes=notes)
+
+
+def start_tree(
+    world: World,
+    service: Service,
+    first_step: int,
+    trace: Observer | None,
+    grain: Grain,
+    is_strict: bool,
+    after_us: int = 0,
+) -> tuple[Callable[[], Engine], list[str]]:
+    """What starts the nodes, and the notes on their tree. `is_strict` is as for a `TreeNetwork`."""
+    deployed = _plan_trees(world, service, after_us)
+    notes = [] if world.stack.has_server else list(_notes(world, deployed))
     if grain is not Grain.ARRAYS:
-        simulate = partial(simulate_events, world, deploy_relays(world, deployed), first_step, trace=trace)
-    elif not (world.stack.listens_for_free or deployed.plans[0].paces):
+        deploy = _deploy_clients if world.stack.has_server else _deploy_relays
+        deployment = replace(deploy(world, deployed, service), after_us=after_us)
+        return partial(Network, world, deployment, first_step, trace), notes
+    if not (world.stack.listens_for_free or deployed.plans[0].paces):
         raise NeedsEventsError(
             f"The tree's timetable does not fit the sampling period of {world.period_us / 1e6:g} s",
             "raise sensing.period_s",
         )
-    else:
-        start = partial(TreeNetwork, world, deployed, is_strict=fit.method.has_fallback)
-        simulate = partial(simulate_arrays, world, start, world.mains_powered, first_step)
-    return Placed(simulate, mains_powered=world.mains_powered, notes=list(_notes(world, deployed)))
+    network = partial(TreeNetwork, world, deployed, service, is_strict)
+    return partial(ArrayEngine, world, network, first_step, after_us), notes
 
 
-def plan_trees(fit: Fit, make_follower: FollowerMaker) -> DeployedTree:
-    world = fit.world
-    tree, scenario, baseline, settings = world.tree, world.scenario, fit.model.baseline_, fit.settings
-    returned = (
-        scenario.horizon + settings.batch - 1 + world.imperfect_sensing if settings.return_forecasts else 0
+def _plan_trees(world: World, service: Service, after_us: int) -> DeployedTree:
+    network = world.scenario.network
+    timing = time_tree(TreeLoad(world, service.values_up, service.values_down, service.turn_steps, after_us))
+    # Under CSMA, an empty frame costs less than the parent's wait for one that does not come.
+    may_rest = service.has_silences and not (world.stack.pays_to_wait or service.roll_call)
+    timetable = Timetable(
+        timing.beacons,
+        timing.repairing,
+        world.stack.listens_for_free,
+        microseconds(network.jitter_s),
+        network.value_bits,
+        service.turn_steps,
+        service.values_up,
+        service.values_down,
+        HEARTBEAT_STEPS - 1 if may_rest else 0,
+        service.roll_call,
+        service.fallback,
     )
-    timing, dual = time_tree(TreeLoad(world, settings.batch, returned)), None
-    if settings.send_threshold:
-        coefficients = fit_copies(fit.model.anomalies(world.log), settings.send_threshold)
-        dual = DualPrediction(settings.send_threshold, coefficients, world.full_scale)
-
-    def true_anomalies(step: int) -> Floats:
-        anomalies: Floats = world.readings[step] - baseline.at(step)[0]
-        return anomalies
-
-    def central(address: int, rebooted: bool) -> CentralModel:
-        root = int(tree.roots[address])
-        return CentralModel(
-            partial(make_follower, False),
-            make_follower(True) if address == root and not rebooted else None,
-            address != root,
-            fit.model.memory,
-            baseline,
-            np.flatnonzero(tree.roots == root).tolist(),
-            dual,
-            true_anomalies if world.reveals_history else None,
-        )
-
-    repairs = scenario.sink.repair is not False and bool(timing.repairing)
-    timetable = _timetable(world, fit, timing, returned)
-    return DeployedTree(
-        timing.schedule, timetable, timing.plans, timing.patience, repairs, baseline, dual, central
-    )
+    repairs = world.scenario.sink.repair is not False and bool(timing.repairing)
+    return DeployedTree(timing.schedule, timetable, timing.plans, timing.patience, repairs)
 
 
-def deploy_relays(world: World, deployed: DeployedTree) -> Deployment:
-    """For the event engine."""
-    tree, horizon, timetable, dual = world.tree, world.scenario.horizon, deployed.timetable, deployed.dual
+def _deploy_relays(world: World, deployed: DeployedTree, service: Service) -> Deployment:
+    tree, timetable = world.tree, deployed.timetable
     descendants, holders = _descendants(tree), {*tree.sinks.tolist(), *world.standbys.tolist()}
 
     def boot(address: int, port: Port, rebooted: bool) -> Program:
@@ -101,19 +101,30 @@ def deploy_relays(world: World, deployed: DeployedTree) -> Deployment:
             deployed.plans[address],
             timetable,
         )
-        own = dual and replace(dual, coefficients=dual.coefficients[[address]])
         return RelayAgent(
             describe_node(world, deployed.schedule, address),
             cast(TreePort, port),
             record,
-            Reporter(port, horizon, baseline_of(deployed.baseline, address), timetable, own),
+            service.reporter(timetable, address, port),
             _router(world, address, deployed) if deployed.repairs else None,
-            Sink(port, horizon, timetable, deployed.central(address, rebooted))
-            if address in holders
-            else None,
+            service.sink(timetable, address, port, rebooted) if address in holders else None,
         )
 
-    return Deployment(deployed.schedule, boot, world.mains_powered)
+    return Deployment(deployed.schedule, boot)
+
+
+def _deploy_clients(world: World, deployed: DeployedTree, service: Service) -> Deployment:
+    """Where the sink is a server, no node relays."""
+    timetable, plan = deployed.timetable, deployed.plans[0]
+
+    def boot(address: int, port: Port, rebooted: bool) -> Program:
+        node = describe_node(world, deployed.schedule, address)
+        return ClientAgent(node, port, timetable, plan, service.reporter(timetable, address, port))
+
+    def boot_server(port: Port) -> ServerAgent:
+        return ServerAgent(port, world.nodes, timetable, plan, service.sink(timetable, 0, port, False))
+
+    return Deployment(deployed.schedule, boot, server=boot_server)
 
 
 def _notes(world: World, deployed: DeployedTree) -> Iterator[str]:
@@ -122,24 +133,6 @@ def _notes(world: World, deployed: DeployedTree) -> Iterator[str]:
         yield _NO_ROOM
     if not deployed.schedule.traffic.acknowledged:
         yield _NO_ACKS
-
-
-def _timetable(world: World, fit: Fit, timing: TreeTiming, returned: int) -> Timetable:
-    settings, roll_call = fit.settings, world.reveals_history
-    # Under CSMA, an empty frame costs less than the parent's wait for one that does not come.
-    may_rest = not world.stack.pays_to_wait and (settings.send_threshold or world.imperfect_sensing)
-    return Timetable(
-        timing.beacons,
-        timing.repairing,
-        world.stack.listens_for_free,
-        microseconds(world.scenario.network.jitter_s),
-        world.scenario.network.value_bits,
-        settings.batch,
-        returned,
-        HEARTBEAT_STEPS - 1 if may_rest and not roll_call else 0,
-        roll_call,
-        settings.fallback,
-    )
 
 
 def _descendants(tree: Tree) -> list[dict[int, int]]:

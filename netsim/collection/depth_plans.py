@@ -37,8 +37,8 @@ def eager_plans(load: TreeLoad, schedule: Schedule, start_us: int = 0, spare_lev
     linger_us = schedule.linger_us if is_lossy or not world.stack.has_slots else 0
     end_us = (return_by_us[-1] if load.values_down else collect_by_us[0]) + linger_us + 1
     # The deadlines are generous, so a short period takes from their margins before it cuts a step short.
-    may_shrink = start_us < world.period_us and spare_levels
-    scale = min(1, (world.period_us - start_us - 1) / end_us) if may_shrink else 1
+    may_shrink = start_us < load.room_us and spare_levels
+    scale = min(1, (load.room_us - start_us - 1) / end_us) if may_shrink else 1
     collect_by, return_by = (
         (start_us + scale * times).astype(int).tolist() for times in (collect_by_us, return_by_us)
     )
@@ -72,7 +72,7 @@ def level_plans(load: TreeLoad, schedule: Schedule, start_us: int, deepest: int)
     )
     down_us -= 2 * jitter_us
     turn_us = start_us + deepest * (up_us + slack_us)
-    if turn_us + (deepest * (down_us + slack_us) if load.values_down else 0) > world.period_us:
+    if turn_us + (deepest * (down_us + slack_us) if load.values_down else 0) > load.room_us:
         return None
 
     def up(depth: int) -> Window:

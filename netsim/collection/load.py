@@ -44,9 +44,17 @@ class TreeLoad:
 
     world: World
     values_up: int
-    """In one node's record: a reading for each step of a batch."""
+    """In one node's record, such as a reading for each step of a batch."""
     values_down: int
     """In one node's record; 0 if nothing comes back."""
+    turn_steps: int = 1
+    after_us: int = 0
+    """How far into its step a turn begins. The plans' times count from there."""
+
+    @property
+    def room_us(self) -> int:
+        """The time that a turn may take."""
+        return max(self.world.period_us - self.after_us, 1)
 
     @cached_property
     def served(self) -> Floats:

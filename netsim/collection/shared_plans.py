@@ -16,14 +16,14 @@ _SPARE_CELLS = 8
 
 def plan_shared_cells(load: TreeLoad, schedule: Schedule) -> TreePlans:
     """A short period takes from the room for backing off."""
-    world, network, slack_us = load.world, load.world.scenario.network, load.world.links.slack_us
+    network, slack_us = load.world.scenario.network, load.world.links.slack_us
     cells = Cells(network)
     cell_us, turns = cells.unicast(0).length * SLOT_US, _turns(load, cells)
     tries = network.tries if network.bursts else load.tries(int(load.failures.argmax()), network.tries)
     margin_us = (_SPARE_CELLS + backoff_cells(tries)) * cell_us
     least_us, most_us = (max(_deadlines(load, turns, cell_us, slack_us + us)[1]) for us in (0, margin_us))
-    if most_us >= world.period_us:
-        margin_us = margin_us * max(world.period_us - 2 - least_us, 0) // max(most_us - least_us, 1)
+    if most_us >= load.room_us:
+        margin_us = margin_us * max(load.room_us - 2 - least_us, 0) // max(most_us - least_us, 1)
     collect_by_us, return_by_us = _deadlines(load, turns, cell_us, slack_us + margin_us)
     end_us = max(return_by_us) + 1
     plans = [

@@ -44,7 +44,7 @@ def plan_aloha(load: TreeLoad, schedule: Schedule) -> TreePlans:
         up_us = poll_us = microseconds(network.send_jitter_s)
     if not down_bytes:
         poll_us = after_poll_us = 0
-    room_us = max(world.period_us - after_up_us - after_poll_us - 1, 0)
+    room_us = max(load.room_us - after_up_us - after_poll_us - 1, 0)
     scale = min(1, room_us / max(up_us + poll_us, 1))
     up_us, poll_us = int(scale * up_us), int(scale * poll_us)
     collect_by_us = up_us + after_up_us
@@ -84,7 +84,7 @@ def plan_contacts(load: TreeLoad, schedule: Schedule) -> TreePlans:
         airtime_us = phy.airtime_us(phy.overhead_bytes + payload_bytes(values, network.value_bits))
         return int(tries * (airtime_us + RETRY_US) + TRANSIT_US + world.links.slack_us)
 
-    collect_by_us = min(world.profile.waking.wake_us + one_way_us(load.values_up), world.period_us - 1)
+    collect_by_us = min(world.profile.waking.wake_us + one_way_us(load.values_up), load.room_us - 1)
     return_by_us = collect_by_us + one_way_us(load.values_down)
     plan = Plan([], collect_by_us, [], [], return_by_us, [], None)
     return TreePlans(schedule, [plan] * world.nodes, return_by_us, tries)

@@ -55,7 +55,7 @@ def time_tree(load: TreeLoad) -> TreeTiming:
         unicast=True,
         acknowledged=_needs_acks(load),
         beacons=True,
-        turn_steps=load.values_up,
+        turn_steps=load.turn_steps,
     )
     schedule = schedule_for(world, traffic, window_share=_BEACON_WINDOW_SHARE)
     planned = TREE_PLANNERS[world.stack.tree_planner](load, schedule) or plan_by_depth(load, schedule)
@@ -82,7 +82,7 @@ def _needs_acks(load: TreeLoad) -> bool:
 def _repair_plans(load: TreeLoad, schedule: Schedule, start_us: int) -> list[Plan]:
     world, spare = load.world, load.world.tree.height + 1
     # What is left of the period must hold at least the least that a repair exchange can take.
-    if not schedule.traffic.acknowledged or start_us + 4 * spare * schedule.attempt_us >= world.period_us:
+    if not schedule.traffic.acknowledged or start_us + 4 * spare * schedule.attempt_us >= load.room_us:
         return []
     levels = world.stack.pays_to_wait and level_plans(load, schedule, start_us, world.tree.height + spare)
     return levels or eager_plans(load, schedule, start_us, spare)

@@ -74,7 +74,7 @@ def plan_windows(load: TreeLoad, schedule: Schedule) -> TreePlans | None:
     most = 1 + network.retries if len(repeats) > 1 else network.tries
     for tries, passes in product(sorted({most, (most + 1) // 2, 1}, reverse=True), repeats):
         planned = _plan(load, schedule, tries, passes)
-        if planned.end_us <= load.world.period_us:
+        if planned.end_us <= load.room_us:
             return planned
     return None
 

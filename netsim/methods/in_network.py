@@ -1,6 +1,6 @@
 """From a fitted model to each node's record, and from the records to agents, arrays or C."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from math import ceil, isnan, log
@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from netsim.agents.forecast.agent import ForecastingAgent, NodeRecord
-from netsim.engines.array.engine import ArrayPart, RoundsNetwork, simulate_arrays
+from netsim.engines.array.engine import ArrayEngine, ArrayPart, RoundsNetwork
 from netsim.engines.array.radios import Radios
 from netsim.engines.choice import Grain, NeedsEventsError
-from netsim.engines.event.engine import Deployment, simulate_events
+from netsim.engines.event.engine import Deployment, Network
+from netsim.engines.simulation import Engine, simulate
 from netsim.firmware.agent import in_c
 from netsim.firmware.constants import NodeConstants
 from netsim.frames import Port, payload_bytes
@@ -43,12 +44,16 @@ _LONGEST_PATIENCE_STEPS = 24
 
 def place_on_nodes(fit: Fit, first_step: int, trace: Observer | None, grain: Grain) -> Placed:
     world, settings = fit.world, fit.settings
-    on_events = partial(simulate_events, world, trace=trace)
+
+    def placed(start: Callable[[], Engine], **facts: Any) -> Placed:
+        return Placed(partial(simulate, world, start, (), first_step), start=start, **facts)
+
     if settings.agent:
         deployment = replace(
             deploy_own_agent(world, settings), rounds_us=0 if grain is Grain.ROUNDS else None
         )
-        return Placed(partial(on_events, deployment, first_step), notes=deployment.notes)
+        start = partial(Network, world, deployment, first_step, trace)
+        return placed(start, notes=deployment.notes, schedule=deployment.schedule)
     records = node_records(
         fit.model,
         with_patience(settings, fit.model, world.scenario.horizon, world.links),
@@ -82,15 +87,16 @@ def place_on_nodes(fit: Fit, first_step: int, trace: Observer | None, grain: Gra
             level = world.scenario.interval_level
             constants = node_constants(settings.model, records, world.node_ids, world.graph, level)
             deployment = in_c(world, deployment, constants)
-        simulate = partial(on_events, mesh.carrying(deployment), first_step)
-        return Placed(simulate, records, busy_us=busy_us, notes=mesh.notes, schedule=schedule)
+        start = partial(Network, world, mesh.carrying(deployment), first_step, trace)
+        return placed(start, records=records, busy_us=busy_us, notes=mesh.notes, schedule=schedule)
     if mesh.hops > 1:
         raise NeedsEventsError(
             "Some neighbours hear each other only through relays", "set graph.min_delivery"
         )
     program = partial(start_arrays, settings.model)
-    start = partial(RoundsNetwork, world, records, program, schedule, busy_us, first_step)
-    return Placed(partial(simulate_arrays, world, start, (), first_step), records, schedule=schedule)
+    network = partial(RoundsNetwork, world, records, program, schedule, busy_us, first_step)
+    on_arrays = partial(ArrayEngine, world, network, first_step)
+    return placed(on_arrays, records=records, busy_us=busy_us, schedule=schedule)
 
 
 def node_records(

@@ -15,11 +15,8 @@ def array_obstacles(scenario: Scenario, name: str, method: MethodSettings) -> It
     """The settings that keep a method off the array engine."""
     if method.placement == "offline":
         return
-    yield from network_obstacles(scenario)
+    yield from tree_obstacles(scenario, method) if scenario.uses_sink(method) else network_obstacles(scenario)
     if method.placement == "sink":
-        yield from _sink_obstacles(
-            scenario, method.batch + (scenario.horizon if method.return_forecasts else 0)
-        )
         return
     yield from (f"methods.{name}.{key}" for key in ("agent", "forgetting", "gate") if getattr(method, key))
     programs = {
@@ -35,16 +32,21 @@ def array_obstacles(scenario: Scenario, name: str, method: MethodSettings) -> It
         yield f'methods.{name}.fit = "network"'
 
 
-def _sink_obstacles(scenario: Scenario, values: int) -> Iterator[str]:
-    """What else keeps a sink off the array engine. A node's record has so many `values`, up or down."""
+def tree_obstacles(scenario: Scenario, method: MethodSettings) -> Iterator[str]:
+    """The settings that keep a sink's tree off the array engine."""
+    yield from network_obstacles(scenario)
     network, sink = scenario.network, scenario.sink
+    # A node's record has at most so many values, up or down.
+    values = scenario.horizon + 2
+    if method.placement == "sink":
+        values = method.batch + (scenario.horizon if method.return_forecasts else 0)
     most_values = (MAX_PAYLOAD_BYTES - HEADER_BYTES - LABEL_BYTES) * 8 // network.value_bits
     settings = {
         "sink.standby": sink.standby,
         "sink.repair = true": sink.repair,
         'sensing.history = "observed"': scenario.sensing.history == "observed",
         'energy.profile = "first-order"': scenario.energy.profile == "first-order",
-        f"a returned horizon and a batch of over {most_values} steps together": values > most_values,
+        f"a horizon and a batch that make over {most_values} values for a node": values > most_values,
         **{f"faults.{name}": fault.kind not in ("stuck", "spike") for name, fault in scenario.faults.items()},
     }
     yield from (f"{setting} at a sink" for setting, holds in settings.items() if holds)

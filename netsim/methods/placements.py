@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from netsim.engines.choice import EVENT_NODES, Grain, NeedsEventsError, NeedsFramesError
 from netsim.engines.offline import simulate_offline
+from netsim.engines.simulation import Engine
 from netsim.methods.fitting import Fit, tracker_inputs_of
 from netsim.methods.resolved import Method
 from netsim.methods.validation import build_tracker
@@ -37,6 +38,8 @@ class Placed:
     notes: Sequence[str] = ()
     schedule: Schedule | None = None
     """The timing of the method's broadcast rounds."""
+    start: Callable[[], Engine] | None = None
+    """Starts nodes that forecast for themselves, for a simulation in which they do more."""
 
 
 def at_coarsest_grain(method: Method, steps: int, simulate: Callable[[Grain], T], finest: bool = False) -> T:
@@ -51,7 +54,7 @@ def at_coarsest_grain(method: Method, steps: int, simulate: Callable[[Grain], T]
             if not method.has_fallback:
                 raise InputError(error.cause, f'{error.cure}, or use engine = "event"') from None
     if not finest:
-        with suppress(NeedsFramesError):
+        with suppress(NeedsFramesError, NeedsEventsError):
             return simulate(Grain.ROUNDS)
     return simulate(Grain.FRAMES)
 

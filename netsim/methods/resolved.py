@@ -6,7 +6,7 @@ from math import prod
 
 from netsim.engines.choice import EVENT_NODES, saves_time
 from netsim.firmware.compiled import find_compiler
-from netsim.methods.obstacles import array_obstacles, check_for_c
+from netsim.methods.obstacles import array_obstacles, check_for_c, tree_obstacles
 from netsim.methods.own_agents import load_agent
 from netsim.methods.sharing import Fits, Unshared, fits_for
 from netsim.world.world import World
@@ -42,6 +42,16 @@ class Method:
     def on_nodes(self) -> bool:
         """Whether the nodes run a built-in model, and neither a sink nor the user's own agent forecasts."""
         return self.settings.placement == "network" and not self.settings.agent
+
+    @property
+    def uses_sink(self) -> bool:
+        """Whether its readings or its forecasts travel to a sink."""
+        return self.world.scenario.uses_sink(self.settings)
+
+    @property
+    def delivers(self) -> bool:
+        """Whether the nodes make the forecasts, and must then bring them to a sink."""
+        return self.uses_sink and self.settings.placement == "network"
 
     @property
     def shifts(self) -> bool:
@@ -123,15 +133,16 @@ class Method:
     def array_obstacles(self) -> list[str]:
         return list(array_obstacles(self.world.scenario, self.name, self.settings))
 
+    @cached_property
+    def tree_obstacles(self) -> list[str]:
+        return list(tree_obstacles(self.world.scenario, self.settings))
+
     def takes_arrays(self, steps: int) -> bool:
         """Whether a run of so many steps starts on the array engine."""
         engine = self.world.scenario.engine
         if engine != "auto":
             return engine == "array"
-        return (
-            saves_time(self.world.nodes, steps, self.settings.placement == "sink")
-            and not self.array_obstacles
-        )
+        return saves_time(self.world.nodes, steps, self.uses_sink) and not self.array_obstacles
 
     @property
     def has_fallback(self) -> bool:

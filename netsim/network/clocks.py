@@ -52,6 +52,13 @@ class Timekeeping:
         self._make: Callable[[], Timekeeper | None] | None = make
         self._receptions: Ints | int = 0
         self.keeper: Timekeeper | None = None
+        self.is_counted = True
+        """False where the same clocks are paid for under another schedule."""
+
+    @property
+    def interval_us(self) -> int:
+        """Between corrections; 0 while there are none."""
+        return self._channel.schedule.sync.interval_us if self.keeper else 0
 
     def advance(self, down: Bools) -> None:
         counters = self._channel.counters
@@ -62,7 +69,7 @@ class Timekeeping:
             self._channel.lags_us = self.keeper.advance(self._receptions > before, down)
 
     def post(self, ledger: Ledger) -> None:
-        if self.keeper:
+        if self.keeper and self.is_counted:
             self.keeper.post(ledger)
 
 

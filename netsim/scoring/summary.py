@@ -101,6 +101,8 @@ class MethodSummary(Record):
     model: str
     placement: str
     error: str | None = None
+    forecasts_at: Literal["nodes", "sink"] | None = None
+    """Where its forecasts were scored. Null for an offline method, and in the summaries of release 0.2."""
     engine: Literal["event", "array"] | None = None
     """Null for an offline method."""
     steps: int | None = None

@@ -109,16 +109,17 @@ def _placement_rules(world: World, methods: list[MethodSettings], uses_radio: bo
     sinks = () if any(fault.kind == "sink" for fault in scenario.faults.values()) else ("sink",)
     used_for = "set-up and the graph" if scenario.graph.min_delivery else "set-up"
     cuts = [f"faults.{name}" for name, one in scenario.faults.items() if one.kind in ("link", "partition")]
-    unicasts = "sink" in placements or any(method.agent or method.fit == "network" for method in methods)
+    has_sink = any(map(scenario.uses_sink, methods))
+    unicasts = has_sink or any(method.agent or method.fit == "network" for method in methods)
     return [
         (
             placements == {"offline"},
-            ("engine", "clock", "energy", "sensing.period_s", *links, *sinks),
+            ("engine", "forecasts_at", "clock", "energy", "sensing.period_s", *links, *sinks),
             ", as every method is offline",
         ),
         (not uses_radio, _RADIO_KEYS, f" beyond {used_for}, as no method uses the radio"),
         (not uses_radio, cuts, ", as no method uses the radio"),
-        ("sink" not in placements, _TREE_KEYS, ", as no method runs at a sink"),
+        (not has_sink, _TREE_KEYS, ", as no method runs at a sink"),
         (not unicasts, ("network.retries", "network.resends"), ", as no method sends unicasts"),
         (
             "network" not in placements,

@@ -22,6 +22,7 @@ def method_notes(
     given: MethodSettings, fit: Fit, placed: Placed, recorder: Recorder, ledger: Ledger
 ) -> Iterator[str]:
     yield from _overruns(fit, placed, recorder.steps, ledger)
+    yield from _other_service(fit)
     yield from _radio_settings(fit, ledger)
     yield from placed.notes
     yield from _runaway(fit, recorder)
@@ -47,6 +48,20 @@ def _overruns(fit: Fit, placed: Placed, steps: int, ledger: Ledger) -> Iterator[
         needed_s = schedule_for(world, user_deadline=False).round_us / 1e6
         if round_s < needed_s:
             yield f"network.round_s is under the {needed_s:.3g} s that a round may need; frames can be late."
+
+
+def _other_service(fit: Fit) -> Iterator[str]:
+    settings, needed_at = fit.settings, fit.world.scenario.forecasts_at
+    if settings.placement == "sink" and settings.return_forecasts and needed_at == "sink":
+        yield (
+            f"Its {'fallback' if settings.fallback else 'return_forecasts'} = true wins over "
+            'forecasts_at = "sink", so it pays to send its forecasts to the nodes, and is scored there.'
+        )
+    if not settings.return_forecasts and needed_at == "nodes":
+        yield (
+            'Its return_forecasts = false wins over forecasts_at = "nodes", so its forecasts are scored at '
+            'the sink. With forecasts_at = "sink", every side must deliver there.'
+        )
 
 
 def _radio_settings(fit: Fit, ledger: Ledger) -> Iterator[str]:
@@ -88,7 +103,7 @@ def _repairs(fit: Fit, ledger: Ledger) -> Iterator[str]:
             "another. The array engine leaves that out, so it overstates the error and undercounts the "
             "frames."
         )
-    if fit.settings.placement == "sink" and (ALARM in ledger.rounds or REPAIR in ledger.rounds):
+    if fit.method.uses_sink and (ALARM in ledger.rounds or REPAIR in ledger.rounds):
         yield "A node or a link fell silent, so the tree paid for repairing itself; see sink.repair."
 
 

@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import count
 from time import perf_counter
+from typing import Literal
 
 import numpy as np
 from numba.core.event import install_timer
 
+from netsim.collection.delivery import place_with_delivery
 from netsim.collection.deployment import place_at_sinks
-from netsim.collection.server import place_at_server
 from netsim.engines.choice import Grain
 from netsim.methods.fitting import Fit
 from netsim.methods.in_network import place_on_nodes
@@ -139,7 +140,7 @@ def _compare(world: World, options: Options, tune_window: bool) -> Outcome:
     if not runs:
         raise InputError(" ".join(map(str, failures))) if failures[1:] else failures[0]
     settled = scenario.methods | {name: run.fit.settings for name, run in runs.items()}
-    has_sinks = any(run.fit.settings.placement == "sink" for run in runs.values())
+    has_sinks = any(run.fit.method.uses_sink for run in runs.values())
     summary = Summary(
         scenario=scenario.model_copy(update={"methods": settled}).model_dump(mode="json", exclude_none=True),
         graph=GraphSize(nodes=world.nodes, edges=world.graph.edges),
@@ -201,8 +202,9 @@ def _run_method(
         placement=settings.placement,
         **accuracy(world, recorder),
         **costs(world, ledger, recorder, run.lifetimes_days),
+        forecasts_at=_where_scored(fit.method) if simulated else None,
         engine=("array" if grain is Grain.ARRAYS else "event") if simulated else None,
-        round_times=round_times(placed.schedule, ledger) if placed.schedule else {},
+        round_times=round_times(placed.schedule, ledger) if placed.schedule and not settings.agent else {},
         steps=steps,
         setup=setup,
         notes=[
@@ -216,13 +218,16 @@ def _run_method(
     return summary, run
 
 
+def _where_scored(method: Method) -> Literal["nodes", "sink"]:
+    return "sink" if method.delivers or not method.settings.return_forecasts else "nodes"
+
+
 def _simulate(
     fit: Fit, watch: _Stopwatch, kept: tuple[Ints, int], options: Options, grain: Grain
 ) -> tuple[Grain, Placed, Recorder, Ledger]:
     world, name, first_step = fit.world, fit.method.name, _first_step(fit)
     simulated = fit.settings.placement != "offline"
-    at_server = fit.settings.placement == "sink" and world.stack.has_server
-    place = place_at_server if at_server else _PLACEMENTS[fit.settings.placement]
+    place = place_with_delivery if fit.method.delivers else _PLACEMENTS[fit.settings.placement]
     with watch.timing("fit"):
         placed = place(fit, first_step, options.trace, grain)
         recorder = Recorder(world, fit.half_widths, *kept, options.replay and simulated)

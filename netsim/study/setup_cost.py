@@ -38,6 +38,17 @@ def _to_standbys(world: World) -> OneOff:
 
 
 def setup_cost(fit: Fit, records: Records[Any] | None, shipped: OneOff) -> OneOff:
+    cost, world = _fitting_cost(fit, records, shipped), fit.world
+    if not fit.method.delivers or (cost.counts.frames.any() and fit.in_network is None):
+        return cost
+    # A sink that has not had the log must be told each node's baseline, and where its intervals start.
+    own_bytes = LABEL_BYTES + _COEFFICIENT_BYTES * (
+        len(fit.model.baseline_.coefficients) + world.scenario.horizon
+    )
+    return cost + _move(world, world.tree.subtree_sums(np.full(world.nodes, own_bytes)), upward=True)
+
+
+def _fitting_cost(fit: Fit, records: Records[Any] | None, shipped: OneOff) -> OneOff:
     """A fit in the network counts its own frames. A central one ships the log up and the records down."""
     if fit.in_network is not None:
         return OneOff(fit.in_network.ledger.total(), fit.in_network.duration_us)

@@ -71,7 +71,7 @@ class TreeExchange:
         self.up.add(origin, values)
 
     def on_readings(self, frame: Frame) -> None:
-        width = self._timetable.batch
+        width = self._timetable.report_values
         self.up.round = max(self.up.round, frame.round + 1)
         for place, origin in enumerate(frame.labels):
             if origin not in self.reports and origin != self._member.address:

@@ -15,6 +15,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from netsim.agents.base import Agent, Node
+from netsim.agents.collection.delivery import ForecastCollector
 from netsim.agents.collection.exchange import TreeExchange
 from netsim.agents.collection.outbox import Packed, flattened
 from netsim.agents.collection.reporter import COLLECT, RETURN, Reporter
@@ -40,7 +41,7 @@ class RelayAgent(Agent):
         record: RelayRecord,
         reporter: Reporter,
         router: Router | None,
-        sink: Sink | None,
+        sink: Sink | ForecastCollector | None,
     ) -> None:
         super().__init__(node, port)
         self.address, self.timetable, self.reporter = node.address, record.timetable, reporter

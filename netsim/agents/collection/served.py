@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from netsim.agents.base import Agent, Node
+from netsim.agents.collection.delivery import ForecastCollector
 from netsim.agents.collection.reporter import COLLECT, RETURN, Reporter
 from netsim.agents.collection.sink import Sink
 from netsim.agents.collection.timetable import Plan, Timetable
@@ -57,7 +58,9 @@ class ClientAgent(Agent):
 class ServerAgent:
     """Forecasts once all nodes have called or their time is up, and answers those that did."""
 
-    def __init__(self, port: Port, nodes: int, timetable: Timetable, plan: Plan, sink: Sink) -> None:
+    def __init__(
+        self, port: Port, nodes: int, timetable: Timetable, plan: Plan, sink: Sink | ForecastCollector
+    ) -> None:
         self._port, self._nodes, self._timetable, self._plan, self._sink = port, nodes, timetable, plan, sink
         self._open_step: int | None = None
         self._reports: dict[int, Sequence[float]] = {}

@@ -68,6 +68,8 @@ class Timetable:
     value_bits: int
     batch: int
     """Readings travel at every step whose number ends a batch of this many."""
+    report_values: int
+    """In the record that a node sends up."""
     returned_values: int
     """For each node: the forecasts and, where nodes are tracked, the present. 0 if nothing comes back."""
     quiet_turns: int

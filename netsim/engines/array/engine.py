@@ -5,7 +5,7 @@ and scoring are shared with the event engine, so the two give the same counts an
 forecasts. Inside, nodes are renumbered so that neighbours lie close in memory.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
@@ -18,21 +18,21 @@ from netsim.agents.baseline import baseline_flops, node_values
 from netsim.agents.forecast.agent import FORECAST, NodeRecord
 from netsim.engines.array.radios import Radios
 from netsim.engines.choice import NeedsEventsError
+from netsim.network.channel.frame_log import FrameLog
 from netsim.network.channel.state import ChannelState
 from netsim.network.clocks import Timekeeping, clocks_for
 from netsim.network.costs.ledger import Ledger, bytes_per_value
 from netsim.network.costs.tallies import TRANSMIT_US
 from netsim.network.duty_cycle import HOUR_US
 from netsim.network.schedule import Schedule
-from netsim.scoring.recorder import Published, Recorder
-from netsim.world.power import PowerSupply
+from netsim.scoring.recorder import Published
 from netsim.world.world import World
 from predictors.arrays import Bools, Floats, Ints
 from predictors.baseline import Baseline
 from predictors.compiled import kernel
 from predictors.model import Forecaster
 from predictors.records import Records
-from predictors.threads import BLOCK, THREADED_NODES, one_blas_thread
+from predictors.threads import BLOCK, THREADED_NODES
 from predictors.trackers.base import Tracker
 from predictors.trackers.follower import Follower
 
@@ -158,40 +158,46 @@ class _DutyWatch:
                 )
 
 
-def simulate_arrays(
-    world: World,
-    start: Callable[[], ArrayNetwork],
-    mains_powered: Sequence[int],
-    first_step: int,
-    recorder: Recorder,
-    on_step: Callable[[], None],
-) -> Ledger:
-    network, replay, period_us = start(), recorder.replay, world.period_us
-    channel, counters = network.channel, network.channel.counters
-    clocks = Timekeeping(channel, partial(clocks_for, world.clock, channel), joins=False)
-    posts = (lambda _: network.settle(), counters.post, clocks.post, network.post, recorder.post)
-    power = PowerSupply(world, posts, mains_powered)
-    duty = _DutyWatch(channel, period_us, len(world.readings) - first_step)
+class ArrayEngine:
+    """Drives an `ArrayNetwork`, whose work begins `after_us` into each step."""
 
-    def fates() -> tuple[float, float]:
-        network.settle()
-        return counters.fates()
+    def __init__(
+        self, world: World, start: Callable[[], ArrayNetwork], first_step: int, after_us: int = 0
+    ) -> None:
+        self._world, self._network, self._after_us = world, start(), after_us
+        self._channel = channel = self._network.channel
+        self.clocks = Timekeeping(channel, partial(clocks_for, world.clock, channel), joins=False)
+        self._duty = _DutyWatch(channel, world.period_us, len(world.readings) - first_step)
+        self._down = np.zeros(world.nodes, dtype=bool)
 
-    with one_blas_thread():
-        for step in range(first_step, len(world.readings)):
-            faults, readings = power.begin_step(step)
-            channel.set_step(step, step * period_us, period_us)
-            channel.set_cut(faults.cut)
-            channel.log = replay.begin_step(step, power.down, faults) if replay else None
-            recorder.record(step, network.run_step(step, readings, power.down), readings, power.down)
-            counters.close_step(channel.step_start_us)
-            duty.check()
-            if world.clock.drift_ppm:
-                clocks.advance(power.down)
-            if replay:
-                replay.end_step(step, power, fates)
-            on_step()
-    return power.ledger()
+    def apply_faults(self, down: Bools, cut: Bools | None) -> None:
+        self._down = down
+        self._channel.set_cut(cut)
+
+    def run_step(self, step: int, readings: Floats, log: FrameLog | None = None) -> Published:
+        channel, period_us = self._channel, self._world.period_us
+        channel.set_step(step, step * period_us + self._after_us, period_us)
+        channel.log = log
+        published = self._network.run_step(step, readings, self._down)
+        channel.counters.close_step(channel.step_start_us)
+        self._duty.check()
+        return published
+
+    def keep_time(self) -> None:
+        if self._world.clock.drift_ppm:
+            self.clocks.advance(self._down)
+
+    def fates(self) -> tuple[float, float]:
+        self._network.settle()
+        return self._channel.counters.fates()
+
+    def post(self, ledger: Ledger) -> None:
+        self._network.settle()
+        for part in (self._channel.counters, self.clocks, self._network):
+            part.post(ledger)
+
+    def post_state(self, ledger: Ledger) -> None:
+        """`post` has it."""
 
 
 def local_order(world: World) -> Ints:

@@ -76,3 +76,17 @@ class Reporters:
             + (2 * LAGS + 1 if self._dual else 0)
         }
         return held | {RETURN: len(self._forecasts) * (self._answered_steps >= 0) * (len(self.batch) > 1)}
+
+
+class ForecastReporters(Reporters):
+    """`records` has a column for each node, which it fills anew before each turn."""
+
+    def __init__(self, horizon: int, baseline: Baseline, timetable: Timetable, records: Floats) -> None:
+        super().__init__(horizon, baseline, timetable, None)
+        self.batch = records
+
+    def sample(self, step: int, readings: Floats) -> None:
+        self.published = Published.nothing(len(readings), self._horizon)
+
+    def state_values(self) -> dict[str, Ints | int]:
+        return {COLLECT: len(self.batch)}

@@ -4,12 +4,14 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Protocol
 
 import numpy as np
 
-from netsim.agents.collection.reporter import COLLECT, RETURN, DualPrediction
+from netsim.agents.collection.delivery import ForecastStore
+from netsim.agents.collection.reporter import COLLECT, RETURN
 from netsim.agents.collection.router import REPAIR, router_values
-from netsim.agents.collection.sink import CentralModel, SinkModel
+from netsim.agents.collection.sink import SinkModel
 from netsim.agents.collection.timetable import Plan, Timetable
 from netsim.engines.array.eager_passes import collect_freely, return_freely
 from netsim.engines.array.engine import require_regular_step
@@ -38,6 +40,19 @@ from predictors.baseline import Baseline
 from predictors.rounding import round_values
 
 
+class ArrayService(Protocol):
+    """Builds the two ends of the trees."""
+
+    baseline: Baseline
+
+    def reporters(self, timetable: Timetable) -> Reporters: ...
+
+    def sink_model(
+        self, timetable: Timetable, root: int, count: Callable[[str, int], None]
+    ) -> SinkModel | ForecastStore:
+        """`count` books its flops."""
+
+
 @dataclass(frozen=True, eq=False)
 class DeployedTree:
     """What the nodes of the trees are given, on either engine."""
@@ -48,30 +63,24 @@ class DeployedTree:
     patience: Sequence[int]
     """For the link from each node to its parent."""
     repairs: bool
-    baseline: Baseline
-    dual: DualPrediction | None
-    central: Callable[[int, bool], CentralModel]
-    """For a sink's or a standby's address, and whether it has rebooted."""
 
 
 class TreeNetwork:
     """With `is_strict`, it stops where the event engine's nodes would try another way. Otherwise it counts
     those."""
 
-    def __init__(self, world: World, deployed: DeployedTree, is_strict: bool) -> None:
-        tree, timetable, nodes, horizon = world.tree, deployed.timetable, world.nodes, world.scenario.horizon
+    def __init__(self, world: World, deployed: DeployedTree, service: ArrayService, is_strict: bool) -> None:
+        tree, timetable, nodes = world.tree, deployed.timetable, world.nodes
         self._world = world
         self._deployed = deployed
         self._is_strict = is_strict
         self._is_root = tree.parents < 0
-        self._reporters = Reporters(horizon, deployed.baseline, timetable, deployed.dual)
+        self._reporters, self._baseline = service.reporters(timetable), service.baseline
         self._up = upward_hops(world, deployed.plans, timetable)
         self._down = downward_hops(world, deployed.plans, timetable) if timetable.returned_values else None
         self._flops: dict[str, Floats] = defaultdict(lambda: np.zeros(nodes))
         self._sinks = {
-            root: SinkModel(
-                partial(self._count_flops, root), horizon, timetable, deployed.central(root, False)
-            )
+            root: service.sink_model(timetable, root, partial(self._count_flops, root))
             for root in tree.sinks.tolist()
         }
         self._children = np.bincount(tree.parents[~self._is_root], minlength=nodes)
@@ -205,14 +214,16 @@ class TreeNetwork:
     def _with_kept(self, step: int, collected_us: Ints, readings: Floats, present: Floats) -> Published:
         """What the nodes have published, and the forecasts that their sinks keep."""
         published, roots = self._reporters.published, self._world.tree.roots
+        is_kept = np.zeros(len(roots), dtype=bool)
         for root, sink in self._sinks.items():
             if (kept := sink.kept_forecasts(step)) is not None:
-                level, others = self._deployed.baseline.at(step)[0], np.flatnonzero(~self._is_root)
                 np.copyto(published.forecasts.T, kept, where=roots == root)
-                published.present, published.latency_us = present + level, collected_us[roots].astype(float)
-                published.remote = (
-                    (others, roots[others], (readings + level)[others]) if others.size else None
-                )
+                is_kept |= (roots == root) & ~np.isnan(kept[0])
+        if is_kept.any():
+            level, others = self._baseline.at(step)[0], np.flatnonzero(is_kept & ~self._is_root)
+            published.present = present + level
+            published.latency_us = np.where(is_kept, collected_us[roots], np.nan)
+            published.remote = (others, roots[others], (readings + level)[others]) if others.size else None
         return published
 
     def settle(self) -> None:

@@ -103,7 +103,7 @@ def upward_hops(world: World, plans: Sequence[Plan], timetable: Timetable) -> Ho
     ]
     firsts, sizes = _runs(tree, np.zeros(world.nodes, np.int64), own_first=True)
     due_us = np.array([plan.collect_by_us for plan in plans])
-    return _tabled(world, plans, hops, True, (firsts, sizes, firsts, due_us), timetable.batch)
+    return _tabled(world, plans, hops, True, (firsts, sizes, firsts, due_us), timetable.report_values)
 
 
 def downward_hops(world: World, plans: Sequence[Plan], timetable: Timetable) -> Hops:

@@ -1,8 +1,6 @@
 """The event engine: one agent on each node, and every frame simulated, singly or a round at a time."""
 
-import gc
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from operator import and_
@@ -22,8 +20,7 @@ from netsim.network.mac.registry import MAC_PROGRAMS
 from netsim.network.observer import Observer
 from netsim.network.schedule import Schedule
 from netsim.network.scheduler import Scheduler
-from netsim.scoring.recorder import Published, Recorder
-from netsim.world.power import PowerSupply
+from netsim.scoring.recorder import Published
 from netsim.world.world import World
 from predictors.arrays import Bools, Floats
 
@@ -35,7 +32,6 @@ class Deployment:
     schedule: Schedule
     boot: Callable[[int, Port, bool], Program]
     """Builds a node's agent from its address, its port, and whether this is a reboot."""
-    mains_powered: Sequence[int] = ()
     notes: Sequence[str] = ()
     """What the reader of its results should be told."""
     uses_radio: bool = True
@@ -44,6 +40,8 @@ class Deployment:
     """Builds the agent of a server that is none of the nodes."""
     rounds_us: int | None = None
     """How long a step's rounds take, or 0 if that is not known. With None, no round is ever compiled."""
+    after_us: int = 0
+    """How far into each step its work begins."""
 
 
 class Network:
@@ -54,7 +52,7 @@ class Network:
     ) -> None:
         scenario = world.scenario
         self._world, self._boot, self._trace = world, deployment.boot, trace
-        self._scheduler = Scheduler(first_step * world.period_us)
+        self._scheduler = Scheduler(first_step * world.period_us + deployment.after_us)
         self._medium = Medium(
             world.links,
             deployment.schedule,
@@ -76,14 +74,16 @@ class Network:
         )
         self._set_lags()
         joins = deployment.uses_radio and world.stack.keeps_time == "itself"
-        self._clocks = Timekeeping(
+        self.clocks = Timekeeping(
             self._medium, partial(self._mac.timekeeper, world.clock, self._medium), joins
         )
         self.agents = [self._booted(address, False) for address in range(world.nodes)]
         self._lockstep: Lockstep | None = self._in_lockstep(deployment.rounds_us)
         self._down = np.zeros(world.nodes, dtype=bool)
         self._overruns = self._over_duty = 0
-        self.fates = self._medium.counters.fates
+
+    def fates(self) -> tuple[float, float]:
+        return self._medium.counters.fates()
 
     def _in_lockstep(self, rounds_us: int | None) -> Lockstep | None:
         if rounds_us is None or not has_compiled_rounds(self._medium):
@@ -106,7 +106,6 @@ class Network:
         return agent
 
     def apply_faults(self, down: Bools, cut: Bools | None) -> None:
-        """Switch nodes off or on, and cut or restore links."""
         crashed = np.flatnonzero(down & ~self._down).tolist()
         if crashed:
             self._scheduler.cancel(set(crashed))
@@ -157,12 +156,11 @@ class Network:
         self._radios[0].end_step(self._radios)
 
     def keep_time(self) -> None:
-        """Correct the clocks through the step just run, in time for the next."""
-        self._clocks.advance(self._down)
-        if keeper := self._clocks.keeper:
+        self.clocks.advance(self._down)
+        if keeper := self.clocks.keeper:
             self._set_lags()
         if self._trace:
-            self._trace.end_step(keeper.sync_frames if keeper else ())
+            self._trace.end_step(keeper.sync_frames if keeper and self.clocks.is_counted else ())
 
     def _abandon_work(self, published: Published) -> bool:
         """Drop the frames that wait; whether the step's work was unfinished."""
@@ -177,58 +175,20 @@ class Network:
         return is_unfinished
 
     def post(self, ledger: Ledger) -> None:
-        """Add all that has been counted so far to a ledger."""
         for radio in self._radios:
             radio.settle()
         self._medium.counters.post(ledger)
-        self._clocks.post(ledger)
+        self.clocks.post(ledger)
         ledger.overruns, ledger.over_duty = self._overruns, self._over_duty
 
     def post_state(self, ledger: Ledger) -> None:
         width = bytes_per_value(self._world.scenario.network.value_bits)
         for address, agent in enumerate(self.agents):
             for phase, values in agent.state_values().items():
-                ledger.phase(phase).state_bytes[address] = width * values
+                ledger.phase(phase).state_bytes[address] += width * values
 
 
 def _wake(call: tuple[NodePort, Program, int, float]) -> None:
     port, agent, step, reading = call
     port.step = step
     agent.on_step(step, reading if reading == reading else None)
-
-
-@contextmanager
-def _rare_collections() -> Iterator[None]:
-    """Frames die young and without cycles, so frequent garbage collection mostly walks the agents in vain."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(200_000)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
-
-
-def simulate_events(
-    world: World,
-    deployment: Deployment,
-    first_step: int,
-    recorder: Recorder,
-    on_step: Callable[[], None],
-    trace: Observer | None = None,
-) -> Ledger:
-    replay = recorder.replay
-    with _rare_collections():
-        network = Network(world, deployment, first_step, trace)
-        power = PowerSupply(world, (network.post, recorder.post), deployment.mains_powered)
-        for step in range(first_step, len(world.readings)):
-            faults, readings = power.begin_step(step)
-            network.apply_faults(power.down, faults.cut)
-            log = replay.begin_step(step, power.down, faults) if replay else None
-            recorder.record(step, network.run_step(step, readings, log), readings, power.down)
-            network.keep_time()
-            if replay:
-                replay.end_step(step, power, network.fates)
-            on_step()
-        ledger = power.ledger()
-        network.post_state(ledger)
-    return ledger

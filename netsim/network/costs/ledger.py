@@ -85,6 +85,17 @@ class Ledger:
             self.phases[name] = Counts.zeros(len(self.alive_us))
         return self.phases[name]
 
+    def add(self, other: Self) -> None:
+        """Take in the counts of other work that the same nodes did in the same steps."""
+        for name, counts in other.phases.items():
+            self.phases[name] = self.phase(name) + counts
+        for name, rounds in other.rounds.items():
+            self.rounds[name] = self.rounds.get(name, 0) + rounds
+        self.ends_us |= other.ends_us
+        self.overruns, self.over_duty = self.overruns + other.overruns, self.over_duty + other.over_duty
+        self.longest_frame_us = max(self.longest_frame_us, other.longest_frame_us)
+        self.unmended += other.unmended
+
     def total(self) -> Counts:
         total = Counts.zeros(len(self.alive_us))
         for counts in self.phases.values():

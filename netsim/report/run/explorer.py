@@ -50,7 +50,7 @@ def explorer_data(outcome: Outcome, layout: MapLayout) -> dict[str, Any]:
             {
                 "name": printable(name),
                 "colour": method_colours(summary.methods)[name],
-                "atSink": summary.methods[name].placement == "sink",
+                "atSink": run.fit.method.uses_sink,
                 "energy": [float(f"{spent:.4g}") for spent in active_energy_j(outcome, run)[nodes]],
                 "down": base64.b64encode(
                     np.packbits(run.recorder.excerpt.down[:steps, places].T).tobytes()

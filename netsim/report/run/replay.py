@@ -40,7 +40,7 @@ def replay_data(outcome: Outcome, layout: MapLayout) -> dict[str, Any] | None:
     edges = np.column_stack(sparse.triu(world.graph.adjacency[nodes][:, nodes]).nonzero())
     methods = []
     for name, replay in list(replays.items())[:MOST_METHODS]:
-        at_sink = summary.methods[name].placement == "sink"
+        at_sink = outcome.runs[name].fit.method.uses_sink
         parents = places[world.tree.parents[nodes]] if at_sink else np.full(len(nodes), _NONE)
         methods.append(
             {
