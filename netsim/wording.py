@@ -8,6 +8,8 @@ NOTHING = "–"
 _PREFIXES = {-3: "n", -2: "µ", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
 _CONTROLS = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 YEAR_DAYS = 365.25
+SHELF_LIFE_DAYS = 10 * YEAR_DAYS
+"""Cells age whatever they supply, so a longer life is neither promised nor counted."""
 
 
 def printable(text: str) -> str:
@@ -56,10 +58,25 @@ def duration(seconds: float | None) -> str:
     return f"{number(seconds / size)} {unit}"
 
 
+def long_duration(days: float) -> str:
+    return f"{number(days / YEAR_DAYS)} years" if days >= 2 * YEAR_DAYS else duration(days * 86_400)
+
+
 def lifetime(days: float | None) -> str:
+    """A battery's."""
     if days is None:
         return NOTHING
-    return f"{number(days / YEAR_DAYS)} years" if days >= 2 * YEAR_DAYS else duration(days * 86_400)
+    return f"over {long_duration(SHELF_LIFE_DAYS)}" if days > SHELF_LIFE_DAYS else long_duration(days)
+
+
+def ahead(horizon: int, step_s: float | None) -> str:
+    """How far ahead forecasts reach, as in "1 to 5 hours ahead"."""
+    units = {"day": 86_400, "hour": 3600, "minute": 60, "second": 1}
+    unit, size = next(
+        ((name, step_s / one) for name, one in units.items() if step_s and step_s % one == 0), ("step", 1)
+    )
+    last = f"{horizon * size:,g} {unit}{'' if horizon * size == 1 else 's'} ahead"
+    return f"{size:,g} to {last}" if horizon > 1 else last
 
 
 def counted(count: int, noun: str) -> str:

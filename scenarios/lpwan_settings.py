@@ -19,6 +19,9 @@ class LoraSettings(Section):
     duty_cycle: float | None = Field(default=None, gt=0, le=1)
     """The largest share of any hour in which a node may send. By default the region's: 0.01 in EU868, and 1
     in US915."""
+    gateway_height_m: float | None = Field(default=None, ge=1.75, le=100)
+    """For LoRaWAN in an `environment`, whose figures are for antennas at 1.75 m. A gateway gains 6 dB each
+    time that its height doubles, as over flat ground."""
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -28,7 +28,7 @@ class BurstSettings(Section):
 class PathLossSettings(Section):
     """Links from positions in metres: log-distance path loss, shadowing and the radio's sensitivity.
 
-    `network.environment` gives other defaults for the first five keys.
+    `network.environment` gives other defaults for the loss, the shadowing, the fading and the margin.
     """
 
     exponent: float = Field(default=3.0, ge=1, le=10)
@@ -39,6 +39,8 @@ class PathLossSettings(Section):
     """Height of the antennas over flat ground. With it, the loss is at least that of the two-ray model."""
     shadowing_db: float = Field(default=4.0, ge=0, le=30)
     """Standard deviation of each link's fixed, log-normal shadowing."""
+    draw: int = Field(default=0, ge=0, lt=2**31)
+    """Another number draws the shadowing anew, and changes nothing else."""
     fading_db: float = Field(default=0.0, ge=0, le=30)
     """Standard deviation of log-normal fading, which is drawn afresh for each frame."""
     margin_db: float | None = Field(default=None, ge=0, le=60)
@@ -104,18 +106,17 @@ class NetworkSettings(Section):
         stack = stack_of(table) if isinstance(table, dict) else None
         if stack is None:
             return build(table)
-        if stack.mac != cls.model_fields["mac"].default:
-            table = {"mac": stack.mac} | table
         given, place = (
             table.get("path_loss"),
             environment_defaults(stack.radio.name, table.get("environment")),
         )
-        if not (isinstance(given, dict) or (given is None and place)):
-            return build(table)
-        settings = build(table | {"path_loss": {**stack.radio.path_loss, **(place or {}), **(given or {})}})
+        filled = {"mac": stack.mac} | table
+        if has_path_loss := isinstance(given, dict) or (given is None and place):
+            filled["path_loss"] = {**stack.radio.path_loss, **(place or {}), **(given or {})}
+        settings = build(filled)
         # The defaults still count as unset, so that they follow a later change of the radio or the place.
-        assert settings.path_loss
-        settings.path_loss.model_fields_set.intersection_update(given or {})
+        if has_path_loss and settings.path_loss:
+            settings.path_loss.model_fields_set.intersection_update(given or {})
         settings.model_fields_set.intersection_update(table)
         return settings
 
@@ -148,10 +149,12 @@ class NetworkSettings(Section):
         if (self.environment or self.path_loss) and stack.radio.name not in ENVIRONMENTS:
             key = "environment" if self.environment else "path_loss"
             raise InputError(f"{stack.title} is taken to reach everywhere", f"leave {key} out")
+        # The region is a fact of the site, which a plan needs before it has chosen a radio.
+        of_the_site = {"lora"} if self.lora and self.lora.model_fields_set == {"region"} else set()
         for other in STACKS.values():
             needs = dict.fromkeys(other.keys, f'mac = "{other.mac}"')
             needs |= dict.fromkeys(other.radio.keys, f'radio = "{other.radio.name}"')
-            for key in needs.keys() - {*stack.keys, *stack.radio.keys}:
+            for key in needs.keys() - {*stack.keys, *stack.radio.keys, *of_the_site}:
                 if getattr(self, key) is not None:
                     raise InputError(f"{key} needs {needs[key]}", f"set that, or leave {key} out")
         if self.links and stack.is_star:

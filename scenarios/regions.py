@@ -40,6 +40,13 @@ class Region:
     """The longest that a node's frame may last."""
     range_m: float
     """Between nodes at the highest factor, under LoRa's default path loss."""
+    latitudes: tuple[float, float]
+    longitudes: tuple[float, float]
+    """With `latitudes`, a box around most of the countries that use it."""
+
+    def covers(self, latitude: float, longitude: float) -> bool:
+        (south, north), (west, east) = self.latitudes, self.longitudes
+        return south <= latitude <= north and west <= longitude <= east
 
     @property
     def highest_factor(self) -> int:
@@ -56,6 +63,8 @@ EU868 = Region(
     duty_share=0.01,
     dwell_us=None,
     range_m=6100,
+    latitudes=(35, 72),
+    longitudes=(-25, 32),
 )
 US915 = Region(
     "US915",
@@ -68,5 +77,7 @@ US915 = Region(
     duty_share=1,
     dwell_us=400_000,
     range_m=4800,
+    latitudes=(15, 72),
+    longitudes=(-170, -52),
 )
 REGIONS = {region.name: region for region in (EU868, US915)}

@@ -34,6 +34,8 @@ class GraphSettings(Section):
     min_delivery: float | None = Field(default=None, gt=0, le=1)
     """Join instead the nodes whose radio link delivers this share of frames both ways.
     Needs `network.environment`, `network.path_loss` or `network.links`, and replaces the data's own graph."""
+    relays: bool = True
+    """Whether an edge that has no link with the planned margin is served by relays. If not, it is dropped."""
 
 
 class SensingSettings(Section):

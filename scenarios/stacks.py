@@ -24,7 +24,7 @@ class RadioKind:
     """The values of `energy.profile` that suit it, the default first."""
     range_m: float
     """How far it usually reaches."""
-    path_loss: Mapping[str, float] = field(default_factory=dict)
+    path_loss: Mapping[str, float] = field(default_factory=dict, hash=False)
     """Its own defaults for `[network.path_loss]`."""
     is_for_masts: bool = False
     """Whether those defaults describe a link to a mast."""
@@ -32,9 +32,17 @@ class RadioKind:
     """The keys of `[network]` that other radios refuse."""
     has_duty_cycle: bool = False
     """Whether the law limits the share of the time in which it sends."""
+    advised_profile: str | None = None
+    """The chip that a plan takes, where the default is one that can no longer be ordered."""
 
 
-IEEE_802_15_4 = RadioKind("802.15.4", "IEEE 802.15.4", ("cc2420", "nrf52840", "first-order"), range_m=100)
+IEEE_802_15_4 = RadioKind(
+    "802.15.4",
+    "IEEE 802.15.4",
+    ("cc2420", "nrf52840", "first-order"),
+    range_m=100,
+    advised_profile="nrf52840",
+)
 LORA = RadioKind(
     "lora",
     "LoRa",
@@ -106,7 +114,9 @@ class Stack:
     """The frames that a capture holds, if one can be made."""
 
     is_compared: bool = True
-    """Whether a plan tries it beside the scenario's own stack."""
+    """Whether a plan tries it where the scenario leaves the stack open."""
+    is_physical: bool = True
+    """Whether it could be built."""
     quicker_mac: str | None = None
     """What to try if steps overrun."""
     assumes: tuple[tuple[str, str], ...] = ()
@@ -181,6 +191,7 @@ _BUILT_IN = (
         listens_for_free=True,
         on_arrays=True,
         is_compared=False,
+        is_physical=False,
         assumes=(
             (
                 "an ideal MAC",

@@ -16,11 +16,13 @@ from predictors.arrays import Floats
 from predictors.threads import one_blas_thread
 
 CONFIDENCE = 0.95
-NEGLIGIBLE = 0.001
-"""Rounding alone can make one method's error smaller at every step. A gap under this share is a tie."""
+NEGLIGIBLE = 0.01
+"""A gap under this share names no winner, however steady it is."""
+EQUIVALENT = 0.05
+"""Two errors tie only if the whole interval of their gap lies within this share."""
 FEWEST_POINTS = 8
 _BLOCKS, _FEWEST_BLOCKS, _RESAMPLES = 8, 3, 2000
-_LARGEST_LOG_RATIO = 20
+_LARGEST_LOG_RATIO = np.log(1000)
 
 
 class ErrorGap(NamedTuple):
@@ -33,8 +35,13 @@ class ErrorGap(NamedTuple):
     """Whether the record holds so few independent points that the interval is itself uncertain."""
 
     @property
+    def is_decided(self) -> bool:
+        return not self.low <= 0 <= self.high and abs(self.share) >= NEGLIGIBLE
+
+    @property
     def is_tie(self) -> bool:
-        return self.low <= 0 <= self.high or abs(self.share) < NEGLIGIBLE
+        """A gap that is neither decided nor a tie is one that the steps cannot tell."""
+        return not self.is_decided and max(abs(self.low), abs(self.high)) <= EQUIVALENT
 
 
 def error_gap(first: Floats, second: Floats, memory: int = 1) -> ErrorGap:
@@ -58,8 +65,10 @@ def error_gap(first: Floats, second: Floats, memory: int = 1) -> ErrorGap:
         freedom = min(1.5 * (points / length - 1), max(1, independent - 1))
         deviation = log_ratios[1:].std() * _widening(correlation, points, length)
         margin = stdtrit(freedom, (1 + CONFIDENCE) / 2) * deviation
-    bounds = (log_ratios[0] + np.array([0, margin, -margin])).clip(-_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO)
-    share, low, high = (1 - np.exp(bounds)).tolist()
+    # However the points were weighted, the ratio would lie between the least and the most of their own.
+    each = np.log((first / scale + 1e-300) / (second / scale + 1e-300)) / 2
+    bounds = (log_ratios[0] + np.array([0, margin, -margin])).clip(each.min(), each.max())
+    share, low, high = (1 - np.exp(bounds.clip(-_LARGEST_LOG_RATIO, _LARGEST_LOG_RATIO))).tolist()
     return ErrorGap(share, low, high, independent < 2 * FEWEST_POINTS)
 
 

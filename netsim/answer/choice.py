@@ -10,20 +10,19 @@ import numpy as np
 
 from netsim.agents.collection.reporter import COLLECT
 from netsim.agents.collection.router import ALARM, REPAIR
-from netsim.answer.bootstrap import NEGLIGIBLE, ErrorGap, error_gap
+from netsim.answer.bootstrap import ErrorGap, error_gap
 from netsim.scoring.summary import Costs, Lifetime, MethodSummary, Side, Summary
+from netsim.wording import SHELF_LIFE_DAYS
 from predictors.arrays import Floats
 from scenarios.method_settings import MethodSettings
 from scenarios.stacks import Stack
 
 SIDES: tuple[Side, ...] = ("alone", "network", "sink")
-ALWAYS_A_TIE, NEVER_A_TIE = 0.01, 0.05
+ALWAYS_CLOSE, NEVER_CLOSE = 0.01, 0.03
 """On validation steps. Orders were tuned on those steps, which can gain the first share by chance. And a
 few steps leave so wide an interval that, without the second, a poor method would win for being cheap."""
-_SAME_ENERGY = 1.1
+_SAME_ENERGY, _SAME_ERROR = 1.1, 1.001
 _LONGER_LIFE = 1.1
-SERVICE_DAYS = 20 * 365.25
-"""A battery that lasts this long outlives its node."""
 _RARE_OVERRUNS = 0.01
 _TREE_PHASES = (COLLECT, ALARM, REPAIR)
 
@@ -77,6 +76,11 @@ class Scored:
         return fmean(error or 0 for error in self.method.rmse or ())
 
     @property
+    def ranked_rmse(self) -> float:
+        """The error by which it is chosen."""
+        return self.rmse
+
+    @property
     def rnmse(self) -> float | None:
         errors = [error for error in self.method.rnmse or () if error is not None]
         return fmean(errors) if errors else None
@@ -109,18 +113,25 @@ AnyScored = TypeVar("AnyScored", bound=Scored)
 
 def outlives(longer_days: float, shorter_days: float) -> bool:
     """Whether the difference is one that matters to whoever changes the batteries."""
-    return min(longer_days, SERVICE_DAYS) > _LONGER_LIFE * shorter_days
+    return min(longer_days, SHELF_LIFE_DAYS) > _LONGER_LIFE * shorter_days
 
 
-def tied_with_best(methods: Sequence[AnyScored], by_interval: bool = True) -> list[AnyScored]:
-    best = min(methods, key=lambda one: one.rmse)
+def close_to_best(methods: Sequence[AnyScored], by_interval: bool = True) -> list[AnyScored]:
+    """Those whose error is near the least, and not shown to be higher."""
+    best = min(methods, key=lambda one: one.ranked_rmse)
 
-    def ties(one: Scored) -> bool:
-        if one.rmse <= (1 + ALWAYS_A_TIE) * best.rmse:
+    def is_close(one: Scored) -> bool:
+        if one.ranked_rmse <= (1 + ALWAYS_CLOSE) * best.ranked_rmse:
             return True
-        return by_interval and one.rmse <= (1 + NEVER_A_TIE) * best.rmse and best.gap_to(one).is_tie
+        is_near = one.ranked_rmse <= (1 + NEVER_CLOSE) * best.ranked_rmse
+        return by_interval and is_near and not best.gap_to(one).is_decided
 
-    return [one for one in methods if ties(one)]
+    return [one for one in methods if is_close(one)]
+
+
+def longest_lived(methods: Sequence[AnyScored]) -> list[AnyScored]:
+    longest_days = max(one.lifetime_days for one in methods)
+    return [one for one in methods if not outlives(longest_days, one.lifetime_days)]
 
 
 def cheapest(methods: Sequence[AnyScored]) -> AnyScored:
@@ -128,12 +139,11 @@ def cheapest(methods: Sequence[AnyScored]) -> AnyScored:
 
     A trifling saving is not worth any accuracy, and a trifling gain in accuracy decides nothing.
     """
-    longest_days = max(one.lifetime_days for one in methods)
-    lasting = [one for one in methods if not outlives(longest_days, one.lifetime_days)]
+    lasting = longest_lived(methods)
     least_j = min(one.costs.active_energy_j for one in lasting)
     cheap = [one for one in lasting if one.costs.active_energy_j <= _SAME_ENERGY * least_j]
     least_error = min(one.rmse for one in cheap)
     return min(
-        (one for one in cheap if one.rmse <= (1 + NEGLIGIBLE) * least_error),
+        (one for one in cheap if one.rmse <= _SAME_ERROR * least_error),
         key=lambda one: one.costs.active_energy_j,
     )

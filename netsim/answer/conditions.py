@@ -97,12 +97,15 @@ def run_objections(world: World, contenders: Contenders) -> Iterator[tuple[str, 
                 f"Only {percent(fates.delivered / tried)} of the frames of {one.name} got through the "
                 'others. Raise network.send_jitter_s, or set network.mac = "tdma".',
             )
+    yield from record_objections(world)
+
+
+def record_objections(world: World) -> Iterator[tuple[str, str]]:
     if (scored := steps_with_readings(world.readings[world.test_start :])) < FEWEST_POINTS:
         yield (
             "too few steps were scored",
             f"{counted(scored, 'test step')} with readings cannot tell a gap from chance; "
-            "give more readings, or "
-            "change data.split.",
+            "give more readings, or change data.split.",
         )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from netsim.answer.choice import SIDES, Scored, cheapest, sides_on, tied_with_best
+from netsim.answer.choice import SIDES, Scored, cheapest, close_to_best, sides_on
 from netsim.answer.conditions import Contenders
 from netsim.answer.verdict import WHERE, verdict_on
 from netsim.scoring.summary import Side
@@ -53,12 +53,14 @@ def with_answer(
             continue
         if untried := sorted(set(names) - {one.name for one in validated}):
             remarks.append(f"The training steps are too few to try {listed(untried)} as a contender.")
-        tied = tied_with_best([one for one in validated if not one.overruns] or validated)
-        chosen = cheapest(tied)
+        close = close_to_best([one for one in validated if not one.overruns] or validated)
+        chosen = cheapest(close)
         contenders[side], validation_rmse[side] = tested[chosen.name], chosen.rmse
-        leader = min(tied, key=lambda one: one.rmse)
+        leader = min(close, key=lambda one: one.rmse)
         if leader.costs.active_energy_j > 2 * chosen.costs.active_energy_j:
-            remarks.append(f"{chosen.name} ties with {leader.name} on the validation steps, and costs less.")
+            remarks.append(
+                f"{chosen.name} is close to {leader.name} on the validation steps, and costs less."
+            )
     remarks += _unequal_terms(outcome.world, contenders, tested)
     answer = verdict_on(outcome.world, contenders, validation_rmse, remarks, obstacles)
     return replace(outcome, summary=outcome.summary.model_copy(update={"answer": answer}))
@@ -113,7 +115,7 @@ def _unequal_radio(contenders: Contenders, own: Mapping[Side, list[Scored]], nee
         yield f"{sink.name} also pays to send its forecasts to the nodes, which do not need them."
     if network and sink and not network.settings.agent:
         ours, theirs = (one.settings.model_dump(exclude=_PLACEMENT_KEYS) for one in (network, sink))
-        if network.rmse < sink.rmse and not network.gap_to(sink).is_tie and ours != theirs:
+        if network.rmse < sink.rmse and network.gap_to(sink).is_decided and ours != theirs:
             yield (
                 f"A sink can run the model of {network.name} too, so the network's lead may be the model's. "
                 'Try it with placement = "sink".'

@@ -5,10 +5,19 @@ from itertools import combinations
 from math import isinf
 
 from netsim.answer.bootstrap import CONFIDENCE
-from netsim.answer.choice import NEVER_A_TIE, SERVICE_DAYS, Scored, outlives
+from netsim.answer.choice import AnyScored, Scored, outlives
 from netsim.answer.conditions import Contenders, assumptions, network_objections, run_objections
 from netsim.scoring.summary import Answer, Contender, Gap, Side
-from netsim.wording import capitalised, in_unit, lifetime, listed, percent, quantity
+from netsim.wording import (
+    SHELF_LIFE_DAYS,
+    capitalised,
+    in_unit,
+    lifetime,
+    listed,
+    long_duration,
+    percent,
+    quantity,
+)
 from netsim.world.world import World
 
 WHERE: dict[Side, str] = {"alone": "alone", "network": "in the network", "sink": "at a sink"}
@@ -31,7 +40,8 @@ def verdict_on(
         )
         for side, one in contenders.items()
     }
-    has_sink = "sink" in contenders or world.scenario.forecasts_at == "sink"
+    delivers = world.scenario.forecasts_at == "sink"
+    has_sink = "sink" in contenders or delivers
     has_radio = has_sink or "network" in contenders
     assumed = list(assumptions(world, has_sink)) if has_radio else []
     objections = [
@@ -52,17 +62,17 @@ def verdict_on(
         )
     ranked = sorted(contenders, key=lambda side: contenders[side].rmse)
     gaps = [_gap(contenders, lower, higher) for lower, higher in combinations(ranked, 2)]
-    level = [gap for gap in gaps if gap.lower == ranked[0] and gap.tie]
+    level = [gap for gap in gaps if gap.lower == ranked[0] and not gap.is_decided]
     best = [side for side in contenders if side == ranked[0] or any(gap.higher == side for gap in level)]
     battery_matters = _battery_matters(contenders)
     errors = each_side(contenders, lambda one: in_unit(one.rmse, world.dataset.unit))
     headline = [
-        f"{_accuracy_claim(best, level)}: the typical error is {errors}.",
-        *consequences(world, contenders),
-        *assumed_sentence(assumed),
+        f"{_accuracy_claim(best, level, delivers)}: the typical error is {errors}.",
+        *_consequences(world, contenders),
+        *_assumed_sentence(assumed),
     ]
     return Answer(
-        status="tie" if level else "decided",
+        status="decided" if not level else "tie" if all(gap.tie for gap in level) else "undecided",
         headline=" ".join(headline),
         reasons=[
             *(_gap_sentence(gap) for gap in gaps),
@@ -83,24 +93,28 @@ def _battery_matters(contenders: Contenders) -> bool:
     return outlives(max(lives_days), min(lives_days))
 
 
-def consequences(world: World, contenders: Contenders) -> list[str]:
+def _consequences(world: World, contenders: Contenders) -> list[str]:
     """What a headline must say beside the errors."""
     lives = (
         [f"The first battery lasts {each_side(contenders, _life)}."] if _battery_matters(contenders) else []
     )
-    return [*lives, *_deaths(world, contenders), *_lapses(contenders)]
+    return [*lives, *lapses(world, contenders)]
+
+
+def lapses(world: World, contenders: Contenders) -> list[str]:
+    return [*_deaths(world, contenders), *_stale(contenders)]
 
 
 def withheld_headline(objections: Sequence[tuple[str, str]]) -> str:
     return f"There is no answer, because {listed(list(dict.fromkeys(cause for cause, _ in objections)))}."
 
 
-def assumed_sentence(assumed: Sequence[tuple[str, str]]) -> list[str]:
+def _assumed_sentence(assumed: Sequence[tuple[str, str]]) -> list[str]:
     briefs = [brief for brief, _ in assumed if brief]
     return [f"This assumes {listed(briefs)}."] if briefs else []
 
 
-def each_side(contenders: Contenders, figure: Callable[[Scored], str]) -> str:
+def each_side(contenders: Mapping[Side, AnyScored], figure: Callable[[AnyScored], str]) -> str:
     return listed([f"{figure(one)} {WHERE[side]}" for side, one in contenders.items()])
 
 
@@ -113,31 +127,35 @@ def _lone_headline(world: World, contenders: Contenders) -> str:
 
 def _gap(contenders: Contenders, lower: Side, higher: Side) -> Gap:
     gap = contenders[lower].gap_to(contenders[higher])
-    return Gap(lower=lower, higher=higher, share=gap.share, low=gap.low, high=gap.high, tie=gap.is_tie)
+    findings = {"tie": gap.is_tie, "undecided": not (gap.is_tie or gap.is_decided)}
+    return Gap(lower=lower, higher=higher, share=gap.share, low=gap.low, high=gap.high, **findings)
 
 
-def _accuracy_claim(best: list[Side], level: list[Gap]) -> str:
+def _accuracy_claim(best: list[Side], level: list[Gap], delivers: bool) -> str:
     subjects = listed([SUBJECTS[side] for side in best])
     if not level:
-        return f"Forecasts are best {WHERE[best[0]]}" + (", with no radio" if best == ["alone"] else "")
-    if max(max(gap.share, gap.high / 2) for gap in level) > NEVER_A_TIE:
+        return f"Forecasts are best {WHERE[best[0]]}" + (
+            ", with no radio" if best == ["alone"] and not delivers else ""
+        )
+    if any(gap.undecided for gap in level):
         return f"The test steps are too few or too uneven to tell {subjects} apart"
     if "alone" in best:
-        return "The radio buys no measurable accuracy"
+        return "Sharing readings buys no accuracy worth having"
     return f"{capitalised(subjects)} tie for accuracy"
 
 
 def _gap_sentence(gap: Gap) -> str:
-    low, high = (f"{bound:z.1%}".replace("-", "−") if bound > -10 else "−∞" for bound in (gap.low, gap.high))
+    low, high = (f"{bound:z,.1%}".replace("-", "−") for bound in (gap.low, gap.high))
     figures = f"{CONFIDENCE:.0%} interval: {low} to {high}"
+    subjects = listed([SUBJECTS[gap.lower], SUBJECTS[gap.higher]])
     if gap.tie:
-        subjects = capitalised(listed([SUBJECTS[gap.lower], SUBJECTS[gap.higher]]))
-        return f"{subjects} tie: their errors differ by {abs(gap.share):.1%} ({figures})."
-    return f"The error is {percent(gap.share)} lower {WHERE[gap.lower]} than {WHERE[gap.higher]} ({figures})."
+        return f"{capitalised(subjects)} tie: their errors differ by {abs(gap.share):.1%} ({figures})."
+    lead = f"The error is {percent(gap.share)} lower {WHERE[gap.lower]} than {WHERE[gap.higher]}"
+    return f"{lead}{', but these steps cannot tell that from chance' if gap.undecided else ''} ({figures})."
 
 
 def _persistence_warning(contenders: Contenders, gaps: list[Gap]) -> Iterator[str]:
-    narrow = (gap for gap in gaps if not gap.tie and gap.low < gap.share / 2)
+    narrow = (gap for gap in gaps if gap.is_decided and gap.low < gap.share / 2)
     if any(contenders[gap.lower].gap_to(contenders[gap.higher]).is_rough for gap in narrow):
         yield (
             "The errors change so slowly that these intervals may be too narrow; a longer record would tell."
@@ -154,8 +172,10 @@ def _energy_sentence(contenders: Contenders, battery_matters: bool) -> str:
     if battery_matters:
         return sentence
     lives = sorted(contenders.values(), key=lambda one: one.lifetime_days)
-    if lives[0].lifetime_days >= SERVICE_DAYS:
-        return f"{sentence} That does not matter, as every battery lasts over {lifetime(SERVICE_DAYS)}."
+    if lives[0].lifetime_days >= SHELF_LIFE_DAYS:
+        return (
+            f"{sentence} That does not matter, as every battery lasts over {long_duration(SHELF_LIFE_DAYS)}."
+        )
     share = max(one.costs.active_energy_j / (one.costs.energy_j or 1) for one in lives)
     span = " to ".join(dict.fromkeys([_life(lives[0]), _life(lives[-1])]))
     if share > _SMALL_SHARE:
@@ -167,7 +187,7 @@ def _energy_sentence(contenders: Contenders, battery_matters: bool) -> str:
     )
 
 
-def _lapses(contenders: Contenders) -> Iterator[str]:
+def _stale(contenders: Contenders) -> Iterator[str]:
     lapsing = {side: one for side, one in contenders.items() if (one.method.availability or 0) < _UNRELIABLE}
     if lapsing:
         shares = each_side(lapsing, lambda one: f"{percent(one.method.availability)} of the time")

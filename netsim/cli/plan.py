@@ -1,6 +1,7 @@
 """`netsim plan`."""
 
 import json
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -22,13 +23,16 @@ def plan(
     data_dir: options.DataDir = None,
     assignments: options.Assignments = None,
     budget: options.Budget = None,
+    no_what_ifs: Annotated[
+        bool, Option("--no-what-ifs", help="Stop once the advice is tested, and try no other conditions.")
+    ] = False,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
     out: options.OutDir = Path("out/plan"),
     as_json: Annotated[bool, Option("--json", help="Print the plan as JSON, and nothing else.")] = False,
     no_report: Annotated[bool, Option("--no-report", help="Write no report.html.")] = False,
 ) -> None:
-    """Search each side's options, and advise a deployment; the same command resumes it."""
+    """Search each side's stacks and options, and advise a deployment; the same command resumes it."""
     from netsim.api import planning
     from netsim.sweeps.store import REPORT
 
@@ -45,6 +49,7 @@ def plan(
             out=out,
             report=not no_report,
             progress=True,
+            what_ifs=not no_what_ifs,
         )
     except KeyboardInterrupt:
         print(f"Stopped. Finished runs are kept in {out}; the same command goes on.", file=sys.stderr)
@@ -52,6 +57,7 @@ def plan(
     if as_json:
         print(json.dumps(result.summary, indent=2))
         return
-    print(f"{result}\n\nWrote {out / (planning.PLAN if no_report else REPORT)}")
+    written = [planning.PLAN if no_report else REPORT, *([planning.NODES] if result.advice else [])]
+    print(f"{result}\n\nWrote {' and '.join(str(out / name) for name in written)}")
     if result.advice:
-        print(f"Wrote {out / planning.ADVISED}, for netsim run and netsim fit")
+        print(f"Next: netsim fit {shlex.quote((out / planning.ADVISED).as_posix())} --out site.model")

@@ -35,8 +35,8 @@ class Mesh:
         relays = counted(sum(any(record.passed_on) for record in self.forwarding), "relay")
         return [
             f"Some of its neighbours have no link with the planned margin, so their values take up to "
-            f'{self.hops} hops through {relays}, in the phase "{FORWARD}". graph.min_delivery keeps only the '
-            "edges that need no relay."
+            f'{self.hops} hops through {relays}, in the phase "{FORWARD}". graph.relays = false keeps only '
+            "the edges that need no relay."
         ]
 
     @cached_property

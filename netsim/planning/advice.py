@@ -1,73 +1,130 @@
-"""From a plan's search to its advice, in records and in words."""
+"""From a plan's search to its record: the advice, its grounds, and all that was tried."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from math import isinf
 from pathlib import Path
 from typing import Any, Literal
 
-from netsim.answer.choice import ALWAYS_A_TIE, SIDES, sides_on, tied_with_best
-from netsim.answer.conditions import assumptions, network_objections, run_objections
-from netsim.answer.verdict import (
-    WHERE,
-    assumed_sentence,
-    consequences,
-    each_side,
-    verdict_on,
-    withheld_headline,
-)
-from netsim.planning.options import Table, shared_season
-from netsim.planning.records import Advice, Candidate, Figures, PlanSummary, WhatIf
-from netsim.planning.search import Search, energy_j, front, on_side, search
+import netsim
+from netsim.answer.choice import SIDES, close_to_best
+from netsim.answer.conditions import assumptions, record_objections, run_objections
+from netsim.answer.verdict import WHERE, each_side, lapses, verdict_on, withheld_headline
+from netsim.planning import brief
+from netsim.planning.changes import Retrial, redrawn, runner_up, what_ifs
+from netsim.planning.defaults import Table, assumed_keys
+from netsim.planning.floor import ruled_out
+from netsim.planning.options import radios_for, shared_season
+from netsim.planning.ranking import energy_j, error, front, limits_error, on_side
+from netsim.planning.records import Advice, Candidate, Figures, PlanSummary, StackTried, WhatIf
+from netsim.planning.search import Search, search
+from netsim.planning.stacks import Survey
 from netsim.planning.trials import Trials, Tried
-from netsim.scoring.summary import Answer, Side
+from netsim.scoring.summary import Answer
 from netsim.study.automatic import season_note
 from netsim.study.lawful import unlawful_settings
-from netsim.sweeps.budget import Limit, cost_in_words, shortfall
-from netsim.wording import counted, in_unit, listed
+from netsim.study.tasks import NodeTask
+from netsim.sweeps.budget import Limit, shortfall
+from netsim.wording import SHELF_LIFE_DAYS, capitalised, counted, listed, long_duration
 from netsim.world.world import World
 from predictors import InputError
-
-_ADVICE: dict[Side, str] = {
-    "alone": "Let each node forecast alone, with no radio",
-    "network": "Forecast in the network",
-    "sink": "Forecast at a sink",
-}
+from scenarios.messages import override
 
 
-def make_plan(world: World, trials: Trials, limits: Sequence[Limit]) -> PlanSummary:
-    common: dict[str, Any] = {
+def make_plan(
+    site: Survey,
+    trials: Trials,
+    limits: Sequence[Limit],
+    on_advice: Callable[[PlanSummary], None] | None = None,
+) -> PlanSummary:
+    """With `on_advice`, which is told the plan as soon as it is tested, other conditions are then tried."""
+    world, common = site.silent.world, _about(site, limits)
+    if objections := [*_site_objections(site), *record_objections(world)]:
+        return PlanSummary(**common | _withheld(objections))
+    if arithmetic := list(ruled_out(site, limits)):
+        return PlanSummary(**common | _nothing_fits(limits, arithmetic))
+    season = shared_season(world, site.scenario)
+    found = search(site, trials, season, limits)
+    if not (found.finalists or trials.crashes):
+        raise InputError(f"No setting could be fitted. {trials.failures[0][1]}")
+    draws = redrawn(trials, found, limits) if found.choice and not any(_objections(trials, found)) else []
+    if objections := list(_objections(trials, found)):
+        return PlanSummary(**common | _withheld(objections))
+    common["notes"] += [_season_sentence(world, season), *_failures(trials)]
+    common["stacks"] = [_with_energies(stack, found) for stack in common["stacks"]]
+    common["candidates"] = list(_candidates(found, limits))
+    if found.choice is None:
+        plan = PlanSummary(**common | _nothing_fits(limits, list(_nearest(site, found, limits))))
+    else:
+        common["notes"] += found.tested[found.choice.setting.side].method.notes
+        plan = PlanSummary(**common | _advised(site, found, found.choice, draws, limits))
+    if on_advice is None:
+        return plan
+    on_advice(plan)
+    tried = what_ifs(site, trials, found, limits)
+    return plan.model_copy(update={"what_ifs": [_what_if(one, found.choice, limits) for one in tried]})
+
+
+def _about(site: Survey, limits: Sequence[Limit]) -> dict[str, Any]:
+    world = site.silent.world
+    notes = [*world.notes, *(note for one in site.connecting for note in unlawful_settings(one.world))]
+    if any("life" in limit.metric and limit.bound > SHELF_LIFE_DAYS for limit in limits):
+        notes.append(
+            f"The budget asks for more than the shelf life of most cells, {long_duration(SHELF_LIFE_DAYS)}."
+        )
+    stacks = [
+        StackTried(
+            name=one.world.stack.name, title=one.world.stack.title, sinks=one.keys.get("sink.nodes") or []
+        )
+        for one in site.connecting
+    ]
+    stacks += [StackTried(name=one.name, title=one.title, left_out=why) for one, why in site.left_out.items()]
+    return {
+        "version": netsim.__version__,
         "budget": [str(limit) for limit in limits],
-        "mac": world.stack.name,
+        "mac": stacks[0].name,
         "unit": world.dataset.unit,
         "source": Path(world.scenario.data.source_name).name,
-        "notes": [*world.notes, *unlawful_settings(world)],
+        "horizon": world.scenario.horizon,
+        "step_s": world.dataset.period_s,
+        "forecasts_at": world.scenario.forecasts_at,
+        "battery_j": world.scenario.energy.battery_j,
+        "geographic": world.dataset.geographic,
+        "stacks": stacks,
+        "notes": list(dict.fromkeys(notes)),
     }
-    if objections := list(network_objections(world)):
-        return PlanSummary(**_withheld(objections), **common)
-    season = shared_season(world, trials.base)
-    found = search(world, trials, season, limits)
+
+
+def _with_energies(stack: StackTried, found: Search) -> StackTried:
+    own = [one for one in found.stacks if one.setting.identity[1] == stack.name]
+    energies_j = {one.setting.side: None if one.overruns else energy_j(one) for one in own}
+    return stack.model_copy(update={"active_energy_j": energies_j})
+
+
+def _site_objections(site: Survey) -> Iterator[tuple[str, str]]:
+    if site.silent.world.nodes == 1:
+        yield "there is no network", "One node has nobody to talk to; give the readings of several."
+    elif not site.connecting:
+        for why in dict.fromkeys(site.left_out.values()):
+            yield "the radio does not connect the network", capitalised(why).removesuffix(".") + "."
+
+
+def _objections(trials: Trials, found: Search) -> Iterator[tuple[str, str]]:
     if trials.crashes:
         first = trials.crashes[0]
-        reason = (
+        yield (
+            "some runs crashed",
             f"{counted(len(trials.crashes), 'run')} crashed, so not every side had its chance. The first is "
-            f"runs/{first.id}.json: {first.error} The same command tries them again."
+            f"runs/{first.id}.json: {first.error} The same command tries them again.",
         )
-        return PlanSummary(**_withheld([("some runs crashed", reason)]), **common)
-    if not found.finalists:
-        raise InputError(f"No setting could be fitted. {trials.failures[0][1]}")
-    common["notes"] += [_season_sentence(world, season), *_failures(trials)]
-    common["candidates"] = list(_candidates(found, limits))
-    common["what_ifs"] = list(_what_ifs(found, limits))
-    if found.choice is None:
-        return PlanSummary(**_nothing_fits(world, found, limits), **common)
-    side = found.choice.setting.side
-    if side not in found.tested:
-        failure = "the chosen setting failed on the test steps", trials.failures[-1][1]
-        return PlanSummary(**_withheld([failure]), **common)
-    if objections := list(run_objections(world, {side: _by_setting_name(found.tested[side])})):
-        return PlanSummary(**_withheld(objections), **common)
-    return PlanSummary(**_advised(world, trials, found, found.choice, limits), **common)
+    elif found.choice and found.choice.setting.side not in found.tested:
+        yield "the chosen setting failed on the test steps", trials.failures[-1][1]
+    elif found.choice:
+        yield from _own_objections(found.tested[found.choice.setting.side])
+
+
+def _own_objections(one: Tried) -> Iterator[tuple[str, str]]:
+    return run_objections(one.setting.radios.world, {one.setting.side: _by_setting_name(one)})
 
 
 def _by_setting_name(one: Tried) -> Tried:
@@ -81,113 +138,136 @@ def _withheld(objections: Sequence[tuple[str, str]]) -> dict[str, Any]:
     return {"status": "withheld", "headline": withheld_headline(objections), "reasons": reasons}
 
 
-def _nothing_fits(world: World, found: Search, limits: Sequence[Limit]) -> dict[str, Any]:
-    reasons = []
+def _nothing_fits(limits: Sequence[Limit], reasons: list[str]) -> dict[str, Any]:
+    budget = listed([limit.in_words for limit in limits])
+    headline = f"Nothing fits: no setting has {budget}." if limits else "Nothing fits the sampling period."
+    return {"status": "nothing fits", "headline": headline, "reasons": reasons}
+
+
+def _nearest(site: Survey, found: Search, limits: Sequence[Limit]) -> Iterator[str]:
     for side in SIDES:
         if own := [one for one in on_side(found.finalists, side) if not one.overruns]:
-            nearest = min(own, key=lambda one: shortfall(limits, one.cost))
-            reasons.append(
-                f"The nearest {WHERE[side]} is {nearest.setting.name}, with {_costs(nearest, limits)}."
-            )
-    budget = listed([limit.in_words for limit in limits])
-    return {
-        "status": "nothing fits",
-        "headline": f"Nothing fits: no setting has {budget}."
-        if limits
-        else "Nothing fits the sampling period.",
-        "reasons": [
-            *reasons,
-            *_sides_left_out(world, found, ()),
-            "Relax the budget, or change the battery, the radio (energy.profile) or sensing.period_s.",
-        ],
-    }
+            one = min(own, key=lambda one: shortfall(limits, one.cost))
+            yield f"The nearest {WHERE[side]} is {_described(one)}, with {brief.costs(one, limits)}."
+    yield from _sides_left_out(site, found, ())
+    yield "Relax the budget, or change the battery (energy.battery_j) or sensing.period_s."
 
 
 def _advised(
-    world: World, trials: Trials, found: Search, choice: Tried, limits: Sequence[Limit]
+    site: Survey, found: Search, choice: Tried, draws: Sequence[Retrial], limits: Sequence[Limit]
 ) -> dict[str, Any]:
-    side, unit = choice.setting.side, world.dataset.unit
-    named = {own: _by_setting_name(found.tested[own]) for own in SIDES if own in found.tested}
-    sound = {own: one for own, one in named.items() if not any(run_objections(world, {own: one}))}
-    tested, others = sound[side], {own: one for own, one in sound.items() if own != side}
+    side, tested = choice.setting.side, found.tested[choice.setting.side]
+    sound = {own: found.tested[own] for own in SIDES if own in found.tested}
+    sound = {own: _by_setting_name(one) for own, one in sound.items() if not any(_own_objections(one))}
+    others, second = {own: one for own, one in sound.items() if own != side}, runner_up(found, limits)
+    # Nodes without a radio are advised on the assumptions of the radio that they were compared with.
+    radios = next(
+        (one.setting.radios for one in (choice, second) if one and one.setting.radios.stack),
+        site.connecting[0],
+    )
+    world = radios.world
     answer = verdict_on(world, sound, {own: found.chosen[own].rmse for own in sound}) if others else None
-    assumed = list(assumptions(world, True))
-    against = f", against {each_side(others, lambda one: in_unit(one.rmse, unit))}" if others else ""
-    headline = [
-        f"{_ADVICE[side]}: {choice.setting.name}.",
-        f"Its typical error on the test steps is {in_unit(tested.rmse, unit)}{against}.",
-        *_surprises(answer, tested, limits),
-        *consequences(world, sound),
-        *_sides_left_out(world, found, ()),
-        *assumed_sentence(assumed),
-    ]
-    reasons = [
-        _grounds(found, choice, limits),
-        f"It has {_costs(tested, limits, 'active_energy_j', 'lifetime_days', 'latency_s')}.",
-        *(line for line in _sides_left_out(world, found, limits) if line not in headline),
-        *(
-            reason
-            for own in named.keys() - sound.keys()
-            for _, reason in run_objections(world, {own: named[own]})
-        ),
-        *([f"It was tested against {each_side(others, lambda one: one.name)}."] if others else []),
-        *(answer.reasons if answer else ()),
-        *(reason for _, reason in assumed),
-    ]
+    assert tested.installation
+    nodes, links = tested.installation.nodes, tested.installation.links
+    warnings = [*_surprises(answer, tested, limits), *lapses(world, {side: tested})]
+    lines = {
+        "Error": brief.error_line(world, tested, others),
+        "Batteries": brief.batteries_line(world, tested, nodes),
+        "Build": brief.build_line(choice.setting, nodes),
+        "Each node": brief.task_line(tested, nodes),
+        "Model": f"{capitalised(choice.setting.name)}.",
+        "Close": second and brief.close_line(choice, second, limits),
+        "Assumes": brief.assumes_line(world, draws),
+        "Check": " ".join(brief.checks(site, links)),
+        "Beware": " ".join(warnings),
+    }
     advice = Advice(
         side=side,
         name=choice.setting.name,
+        stack=choice.setting.identity[1],
+        sentence=brief.sentence(choice.setting, nodes, world.scenario.forecasts_at),
+        brief={label: line for label, line in lines.items() if line},
         validation=_figures(choice, limits),
         test=_figures(tested, limits),
-        scenario=tested.setting.table(trials.base),
+        draws=len(draws),
+        draws_held=sum(one.holds for one in draws),
+        scenario=tested.setting.table(site.scenario),
+        nodes=[
+            *nodes,
+            *(NodeTask(id=one, job="Too far from the others", role="left out") for one in site.far_nodes),
+        ],
+        links=links,
     )
-    words = {"headline": " ".join(headline), "reasons": list(dict.fromkeys(reasons))}
-    return {"status": "advised", **words, "advice": advice, "answer": answer}
+    reasons = [
+        _grounds(found, limits),
+        f"It has {brief.costs(tested, limits, 'active_energy_j', 'lifetime_days', 'latency_s')}.",
+        *(
+            f"In {one.change.words} of the links, {brief.change_of_advice(one, limits)}."
+            for one in draws
+            if not one.holds
+        ),
+        *_sides_left_out(site, found, limits),
+        *(reason for own in found.tested.values() for _, reason in _own_objections(own)),
+        *([f"It was tested against {each_side(others, _described)}."] if others else []),
+        *(answer.reasons if answer else ()),
+        *(reason for _, reason in assumptions(world, side == "sink")),
+        *_defaults_sentence(assumed_keys(site.scenario, world.dataset, world.stack)),
+    ]
+    return {
+        "status": "advised",
+        "headline": " ".join([advice.sentence, f"Its error is {lines['Error']}", *warnings]),
+        "reasons": list(dict.fromkeys(reasons)),
+        "advice": advice,
+        "answer": answer,
+        "mac": world.stack.name,
+    }
+
+
+def _described(one: Tried) -> str:
+    stack = one.setting.radios.stack
+    return f"{one.name} over {stack.title}" if stack else one.name
+
+
+def _defaults_sentence(keys: Table) -> Iterator[str]:
+    if keys:
+        yield f"The plan assumed {override(keys)}. You can give each another value."
 
 
 def _surprises(answer: Answer | None, tested: Tried, limits: Sequence[Limit]) -> Iterator[str]:
     """Where the test steps disagree with the choice, which was made before they were scored."""
-    gaps = answer.gaps if answer else []
-    if better := [WHERE[gap.lower] for gap in gaps if gap.higher == tested.setting.side and not gap.tie]:
+    gaps = answer.gaps if answer and not limits_error(limits) else []
+    if better := [WHERE[gap.lower] for gap in gaps if gap.higher == tested.setting.side and gap.is_decided]:
         yield (
-            f"On those steps the error is measurably lower {listed(better)}, which the validation "
+            f"On the test steps the error is measurably lower {listed(better)}, which the validation "
             "steps did not show."
         )
     if missed := [limit for limit in limits if not limit.allows(tested.cost(limit.metric))]:
-        yield f"On those steps it misses the budget, with {_costs(tested, missed)}."
+        yield f"On the test steps it misses the budget, with {brief.costs(tested, missed)}."
 
 
-def _grounds(found: Search, choice: Tried, limits: Sequence[Limit]) -> str:
+def _grounds(found: Search, limits: Sequence[Limit]) -> str:
     tried = f"Of {len(found.screened)} settings screened, {len(found.finalists)} were simulated in full."
-    if limits:
-        return (
-            f"{tried} This is the most accurate on the validation steps with "
-            f"{listed([limit.in_words for limit in limits])}; within {ALWAYS_A_TIE:.0%}, the cheaper wins."
-        )
-    level = tied_with_best([one for one in found.finalists if not one.overruns])
-    if len(level) == 1:
-        return f"{tried} This is the most accurate on the validation steps, and no other ties with it."
-    return f"{tried} On the validation steps {len(level)} tie for the least error, and this is the cheapest."
+    fitting = [one for one in found.finalists if not one.overruns and not shortfall(limits, one.cost)]
+    within = f" with {listed([limit.in_words for limit in limits])}" if limits else ""
+    rule = "The advice goes by battery life, then by what is simplest to build, and then by error."
+    if limits_error(limits):
+        return f"{tried} On the validation steps {len(fitting)} of them came{within}. {rule}"
+    if (close := len(close_to_best(fitting))) == 1:
+        return f"{tried} This is the most accurate on the validation steps{within}, and no other comes close."
+    return f"{tried} On the validation steps {close} come close to the least error{within}. {rule}"
 
 
-def _costs(one: Tried, limits: Sequence[Limit], *more: str) -> str:
-    metrics = dict.fromkeys([*(limit.metric for limit in limits), *more])
-    return listed([cost_in_words(metric, one.cost(metric)) for metric in metrics])
-
-
-def _sides_left_out(world: World, found: Search, limits: Sequence[Limit]) -> Iterator[str]:
+def _sides_left_out(site: Survey, found: Search, limits: Sequence[Limit]) -> Iterator[str]:
     for side in SIDES:
         own = on_side(found.finalists, side)
-        if side not in sides_on(world.stack):
-            yield f"{world.stack.title} nodes cannot hear each other, so they cannot forecast in the network."
+        if not radios_for(site, side):
+            yield "No mesh takes part, so the nodes cannot forecast in the network."
         elif not own:
             yield f"No setting {WHERE[side]} could be fitted; the notes say why."
         elif all(one.overruns for one in own):
-            other_mac = f'network.mac = "{world.stack.quicker_mac}", or ' if world.stack.quicker_mac else ""
-            yield (
-                f"No setting {WHERE[side]} finishes its steps in time; "
-                f"try {other_mac}a longer sensing.period_s."
-            )
+            quicker = len(site.connecting) == 1 and site.connecting[0].world.stack.quicker_mac
+            cure = (f'network.mac = "{quicker}", or ' if quicker else "") + "a longer sensing.period_s"
+            yield f"No setting {WHERE[side]} finishes its steps in time; try {cure}."
         elif limits and side not in found.chosen:
             yield f"None of the settings tried {WHERE[side]} meets the budget."
 
@@ -201,9 +281,9 @@ def _season_sentence(world: World, season: Table) -> str:
 
 def _failures(trials: Trials) -> Iterator[str]:
     causes: dict[str, dict[str, None]] = {}
-    for setting, error in trials.failures:
-        causes.setdefault(error, {})[f"{setting.name} {WHERE[setting.side]}"] = None
-    return (f"Not simulated: {'; '.join(names)}. {error}" for error, names in causes.items())
+    for setting, cause in trials.failures:
+        causes.setdefault(cause, {})[f"{setting.name} {WHERE[setting.side]}"] = None
+    return (f"Not simulated: {'; '.join(names)}. {cause}" for cause, names in causes.items())
 
 
 def _figures(one: Tried, limits: Sequence[Limit]) -> Figures:
@@ -221,39 +301,42 @@ def _figures(one: Tried, limits: Sequence[Limit]) -> Figures:
 
 
 def _candidates(found: Search, limits: Sequence[Limit]) -> Iterator[Candidate]:
+    validated, tested = (
+        {one.setting.identity: _figures(one, limits) for one in stage}
+        for stage in (found.finalists, found.tested.values())
+    )
     for side in SIDES:
         own = on_side(found.screened, side)
         fronts: dict[Literal["energy", "lifetime"], list[Tried]] = {
             "energy": front(own, energy_j),
-            "lifetime": front(own, lambda one: -one.lifetime_days),
+            "lifetime": front(own, lambda one: -min(one.lifetime_days, SHELF_LIFE_DAYS)),
         }
-        validated, tested = (
-            {one.setting.name: _figures(one, limits) for one in on_side(stage, side)}
-            for stage in (found.finalists, list(found.tested.values()))
-        )
-        for one in sorted(own, key=lambda one: one.rmse):
+        for one in sorted(own, key=error):
             yield Candidate(
                 side=side,
                 name=one.setting.name,
+                stack=one.setting.identity[1],
                 method=one.setting.method,
-                changes=one.setting.changes,
+                changes=one.setting.keys,
                 fronts=[name for name, members in fronts.items() if one in members],
                 screening=_figures(one, limits),
-                validation=validated.get(one.setting.name),
-                test=tested.get(one.setting.name),
+                validation=validated.get(one.setting.identity),
+                test=tested.get(one.setting.identity),
             )
 
 
-def _what_ifs(found: Search, limits: Sequence[Limit]) -> Iterator[WhatIf]:
-    advised = found.choice.setting.side if found.choice else None
-    for change, one in found.what_ifs:
-        side = one.setting.side if one else None
-        yield WhatIf(
-            key=change.key,
-            value=change.value,
-            condition=change.words,
-            side=side,
-            name=one.setting.name if one else None,
-            validation=_figures(one, limits) if one else None,
-            flips=side != advised,
-        )
+def _what_if(retrial: Retrial, choice: Tried | None, limits: Sequence[Limit]) -> WhatIf:
+    change, best = retrial.change, retrial.best
+    side, stack, name = best.setting.identity if best else (None, None, None)
+    reason = None if retrial.holds else brief.change_of_advice(retrial, limits)
+    return WhatIf(
+        key=change.key,
+        value=change.value,
+        condition=change.words,
+        side=side,
+        name=name,
+        stack=stack,
+        validation=_figures(best, limits) if best else None,
+        flips=side != (choice and choice.setting.side),
+        reason=reason if choice else "a setting then meets the budget" if best else None,
+    )

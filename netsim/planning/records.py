@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from netsim.scoring.summary import Answer, Record, Side
+from netsim.study.tasks import NodeTask, UsedLink
 
 PLAN_FORMAT = 1
 
@@ -29,6 +30,8 @@ class Candidate(Record):
 
     side: Side
     name: str
+    stack: str | None = None
+    """Null for nodes that send nothing, and in the plans of release 0.2."""
     method: dict[str, Any]
     changes: dict[str, Any]
     """Dotted keys of the scenario that it sets."""
@@ -46,10 +49,33 @@ class Advice(Record):
 
     side: Side
     name: str
+    stack: str | None = None
+    """Null for nodes that send nothing."""
+    sentence: str = ""
+    brief: dict[str, str] = Field(default_factory=dict)
+    """What an engineer needs to know, under short labels. A plan of release 0.2 has only its headline."""
     validation: Figures
     test: Figures
+    draws: int = 0
+    """Of the links, where they are modelled."""
+    draws_held: int = 0
     scenario: dict[str, Any]
     """The content of advised.toml."""
+    nodes: list[NodeTask] = Field(default_factory=list)
+    links: list[UsedLink] = Field(default_factory=list)
+
+
+class StackTried(Record):
+    """A stack that the scenario leaves open."""
+
+    name: str
+    title: str
+    sinks: list[str] = Field(default_factory=list)
+    """Where its sink or its gateways would be."""
+    left_out: str | None = None
+    """Why it does not take part."""
+    active_energy_j: dict[Side, float | None] = Field(default_factory=dict)
+    """In a step, for one model of each side that it can carry; null where the steps overran."""
 
 
 class WhatIf(Record):
@@ -61,15 +87,20 @@ class WhatIf(Record):
     side: Side | None
     """Null if nothing fits."""
     name: str | None
+    stack: str | None = None
     validation: Figures | None
     flips: bool
     """Whether the side differs from the advised one."""
+    reason: str | None = None
+    """Why the advised setting gives way, to another side or to another setting of its own."""
 
 
 class PlanSummary(Record):
     """The whole of plan.json."""
 
     format: int = PLAN_FORMAT
+    version: str | None = None
+    """The release that made it; null for 0.2, whose plans also lack the other fields that have defaults."""
     status: Literal["advised", "nothing fits", "withheld"]
     headline: str
     reasons: list[str]
@@ -80,6 +111,15 @@ class PlanSummary(Record):
     candidates: list[Candidate] = Field(default_factory=list)
     budget: list[str]
     mac: str
+    """The advised stack, or the one that nodes without a radio were compared with."""
+    stacks: list[StackTried] = Field(default_factory=list)
+    forecasts_at: Literal["nodes", "sink"] = "nodes"
+    horizon: int | None = None
+    step_s: float | None = None
+    """Between readings, where they have a clock."""
+    battery_j: float | None = None
+    geographic: bool = False
+    """Whether the nodes' positions are latitudes and longitudes."""
     unit: str
     source: str
     notes: list[str]

@@ -1,253 +1,180 @@
-"""A plan's stages: screen, simulate the finalists, choose, ask what if, and score the test steps once."""
+"""A plan's search: screen models, stacks and ways to save, simulate the finalists, and test the best."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 
-from netsim.answer.choice import ALWAYS_A_TIE, NEVER_A_TIE, SIDES, cheapest, sides_on, tied_with_best
-from netsim.methods.resolved import Method
-from netsim.planning.changes import Change, changes_to
-from netsim.planning.options import Setting, Table, models, on_the_other_side, savings
+from netsim.answer.choice import ALWAYS_CLOSE, SIDES, outlives
+from netsim.planning.defaults import Table
+from netsim.planning.options import (
+    Setting,
+    models,
+    on_the_other_side,
+    radios_for,
+    savings,
+    with_fewer_bits,
+    with_relays,
+)
+from netsim.planning.progress import FINALS, MODELS, SAVINGS, STACKS, TEST, Stage
+from netsim.planning.ranking import choose, energy_j, error, fits, front, is_hopeless, on_side, without_luck
+from netsim.planning.stacks import Survey
 from netsim.planning.trials import Trials, Tried
 from netsim.scoring.summary import Side
-from netsim.study.duration import fit_s, step_s
-from netsim.sweeps.budget import Limit, shortfall
-from netsim.sweeps.records import Scope
-from netsim.world.world import World
-from scenarios.method_settings import MethodSettings
-from scenarios.schema import Scenario
+from netsim.sweeps.budget import ERROR, Limit, shortfall
+from netsim.wording import SHELF_LIFE_DAYS
 
 _FINALISTS = 5
 _SPACING = 1.25
 """Between finalists' energies, where the front has enough settings to keep them apart."""
 _LEAST_SAVING = 0.95
-_HOPELESS_FACTOR = 2
-"""How many times dearer than its equal a setting must be to be dropped. That leaves room for what tuning its
-CSMA window may yet save."""
-_SCREENED_STEPS, _FINAL_STEPS = 120, 400
-_SECOND_STAGE, _THIRD_STAGE = "screening the ways to save energy", "simulating the finalists"
 
 
 @dataclass(frozen=True, eq=False)
 class Search:
-    """All that a plan has simulated."""
+    """All that a plan has simulated to reach its advice."""
 
+    stacks: list[Tried]
+    """One model of each side on each stack, for a few steps."""
     screened: list[Tried]
     finalists: list[Tried]
     choice: Tried | None
     """One of the finalists, unless none fits."""
-    what_ifs: list[tuple[Change, Tried | None]]
-    """The choice under each other condition."""
-    tested: dict[Side, Tried]
-    """The choice, and of each other side the cheapest finalist within 1% of its best, on the test steps."""
     chosen: dict[Side, Tried]
-    """The same settings, on the validation steps."""
+    """The choice, and of each other side the best of the finalists within 1% of its least error."""
+    tested: dict[Side, Tried]
+    """The same settings, on the test steps."""
 
 
-def choose(tried: Sequence[Tried], limits: Sequence[Limit], by_interval: bool = True) -> Tried | None:
-    """The most accurate within a budget; with none, the cheapest that ties with the most accurate."""
-    fitting = [one for one in tried if not one.overruns and not shortfall(limits, one.cost)]
-    return cheapest(tied_with_best(fitting, by_interval and not limits)) if fitting else None
+def search(site: Survey, trials: Trials, season: Table, limits: Sequence[Limit]) -> Search:
+    screened: list[Tried] = []
+
+    def run(stage: Stage, settings: Iterable[Setting]) -> list[Tried]:
+        return list(filter(None, trials.run(stage, list(settings))))
+
+    def screen(stage: Stage, settings: Iterable[Setting]) -> bool:
+        """Whether any of them is new."""
+        known = {one.setting.identity for one in screened}
+        new = {one.identity: one for one in settings if one.identity not in known}
+        screened[:] = without_luck([*screened, *run(stage, new.values())])
+        return bool(new)
+
+    def simulate_finalists() -> list[Tried]:
+        eligible = [one for one in screened if _is_worthwhile(one, screened)]
+        shortlist = [one for side in SIDES for one in _finalists(on_side(eligible, side), limits)]
+        hopeful = [one.setting for one in shortlist if not is_hopeless(one, shortlist, limits)]
+        return without_luck(run(FINALS, hopeful))
+
+    screen(MODELS, models(site, season))
+    leaders = {side: own for side in SIDES if (own := on_side(screened, side))}
+    stacks = run(STACKS, [one for own in leaders.values() for one in _on_every_stack(site, own)])
+    screen(SAVINGS, [one for own in leaders.values() for one in _on_best_stacks(site, own, stacks, limits)])
+    screen(SAVINGS, _swapped(site, _leading(screened, limits)))
+    finalists = simulate_finalists()
+    # The finals can favour a setting that did not lead the screening.
+    if screen(SAVINGS, _swapped(site, _best_of_each_side(finalists, limits).values())):
+        finalists = simulate_finalists()
+    choice = choose(finalists, limits)
+    chosen = _best_of_each_side(finalists, limits) | ({choice.setting.side: choice} if choice else {})
+    tests = run(TEST, [one.setting for one in chosen.values()])
+    return Search(stacks, screened, finalists, choice, chosen, {one.setting.side: one for one in tests})
 
 
-def _error(one: Tried) -> float:
-    return one.rmse
+def _merit(one: Tried) -> float:
+    """The error, with a handicap for a model that is harder to run. Lower is better."""
+    return error(one) * (1 + ALWAYS_CLOSE * one.setting.complications)
 
 
 def _frugal_first(tried: Sequence[Tried]) -> list[Setting]:
     """The models that spend about the least, from the most accurate down; then the others likewise."""
-    least_j = min(map(energy_j, tried))
+    most_j = _SPACING * min(map(energy_j, tried))
+    return [one.setting for one in sorted(tried, key=lambda one: (energy_j(one) > most_j, _merit(one)))]
+
+
+def _on_every_stack(site: Survey, own_models: Sequence[Tried]) -> list[Setting]:
+    """A stack changes the costs far more than the order of the models, so one model tries them all."""
+    frugal = _frugal_first(own_models)[0]
     return [
-        one.setting for one in sorted(tried, key=lambda one: (energy_j(one) > _SPACING * least_j, one.rmse))
+        with_fewer_bits(site, frugal.on(radios)) for radios in radios_for(site, frugal.side) if radios.stack
     ]
+
+
+def _on_best_stacks(
+    site: Survey, own_models: Sequence[Tried], stacks: Sequence[Tried], limits: Sequence[Limit]
+) -> Iterator[Setting]:
+    """A side's leading models on its best stack of each kind.
+
+    The cheapest kind also gets the ways to save energy, and a dearer one gets them if it needs them.
+    """
+    accurate, frugal = min(own_models, key=_merit), _frugal_first(own_models)
+    costs, one_step = (
+        [limit for limit in limits if limit.metric != ERROR],
+        (accurate.method.rmse or [0])[0] or 0,
+    )
+    kinds = _by_effort(on_side(stacks, accurate.setting.side))
+    best = [choose(own, costs) or choose(own, []) or min(own, key=energy_j) for own in kinds]
+    for one in best:
+        leader, bases = (
+            accurate.setting.on(one.setting.radios),
+            [own.on(one.setting.radios) for own in frugal],
+        )
+        yield from (
+            with_fewer_bits(site, leader),
+            with_fewer_bits(site, bases[0]),
+            *with_relays(site, leader),
+        )
+        is_short = outlives(SHELF_LIFE_DAYS, one.lifetime_days) or not fits(one, costs)
+        if is_short or one is min(best, key=energy_j):
+            yield from savings(site, leader, bases, one_step)
+
+
+def _by_effort(tried: Sequence[Tried]) -> list[list[Tried]]:
+    efforts = sorted({one.setting.radios.effort for one in tried})
+    return [[one for one in tried if one.setting.radios.effort == effort] for effort in efforts]
 
 
 def _is_worthwhile(one: Tried, screened: Sequence[Tried]) -> bool:
     """A way to save that saves nothing could only win by chance."""
+    own = one.setting
     bases = [
         energy_j(other)
-        for other in on_side(screened, one.setting.side)
-        if one.setting.sends_less
-        and other.setting.model == one.setting.model
+        for other in on_side(screened, own.side)
+        if (other.setting.model, other.setting.radios) == (own.model, own.radios)
         and not other.setting.sends_less
     ]
-    return not bases or energy_j(one) < _LEAST_SAVING * min(bases)
+    return not (own.sends_less and bases) or energy_j(one) < _LEAST_SAVING * min(bases)
 
 
-def is_hopeless(one: Tried, screened: Sequence[Tried], limits: Sequence[Limit]) -> bool:
-    """Whether a setting of its own side, or one without radio, is as accurate for under half the energy.
-
-    Each side's most accurate setting stays, and so does its best within a budget, to be compared with the
-    advice.
-    """
-    rivals = [other for other in screened if other.setting.side in (one.setting.side, "alone")]
-    own = on_side(screened, one.setting.side)
-    is_best = one in (min(own, key=_error), choose(own, limits, by_interval=False))
-    return not is_best and any(
-        other.rmse <= one.rmse and _is_cheaper(other, one, limits, _HOPELESS_FACTOR) for other in rivals
-    )
+def _leading(screened: Sequence[Tried], limits: Sequence[Limit]) -> Iterator[Tried]:
+    for own in filter(None, (on_side(screened, side) for side in SIDES)):
+        yield from filter(None, (min(own, key=error), choose(own, limits)))
 
 
-def _is_cheaper(one: Tried, other: Tried, limits: Sequence[Limit], factor: float) -> bool:
-    """By this factor in energy, and no worse for the batteries or in any budget."""
-    is_sound = not one.overruns and shortfall(limits, one.cost) <= shortfall(limits, other.cost)
-    return is_sound and one.lifetime_days >= other.lifetime_days and factor * energy_j(one) < energy_j(other)
-
-
-def on_side(tried: Sequence[Tried], side: Side) -> list[Tried]:
-    return [one for one in tried if one.setting.side == side]
-
-
-def front(tried: Sequence[Tried], cost: Callable[[Tried], float]) -> list[Tried]:
-    """Those that no other beats on both error and cost, the cheapest first."""
-    kept: list[Tried] = []
-    for one in sorted(tried, key=lambda one: (cost(one), one.rmse)):
-        if not one.overruns and (not kept or one.rmse < kept[-1].rmse):
-            kept.append(one)
-    return kept
-
-
-def energy_j(one: Tried) -> float:
-    return one.costs.active_energy_j
-
-
-def search(world: World, trials: Trials, season: Table, limits: Sequence[Limit]) -> Search:
-    def run(stage: str, settings: Iterable[Setting], screening: bool = False) -> list[Tried | None]:
-        return trials.run(stage, [(one, _scope(world, one, screening)) for one in settings])
-
-    def screen(stage: str, settings: Iterable[Setting]) -> list[Tried]:
-        return list(filter(None, run(stage, settings, screening=True)))
-
-    def simulate_finalists() -> list[Tried]:
-        eligible = [one for one in screened if _is_worthwhile(one, screened)]
-        shortlist = [one for side in SIDES for one in _finalists(eligible, side, limits)]
-        hopeful = [one.setting for one in shortlist if not is_hopeless(one, shortlist, limits)]
-        return list(filter(None, run(_THIRD_STAGE, hopeful)))
-
-    screened = screen("screening the models", models(world, season))
-    screened += screen(_SECOND_STAGE, _ways_to_save(world, trials.base, screened))
-    screened += screen(_SECOND_STAGE, _swapped(world, _leaders(screened, limits), screened))
-    finalists = simulate_finalists()
-    # The finals can favour a setting that did not lead the screening.
-    if late := _swapped(
-        world, _best_of_each_side(finalists, limits, choose(finalists, limits)).values(), screened
-    ):
-        screened += screen(_THIRD_STAGE, late)
-        finalists = simulate_finalists()
-    choice = choose(finalists, limits)
-    chosen = _best_of_each_side(finalists, limits, choice)
-    what_ifs = _what_ifs(world, finalists, limits, partial(run, "trying other conditions"))
-    tests = trials.run(
-        "scoring the test steps", [(one.setting, Scope(steps="test")) for one in chosen.values()]
-    )
-    return Search(
-        screened, finalists, choice, what_ifs, {one.setting.side: one for one in tests if one}, chosen
-    )
-
-
-def _ways_to_save(world: World, base: Scenario, screened: Sequence[Tried]) -> Iterator[Setting]:
-    vary_bits = "value_bits" not in base.network.model_fields_set
-    for side in SIDES:
-        if own := on_side(screened, side):
-            best = min(own, key=_error)
-            error = (best.method.rmse or [0])[0] or 0
-            yield from savings(world, best.setting, _frugal_first(own), error, vary_bits)
-
-
-def _leaders(screened: Sequence[Tried], limits: Sequence[Limit]) -> Iterator[Tried]:
-    for own in filter(None, (on_side(screened, "network"), on_side(screened, "sink"))):
-        yield from filter(None, (min(own, key=_error), choose(own, limits)))
-
-
-def _swapped(world: World, leaders: Iterable[Tried], screened: Sequence[Tried]) -> list[Setting]:
+def _swapped(site: Survey, leaders: Iterable[Tried]) -> list[Setting]:
     """Neither side with radio may win by a model that the other was not given."""
-    if "network" not in sides_on(world.stack):
-        return []
-    others = (on_the_other_side(one.setting) for one in leaders if one.setting.side != "alone")
-    swapped = {(other.side, other.name): other for other in others if other}
-    tried = {(one.setting.side, one.setting.name) for one in screened}
-    return [other for key, other in swapped.items() if key not in tried]
+    return list(filter(None, (on_the_other_side(site, one.setting) for one in leaders)))
 
 
-def _best_of_each_side(
-    finalists: Sequence[Tried], limits: Sequence[Limit], choice: Tried | None
-) -> dict[Side, Tried]:
-    """The advice, and the other sides at their most accurate, to show what the advice gives up."""
-    best = {side: pick for side in SIDES if (pick := choose(on_side(finalists, side), limits, False))}
-    return best | {choice.setting.side: choice} if choice else best
+def _best_of_each_side(finalists: Sequence[Tried], limits: Sequence[Limit]) -> dict[Side, Tried]:
+    """Each side at its most accurate, to show what the advice gives up."""
+    return {side: pick for side in SIDES if (pick := choose(on_side(finalists, side), limits, False))}
 
 
-def _what_ifs(
-    world: World,
-    finalists: Sequence[Tried],
-    limits: Sequence[Limit],
-    run: Callable[[list[Setting]], list[Tried | None]],
-) -> list[tuple[Change, Tried | None]]:
-    rivals = [one.setting for one in finalists if not is_outdone(one, finalists, limits)]
-    changed = [(change, change.applied_to(rivals)) for change in changes_to(world)]
-    # They go to the workers in one batch.
-    results = iter(run([one for _, own in changed for one in own]))
-    return [(change, choose(_alive([next(results) for _ in own]), limits)) for change, own in changed]
-
-
-def _alive(tried: Sequence[Tried | None]) -> list[Tried]:
-    """The errors of nodes that died within the validation steps say nothing of a setting."""
-    return [one for one in tried if one and not one.lifetime.emptied]
-
-
-def plan_s(world: World) -> float:
-    """Roughly, on one core."""
-    methods = [Method(world, MethodSettings.model_validate(one.method)) for one in models(world, {})]
-    validation = world.test_start - world.train
-    steps = 3 * min(validation, _SCREENED_STEPS) + 7 * min(validation, _FINAL_STEPS)
-    steps += (len(world.readings) - world.test_start) // 6
-    return sum(steps * step_s(method) + fit_s(method) for method in methods)
-
-
-def _scope(world: World, setting: Setting, screening: bool) -> Scope:
-    """Scopes that come to the same are spelled the same, so that their runs are shared."""
-    steps = min(_SCREENED_STEPS if screening else _FINAL_STEPS, world.test_start - world.train)
-    return Scope(
-        steps="validation", most_steps=steps, tune_window=setting.side == "network" and not screening
-    )
-
-
-def _finalists(screened: Sequence[Tried], side: Side, limits: Sequence[Limit]) -> list[Tried]:
-    """Those that could be advised, and then others of the side's front, from the most accurate down."""
-    own = on_side(screened, side)
+def _finalists(own: Sequence[Tried], limits: Sequence[Limit]) -> list[Tried]:
+    """Of one side: those that could be advised, and then others of its front, from the most accurate down."""
     if not own:
         return []
     along = front(own, energy_j)[::-1]
-    level = on_side(tied_with_best(screened), side)
-    # A tuned window can bring a setting that just misses the budget within it.
+    # A tuned window, or more steps, can bring a setting that just misses the budget within it.
     over = [one for one in along if shortfall(limits, one.cost)]
     wanted = [
-        min(own, key=_error),
+        min(own, key=error),
         choose(own, limits),
-        choose(level, [])
-        if not limits
-        else min(over, key=lambda one: shortfall(limits, one.cost), default=None),
+        *(choose(kind, limits) for kind in _by_effort(own)),
+        min(over, key=lambda one: shortfall(limits, one.cost), default=None),
         *along[-1:],
     ]
     kept = list(dict.fromkeys(filter(None, wanted)))
+    most = max(_FINALISTS, len(kept))
     for one in along:
         if not any(1 / _SPACING < energy_j(one) / (energy_j(other) or 1) < _SPACING for other in kept):
             kept.append(one)
-    return list(dict.fromkeys([*kept, *along, *sorted(own, key=_error)]))[:_FINALISTS]
-
-
-def is_outdone(one: Tried, finalists: Sequence[Tried], limits: Sequence[Limit]) -> bool:
-    """Whether it is not worth trying under other conditions, judged by its figures under the scenario's own.
-
-    That holds if another of its side ties with it and is cheaper, or if it is far from its side's best and
-    there is no budget. Nodes that are alone meet no radio, so only the choice among them is worth trying.
-    """
-    own = on_side(finalists, one.setting.side)
-    if one.setting.side == "alone":
-        return one is not (choose(own, limits) or min(own, key=energy_j))
-    in_time = [other for other in own if not other.overruns] or own
-    if not limits and one.rmse > (1 + NEVER_A_TIE) * min(map(_error, in_time)):
-        return True
-    ties = (other for other in own if other.rmse <= (1 + ALWAYS_A_TIE) * one.rmse)
-    is_beaten = any(_is_cheaper(other, one, limits, 1 / _LEAST_SAVING) for other in ties)
-    return is_beaten and one is not choose(own, limits)
+    return list(dict.fromkeys([*kept, *along, *sorted(own, key=error)]))[:most]

@@ -1,114 +1,186 @@
-"""A plan's policy on radio stacks: which one it searches on, and which others the distances allow."""
+"""Which stacks connect a plan's nodes, and where each has its sink or its gateways."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.spatial import KDTree
 
+from netsim.answer.conditions import network_objections
+from netsim.planning.defaults import (
+    Table,
+    keys_for,
+    keys_without_radio,
+    open_stacks,
+    region_of,
+    scenario_table,
+)
+from netsim.planning.gateways import place_gateways
 from netsim.study.prepare import prepare
 from netsim.sweeps.inputs import SweepInputs
-from netsim.world.distances import edge_lengths_m, gateway_distances_m, usual_range_m
+from netsim.wording import counted
 from netsim.world.faults import find_nodes
+from netsim.world.margins import thin_links
 from netsim.world.world import World
 from predictors import InputError
-from predictors.arrays import Floats
-from scenarios.loading import load_scenario
-from scenarios.method_settings import MethodSettings
 from scenarios.schema import Scenario
-from scenarios.stacks import STACKS, Stack
+from scenarios.stacks import Stack
 
-_SHARE_IN_RANGE = 0.9
-_SHORT_RANGE, _LONG_RANGE = STACKS["csma"], STACKS["lora-tdma"]
-"""A plan whose scenario leaves the stack open takes the first, unless the distances allow only the second."""
-_RADIO_KEYS = {"mac", "radio", "send_jitter_s", "round_s"}
-_POWER_KEYS = ("profile", "transmit_w", "receive_w", "listen_w", "sleep_w", "wake_s", "wake_j")
-
-
-def _with_real_mac(given: Scenario) -> Scenario:
-    """The scenario with a real MAC, unless it names one."""
-    if given.engine == "array":
-        raise InputError(
-            "A plan simulates sinks and real MACs, some of which the array engine cannot", "leave engine out"
-        )
-    if "mac" in given.network.model_fields_set:
-        return given
-    return given.model_copy(update={"network": given.network.model_copy(update={"mac": _SHORT_RANGE.mac})})
+DRAWS = 5
+"""Of the shadowing, where links are modelled."""
+DRAW_KEY = "network.path_loss.draw"
+_FEW_LINKS, _NODES_PER_GATEWAY = 0.05, 5
+_FAR = 5
+"""Times the usual distance from a node to its nearest."""
 
 
-def plan_world(given: Scenario, inputs: SweepInputs) -> tuple[Scenario, World]:
-    """The scenario that every setting starts from, and its world."""
-    base = _with_real_mac(given)
-    world = _world_of(base, inputs)
-    is_open = (
-        not _RADIO_KEYS & given.network.model_fields_set and "profile" not in given.energy.model_fields_set
+@dataclass(frozen=True, eq=False)
+class Radios:
+    """A stack as it would be installed on the site, or with no stack, nodes that send nothing."""
+
+    stack: Stack | None
+    keys: Table
+    """Dotted keys of the scenario."""
+    world: World
+    draws: dict[int, bool] = field(default_factory=dict)
+    """Whether it connects the nodes in each draw of its links; empty if they are not drawn."""
+
+    @property
+    def effort(self) -> int:
+        """How hard it is to build: no radio, a star of gateways, a star with a subscription, or a mesh."""
+        return 0 if self.stack is None else 3 if not self.stack.is_star else 1 + self.stack.has_server
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """What a plan finds out about its site before it simulates anything."""
+
+    scenario: Scenario
+    """The user's, less any node that is left out."""
+    silent: Radios
+    connecting: list[Radios]
+    """The quickest to simulate first."""
+    left_out: dict[Stack, str]
+    """Each other stack that the scenario allows, with the reason."""
+    far_nodes: dict[str, float] = field(default_factory=dict)
+    """The ids of nodes that are left out, with the distance from each to the others in metres."""
+
+
+def survey(scenario: Scenario, inputs: SweepInputs) -> Survey:
+    """A few nodes far from the rest are left out, if they alone would rule out a stack."""
+    whole = _survey(scenario, inputs)
+    far = _far_nodes(whole.silent.world) if whole.left_out else {}
+    if far:
+        data = scenario.data.model_copy(update={"ignore": (*scenario.data.ignore, *far)})
+        try:
+            near = _survey(scenario.model_copy(update={"data": data}), inputs)
+        except InputError:
+            return whole
+        if len(near.connecting) > len(whole.connecting):
+            return Survey(near.scenario, near.silent, near.connecting, near.left_out, far)
+    return whole
+
+
+def world_with(scenario: Scenario, keys: Table, inputs: SweepInputs) -> World:
+    least = Scenario.model_validate(
+        scenario_table(scenario, keys) | {"methods": {"any": {"model": "persistence"}}}
     )
-    if not is_open or not _needs_longer_range(world):
-        return base, world
-    longer = load_scenario(base, _LONG_RANGE.overrides)
-    other = _world_of(longer, inputs)
-    if base.network.environment and len(other.tree.sinks) >= len(world.tree.sinks):
-        return base, world
-    note = (
-        f"The nodes are too far apart for {_SHORT_RANGE.radio.title}, so the plan is for "
-        f"{_LONG_RANGE.radio.title}; network.radio sets another."
-    )
-    return longer, replace(other, notes=[*other.notes, note])
-
-
-def _needs_longer_range(world: World) -> bool:
-    """A place's links are simulated, so they show whether the network is in one part."""
-    network = world.scenario.network
-    if network.environment and network.path_loss and not network.path_loss.model_fields_set:
-        return len(world.tree.sinks) > 1
-    return not allows(world, _SHORT_RANGE) and allows(world, _LONG_RANGE)
-
-
-def _world_of(base: Scenario, inputs: SweepInputs) -> World:
-    least = base.model_copy(update={"methods": {"any": MethodSettings(model="persistence")}})
     inputs.check(least)
     return prepare(least, inputs.dataset(least))
 
 
-def _is_within(lengths_m: Floats, range_m: float) -> bool:
-    return bool(lengths_m.size and np.mean(lengths_m <= range_m) >= _SHARE_IN_RANGE)
+def _survey(scenario: Scenario, inputs: SweepInputs) -> Survey:
+    if scenario.engine == "array":
+        raise InputError(
+            "A plan simulates sinks and real MACs, some of which the array engine cannot", "leave engine out"
+        )
+    keys = keys_without_radio(scenario)
+    # Several gateways may be named, which a mesh would refuse.
+    keys |= {"sink.nodes": None} if scenario.sink.nodes and not scenario.network.stack.is_star else {}
+    silent, stacks = Radios(None, keys, world_with(scenario, keys, inputs)), open_stacks(scenario)
+    found = {stack: _install(scenario, silent.world, stack, inputs, stacks) for stack in stacks}
+    connecting = [one for one in found.values() if isinstance(one, Radios)]
+    connecting.sort(key=lambda one: (not one.world.stack.on_arrays, one.world.stack.contends))
+    return Survey(
+        scenario, silent, connecting, {key: one for key, one in found.items() if isinstance(one, str)}
+    )
 
 
-def allows(world: World, stack: Stack) -> bool:
-    """Where the scenario gives its own links, or no positions, they stand for any mesh on the same radio."""
-    network, range_m = world.scenario.network, usual_range_m(world, stack.radio)
-    if stack.has_server:
-        # Without its table of links, a graph that is built from them would be another.
-        return not (network.links and world.scenario.graph.min_delivery)
-    if stack.is_star:
-        named = find_nodes("sink.nodes", world.scenario.sink.nodes, world.node_ids)
-        return not network.links and _is_within(gateway_distances_m(world, named), range_m)
-    if stack.radio == world.stack.radio and (network.links or network.path_loss or world.layout is None):
-        return True
-    return not network.links and _is_within(edge_lengths_m(world), range_m)
+def _install(
+    scenario: Scenario, plain: World, stack: Stack, inputs: SweepInputs, stacks: list[Stack]
+) -> Radios | str:
+    """Its radios, or why it cannot take part. A radio that the scenario names need only connect the nodes."""
+    is_named = all(one.radio == stack.radio for one in stacks)
+    if not is_named and stack.radio.has_duty_cycle:
+        if plain.layout is None:
+            return "the nodes have no positions"
+        if not region_of(scenario, plain.dataset):
+            return "the nodes stand in neither of its simulated regions; network.lora.region names one"
+    keys = keys_for(scenario, plain.dataset, stack)
+    try:
+        keys |= _sinks(scenario, keys, stack, inputs, is_named)
+        worlds = dict(_drawn(scenario, keys, inputs))
+    except InputError as error:
+        if len(stacks) == 1:
+            raise
+        return error.cause
+    faults = {draw: _shortcoming(world, is_named) for draw, world in worlds.items()}
+    sound = [draw for draw, fault in faults.items() if not fault]
+    if not sound or (2 * len(sound) <= len(faults) and not is_named):
+        return next(filter(None, faults.values()))
+    world = worlds[sound[0]]
+    keys |= {DRAW_KEY: sound[0]} if sound[0] != next(iter(worlds)) else {}
+    if not stack.has_server:
+        keys["sink.nodes"] = [world.node_ids[sink] for sink in world.sinks.tolist()]
+    return Radios(stack, keys, world, {draw: draw in sound for draw in worlds} if len(worlds) > 1 else {})
 
 
-def other_stacks(world: World) -> Iterator[tuple[Stack, dict[str, Any]]]:
-    """Each that the distances allow, with the keys that turn the scenario into it."""
-    for stack in STACKS.values():
-        if stack.is_compared and stack != world.stack and allows(world, stack):
-            yield stack, _keys_for(world.scenario, stack)
+def _drawn(scenario: Scenario, keys: Table, inputs: SweepInputs) -> Iterator[tuple[int, World]]:
+    world = world_with(scenario, keys, inputs)
+    path_loss = world.scenario.network.path_loss
+    first = path_loss.draw if path_loss else 0
+    yield first, world
+    for draw in range(first + 1, first + DRAWS) if path_loss and path_loss.shadowing_db else ():
+        yield draw, world_with(scenario, keys | {DRAW_KEY: draw}, inputs)
 
 
-def _keys_for(scenario: Scenario, stack: Stack) -> dict[str, Any]:
-    network, own = scenario.network, scenario.network.stack
-    keys = stack.overrides | dict.fromkeys(["network.send_jitter_s", "network.round_s"])
-    if stack.radio != own.radio:
-        keys |= dict.fromkeys(f"network.{key}" for key in own.radio.keys)
-        # An environment has figures for each radio. Without one, only the shadowing carries over.
-        path_loss = None if network.environment else network.path_loss
-        keys["network.path_loss"] = path_loss and {"shadowing_db": path_loss.shadowing_db}
-    if (stack.radio, stack.modem) != (own.radio, own.modem):
-        keys |= dict.fromkeys(f"energy.{key}" for key in _POWER_KEYS)
-    if stack.has_server:
-        keys |= dict.fromkeys(["network.environment", "network.path_loss", "network.links"])
-    if stack.is_star:
-        keys |= dict.fromkeys(["graph.min_delivery", "sink.standby"])
-    elif own.is_star:
-        keys |= {"sink.mains_powered": True, "sink.nodes": list(scenario.sink.nodes[:1])}
-    return keys
+def _sinks(scenario: Scenario, keys: Table, stack: Stack, inputs: SweepInputs, is_named: bool) -> Table:
+    """A mesh has its sink in its middle, or at the first node named. Gateways are added to those named."""
+    named = list(dict.fromkeys(scenario.sink.nodes))
+    if not stack.is_star:
+        return {"sink.nodes": named[:1]} if named[1:] and not is_named else {}
+    if stack.has_server or not (world := world_with(scenario, keys, inputs)).scenario.network.path_loss:
+        return {}
+    most = world.nodes if is_named else max(1, len(named), world.nodes // _NODES_PER_GATEWAY)
+    given = find_nodes("sink.nodes", named, world.node_ids).tolist()
+    gateways = place_gateways(world, given, _thin_links_allowed(world) / 2, most)
+    if gateways is None:
+        raise InputError(f"it would need more than {counted(most, 'gateway')}")
+    return {"sink.nodes": [world.node_ids[gateway] for gateway in gateways]}
+
+
+def _thin_links_allowed(world: World) -> float:
+    return max(1, _FEW_LINKS * world.nodes)
+
+
+def _shortcoming(world: World, is_named: bool) -> str | None:
+    """It is judged by the links that work, whatever the graph of the forecasts."""
+    if objection := next(network_objections(world), None):
+        return objection[1] if is_named else objection[0]
+    if is_named or world.stack.has_server:
+        return None
+    if len(world.tree.sinks) > 1:
+        return "the radio does not connect the network"
+    thin = len(thin_links(world.along_the_tree.links))
+    return f"{thin:,} of its links would lack the margin" if thin > _thin_links_allowed(world) else None
+
+
+def _far_nodes(world: World) -> dict[str, float]:
+    most = max(1, int(_FEW_LINKS * world.nodes))
+    if world.layout is None or world.nodes < 4:
+        return {}
+    # A few nodes that are far away together are each other's nearest.
+    others = KDTree(world.layout.points).query(world.layout.points, [most + 1])[1][:, 0]
+    distances_m = world.layout.distances(np.arange(world.nodes), others)
+    far = np.flatnonzero(distances_m > _FAR * np.median(distances_m)).tolist()
+    return {world.node_ids[node]: float(distances_m[node]) for node in far} if len(far) <= most else {}

@@ -160,17 +160,24 @@ class Gap(Record):
     low: float
     high: float
     tie: bool
+    """Whether the interval shows the two errors to be about equal."""
+    undecided: bool = False
+    """Whether it shows neither that, nor that one is lower."""
+
+    @property
+    def is_decided(self) -> bool:
+        return not (self.tie or self.undecided)
 
 
 class Answer(Record):
     """Which side forecasts best, and on what grounds."""
 
-    status: Literal["decided", "tie", "withheld"]
+    status: Literal["decided", "tie", "undecided", "withheld"]
     headline: str
     reasons: list[str] = Field(default_factory=list)
     """The grounds and the assumptions; if the answer is withheld, first each cause with its cure."""
     best: list[Side] = Field(default_factory=list)
-    """The most accurate side, with those that tie with it."""
+    """The most accurate side, with those that are not shown to be less so."""
     contenders: dict[Side, Contender] = Field(default_factory=dict)
     gaps: list[Gap] = Field(default_factory=list)
     battery_matters: bool = False

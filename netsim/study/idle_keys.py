@@ -105,7 +105,7 @@ def _method_rules(method: Method, tracker: str, tracks: bool) -> list[Rule]:
 def _placement_rules(world: World, methods: list[MethodSettings], uses_radio: bool) -> list[Rule]:
     scenario, placements = world.scenario, {method.placement for method in methods}
     # The links can still decide the graph, and the sinks can still be struck by a fault.
-    links = () if scenario.graph.min_delivery else ("network",)
+    links = () if scenario.graph.min_delivery or not scenario.graph.relays else ("network",)
     sinks = () if any(fault.kind == "sink" for fault in scenario.faults.values()) else ("sink",)
     used_for = "set-up and the graph" if scenario.graph.min_delivery else "set-up"
     cuts = [f"faults.{name}" for name, one in scenario.faults.items() if one.kind in ("link", "partition")]
@@ -139,6 +139,12 @@ def _stack_rules(world: World) -> list[Rule]:
             ("sink.repair", "network.retries", "network.resends"),
             f", as {stack.title}'s uplinks are sent only once",
         ),
+        ("lora" not in stack.radio.keys, ["network.lora"], ", as the radio is not LoRa"),
+        (
+            not (has_gateways and world.scenario.network.environment),
+            ["network.lora.gateway_height_m"],
+            ", as it needs LoRaWAN and network.environment",
+        ),
         (stack.has_server, ("sink.nodes", "sink.mains_powered", "sink.repair"), ", as the sink is a server"),
         (
             stack.keeps_time == "itself",
@@ -170,6 +176,11 @@ def _data_rules(world: World, methods: list[MethodSettings]) -> list[Rule]:
             graph.radius or graph.min_delivery,
             ["graph.neighbours"],
             ", as another key of [graph] decides the edges",
+        ),
+        (
+            world.links.planned is None or graph.min_delivery,
+            ["graph.relays"],
+            ", as no edge could need a relay; see network.environment",
         ),
         (sensing.fraction == 1, ["sensing.schedule"], ", as every node samples; see sensing.fraction"),
         (only_filters, ["sensing.history"], ", as no method carries its estimates forward"),

@@ -8,12 +8,14 @@ from functools import partial
 from math import isfinite, nan
 
 from netsim.sweeps.settings import COSTS, MORE_IS_BETTER, SCORES, SweptMethod
-from netsim.wording import duration, lifetime, number, percent, quantity
+from netsim.wording import duration, lifetime, long_duration, number, percent, quantity
 from predictors import InputError
 from scenarios.messages import flag
 
 Budget = str | Sequence[str] | Mapping[str, float] | None
 
+ERROR = "error"
+"""What a plan's budget may limit beside the costs: the typical error, in the readings' unit."""
 _LIMIT = re.compile(r"\s*([\w.]+)\s*(<=|>=|=)(.*)")
 
 
@@ -29,12 +31,15 @@ _WORDS: dict[str, tuple[str, Callable[[float], str]]] = {
     "latency_s": ("a latency of {}", duration),
     "busiest_state_bytes": ("{} of state at the busiest node", _bytes),
     "setup_energy_j": ("a set-up energy of {}", _joules),
+    ERROR: ("an error of {}", number),
     "availability": ("fresh forecasts {} of the time", percent),
 }
 
 
 def cost_in_words(metric: str, value: float, qualifier: str = "") -> str:
+    """With a qualifier the value is a limit, which is said as it was given."""
     phrase, spell = _WORDS.get(metric, (f"{{}} {metric} a step", number))
+    spell = long_duration if qualifier and spell is lifetime else spell
     return phrase.format(qualifier + (spell(value) if isfinite(value) else "unlimited length"))
 
 
@@ -61,7 +66,7 @@ class Limit:
         return 0 if self.allows(value) else abs(value - self.bound) / (self.bound or 1)
 
 
-def parse_limit(text: str) -> Limit:
+def parse_limit(text: str, in_plan: bool = False) -> Limit:
     """`METRIC>=X`, `METRIC<=X`, or `METRIC=X` for "X or better", which a shell leaves alone."""
     match = _LIMIT.fullmatch(text)
     if not match:
@@ -71,15 +76,21 @@ def parse_limit(text: str) -> Limit:
             "write it as lifetime_days=365, or in quotes as 'lifetime_days>=365'",
         )
     metric, sign, number = match.groups()
-    if metric in SCORES or metric.startswith("rnmse_"):
+    known = [*COSTS, ERROR] if in_plan else list(COSTS)
+    if metric not in known and (metric in (*SCORES, ERROR) or metric.startswith("rnmse_")):
+        if in_plan:
+            raise InputError(
+                f"{flag('budget')} {text}: a plan limits the typical error",
+                "give it in the readings' unit, as in error=0.5",
+            )
         raise InputError(
             f"{flag('budget')} {text}: a budget limits costs, and accuracy is judged on the validation "
             "steps alone",
             f"Choose among {', '.join(COSTS)}",
         )
-    if metric not in COSTS:
-        guess = "".join(f"Did you mean {near}? " for near in get_close_matches(metric, COSTS, 1))
-        raise InputError(f"{flag('budget')} {text}: no such cost", f"{guess}Choose among {', '.join(COSTS)}")
+    if metric not in known:
+        guess = "".join(f"Did you mean {near}? " for near in get_close_matches(metric, known, 1))
+        raise InputError(f"{flag('budget')} {text}: no such cost", f"{guess}Choose among {', '.join(known)}")
     try:
         bound = float(number)
     except ValueError:

@@ -8,12 +8,14 @@ from hashlib import sha256
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+from netsim.answer.choice import side_of
 from netsim.answer.contenders import scored_in, with_answer
 from netsim.methods.fitting import settled_settings
 from netsim.methods.resolved import check_methods, methods_of
 from netsim.methods.sharing import Choices, Fits
 from netsim.study.prepare import load_dataset, prepare
 from netsim.study.run import Options, Outcome, run_study, run_validation
+from netsim.study.tasks import installation
 from netsim.sweeps.records import Run, Scope, Validation
 from netsim.world.world import World
 from predictors import InputError
@@ -114,15 +116,19 @@ def _both_stretches(world: World, options: Options) -> dict[str, Any]:
 
 def _within(world: World, options: Options, scope: Scope) -> dict[str, Any]:
     """For a scenario with one method."""
+    installed = None
     if scope.steps == "test":
         outcome = run_study(world, options)
+        [(name, run)] = outcome.runs.items()
+        talks = side_of(outcome.summary.methods[name]) == "network"
+        installed = installation(run.fit, talks, run.lifetimes_days)
     else:
         check_methods(world)
         [method] = methods_of(world, options.fits)
         settled = settled_settings(method)
         outcome = run_validation(world, method.name, settled, options, scope.most_steps, scope.tune_window)
     errors = {name: one.squared_errors.tolist() for name, one in scored_in(outcome).items()}
-    return {"summary": outcome.summary, "squared_errors": errors}
+    return {"summary": outcome.summary, "squared_errors": errors, "installation": installed}
 
 
 def _copy_missing(files: dict[str, bytes], folder: Path) -> dict[str, str]:

@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from netsim.scoring.summary import Record, Summary
+from netsim.study.tasks import Installation
 
 SWEEP_FORMAT = 1
 
@@ -42,6 +43,8 @@ class Run(Record):
     fits_reused: int = 0
     squared_errors: dict[str, list[list[float]]] = Field(default_factory=dict)
     """Of each method, by point in time and horizon. Only a plan keeps them, to pair its runs."""
+    installation: Installation | None = None
+    """Of a plan's run of the test steps."""
     choices: dict[str, list[int]] = Field(default_factory=dict)
     """What it chose that other workers can use, on its way to them. It is not stored."""
     compiling: list[str] = Field(default_factory=list)

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from netsim.network.channel.links import Links, has_margin
+from netsim.network.channel.links import Links
 from netsim.network.phy import microseconds
 from netsim.wording import counted
 from netsim.world.faults import find_nodes, resolve_fault
 from netsim.world.links import build_links, edges_without_radio
+from netsim.world.margins import thin_links
 from netsim.world.sensors import sampler_count
 from netsim.world.world import World
 from predictors import GPVAR, InputError, StabilityWarning
@@ -103,19 +104,12 @@ def _fixed_samplers(world: World) -> Ints | None:
 
 
 def _thin_margins(links: Links, dataset: Dataset) -> list[str]:
-    path_loss, planned = links.settings.path_loss, links.planned
-    if not (path_loss and path_loss.margin_db and planned is not None):
+    path_loss, thin = links.settings.path_loss, thin_links(links)
+    if not (path_loss and thin.size):
         return []
-    thin = np.flatnonzero(
-        planned
-        & (links.sources < links.targets)
-        & ~has_margin(links.phy, links.strengths, path_loss.margin_db)
-    )
-    if not thin.size:
-        return []
-    weakest = thin[links.strengths[thin].argmin()]
-    first, second = (dataset.node_ids[int(ends[weakest])] for ends in (links.sources, links.targets))
+    first, second = (dataset.node_ids[int(ends[thin[0]])] for ends in (links.sources, links.targets))
     return [
-        f"To stay connected, the mesh relies on {counted(len(thin), 'link')} with less than the planned "
-        f"margin of {path_loss.margin_db:g} dB. The weakest is {first} – {second}."
+        f"To stay connected, the network relies on {counted(len(thin), 'link')} "
+        f"with less than the planned margin of {path_loss.margin_db:g} dB. The weakest is "
+        + (f"that of {first}." if links.gateways else f"{first} – {second}.")
     ]

@@ -47,7 +47,7 @@ def mesh_links(site: Site) -> Links:
         return Links(graph, network, seed, LinkStrengths(strengths, physical=True), layout, phy)
     widest = path_loss_strengths(layout, network.path_loss, seed, lora.NODE_SNR[-1])
     needed = _connecting_factor(widest.strengths, _margin(network), lora.HIGHEST)
-    if not scenario.graph.min_delivery:
+    if scenario.graph.relays and not scenario.graph.min_delivery:
         on_edges = widest.strengths.multiply(site.graph(None, lora_phy(scenario, needed)).adjacency > 0).data
         needed = lora.lowest_factors(on_edges[on_edges > 0] / _margin(network)).max(initial=needed)
     phy = lora_phy(scenario, needed)

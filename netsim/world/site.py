@@ -28,14 +28,21 @@ class Site:
 
     def graph(self, reach: LinkStrengths | None, phy: Phy) -> Graph:
         """The model's graph, which may be built from the links."""
-        scenario, dataset, layout, settings = self.scenario, self.dataset, self.layout, self.scenario.graph
+        layout, settings, path_loss = self.layout, self.scenario.graph, self.scenario.network.path_loss
+        margin_db = path_loss.margin_db if path_loss else None
         if settings.min_delivery is not None and reach is not None:
             delivery = reach.delivery(TYPICAL_FRAME_BYTES, phy)
             good = sparse.csr_array(delivery.minimum(delivery.T) >= settings.min_delivery)
-            path_loss = scenario.network.path_loss
-            if path_loss and path_loss.margin_db is not None:
-                good = sparse.csr_array(good.multiply(reach.planned(phy, path_loss.margin_db)))
+            if margin_db is not None:
+                good = sparse.csr_array(good.multiply(reach.planned(phy, margin_db)))
             return as_graph(good) if layout is None else layout.graph(*good.nonzero())
+        graph = self._given_graph()
+        if settings.relays or reach is None or margin_db is None:
+            return graph
+        return as_graph(sparse.csr_array(graph.adjacency.multiply(reach.planned(phy, margin_db))))
+
+    def _given_graph(self) -> Graph:
+        scenario, dataset, settings = self.scenario, self.dataset, self.scenario.graph
         if dataset.adjacency is not None:
             return as_graph(dataset.adjacency)
         if dataset.positions is None:

@@ -15,6 +15,15 @@ from netsim.world.lora_links import ASSUMED_PATH_LOSS, assumed_snr
 from netsim.world.site import Site, central_node
 from predictors.arrays import Floats
 from predictors.graphs.graph import as_graph
+from scenarios.network_settings import NetworkSettings
+
+_MEASURED_HEIGHT_M = 1.75
+
+
+def gateway_gain(network: NetworkSettings) -> float:
+    """Over flat ground, a signal grows with the square of the antenna's height."""
+    height_m = network.environment and network.lora and network.lora.gateway_height_m
+    return (height_m / _MEASURED_HEIGHT_M) ** 2 if height_m else 1.0
 
 
 def star_links(site: Site) -> Links:
@@ -33,7 +42,7 @@ def star_links(site: Site) -> Links:
     elif network.path_loss is None:
         snr = assumed_snr(layout, *pairs)
     else:
-        snr = pair_snr(layout, network.path_loss, scenario.seed, *pairs)
+        snr = gateway_gain(network) * pair_snr(layout, network.path_loss, scenario.seed, *pairs)
     snr = snr.reshape(count, -1)
     if layout is None or (network.lora and network.lora.spreading_factor):
         factors = np.full(count, phy.factor)

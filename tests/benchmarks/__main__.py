@@ -4,7 +4,19 @@ import importlib
 import sys
 
 # A child process starts with its parent's peak memory, so scaling comes before the parent has grown.
-NAMES = ("scaling", "release", "plans", "dropping", "event", "arrays", "sink", "arma", "subgraph", "firmware")
+NAMES = (
+    "scaling",
+    "release",
+    "plans",
+    "dropping",
+    "regret",
+    "event",
+    "arrays",
+    "sink",
+    "arma",
+    "subgraph",
+    "firmware",
+)
 
 for name in sys.argv[1:] or NAMES:
     if name not in NAMES:

@@ -23,10 +23,9 @@ PRESETS = [
 
 def advice(preset, folder):
     """Other conditions have no say in the advice, so they are left out."""
-    with patch.object(search, "changes_to", lambda world: []):
-        summary = netsim.plan(preset, out=folder, report=False).summary
+    summary = netsim.plan(preset, out=folder, report=False, what_ifs=False).summary
     finalists = sum(one["validation"] is not None for one in summary["candidates"])
-    return summary["advice"] and (summary["advice"]["side"], summary["advice"]["name"]), finalists
+    return summary["advice"] and [summary["advice"][key] for key in ("side", "stack", "name")], finalists
 
 
 def run():

@@ -1,9 +1,9 @@
 import pickle
-from itertools import islice
 
 import pytest
 
 from netsim.planning import changes, options, stacks
+from netsim.planning.defaults import open_stacks
 from netsim.sweeps import execute
 from netsim.sweeps.job import JobRunner
 
@@ -33,10 +33,15 @@ def done(monkeypatch, tmp_path):
 
 @pytest.fixture
 def few_options(monkeypatch):
-    """A plan tries one model and two ways to save on each side, and one other period, loss and stack."""
+    """A plan tries one model and two ways to save on each side, one other period and loss, and one stack
+    of each kind."""
     for side, models in options._MODELS.items():
         monkeypatch.setitem(options._MODELS, side, dict([*models.items()][:1]))
     monkeypatch.setattr(options, "_SAVINGS_TRIED", 2)
     monkeypatch.setattr(changes, "_PERIODS_S", (1.0,))
     monkeypatch.setattr(changes, "_LOSSES", (0.3,))
-    monkeypatch.setattr(changes, "other_stacks", lambda world: islice(stacks.other_stacks(world), 1))
+    monkeypatch.setattr(stacks, "DRAWS", 2)
+    kinds = ("ideal", "csma", "lora-tdma", "lorawan", "lte-m")
+    monkeypatch.setattr(
+        stacks, "open_stacks", lambda scenario: [one for one in open_stacks(scenario) if one.name in kinds]
+    )

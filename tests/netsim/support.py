@@ -10,10 +10,13 @@ from scipy.signal import lfilter
 
 from netsim.engines.event.engine import Deployment, Network
 from netsim.network.costs.ledger import Ledger
+from netsim.planning.stacks import survey
 from netsim.study.prepare import load_dataset, prepare
 from netsim.study.run import Options, run_study
+from netsim.sweeps.inputs import SweepInputs
 from netsim.world.nodes import describe_node, schedule_for
 from predictors import as_graph
+from scenarios.data import dataset_from_arrays
 from scenarios.dataset import Dataset
 from scenarios.loading import load_scenario
 
@@ -60,6 +63,18 @@ def dataset_of(graph, readings=None, positions=None):
 def world_of(dataset, methods=None, **settings):
     scenario = load_scenario({"methods": methods or {"m": GPVAR}, **settings})
     return prepare(scenario, dataset or load_dataset(scenario))
+
+
+def site_of(dataset, **settings):
+    """What a plan finds out about these nodes."""
+    inputs = SweepInputs()
+    inputs.given = lambda data: dataset_from_arrays(
+        pd.DataFrame(dataset.readings, columns=dataset.node_ids), dataset.adjacency, places, data
+    )
+    places = dataset.positions
+    if dataset.geographic:
+        places = pd.DataFrame(places, dataset.node_ids, ["lat", "lon"]).rename_axis("id").reset_index()
+    return survey(load_scenario({"methods": {"m": GPVAR}, **settings}), inputs)
 
 
 def simulate(dataset, methods=None, trace=None, frame_by_frame=False, **settings):

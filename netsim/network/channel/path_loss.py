@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtri
 
-from netsim.keyed import Concern, stream, uniforms
+from netsim.keyed import Concern, derive, stream, uniforms
 from netsim.network.channel.links import LinkStrengths
 from netsim.network.phy import DETECTION_SNR
 from predictors.arrays import Floats, Ints
@@ -41,7 +41,8 @@ def range_m(settings: PathLossSettings, least_snr: float) -> float:
 def pair_snr(layout: Layout, settings: PathLossSettings, seed: int, first: Ints, second: Ints) -> Floats:
     """Shadowing is the same both ways."""
     pairs = np.minimum(first, second).astype(np.int64) * len(layout.points) + np.maximum(first, second)
-    shadowing = ndtri(uniforms(stream(seed, Concern.SHADOWING), pairs))
+    key = stream(seed, Concern.SHADOWING)
+    shadowing = ndtri(uniforms(derive(key, settings.draw) if settings.draw else key, pairs))
     shadowing_db = settings.shadowing_db * np.clip(shadowing, -_SHADOWING_SIGMAS, _SHADOWING_SIGMAS)
     distances_m = np.maximum(layout.distances(first, second), 1)
     distance_db = 10 * settings.exponent * np.log10(distances_m)

@@ -32,7 +32,7 @@ def map_layout(world: World) -> MapLayout:
     if positions is None:
         points = _from_graph(graph)
     elif world.dataset.geographic:
-        points = _projected(positions)
+        points = projected(positions)
     else:
         points = positions[:, np.sort(np.argsort(-np.ptp(positions, axis=0), kind="stable")[:2])]
     points = points - (points.min(axis=0) + points.max(axis=0)) / 2
@@ -42,7 +42,7 @@ def map_layout(world: World) -> MapLayout:
     return MapLayout(points / (np.ptp(points, axis=0).max() or 1), edges, positions is None)
 
 
-def _projected(positions: Floats) -> Floats:
+def projected(positions: Floats) -> Floats:
     """Equirectangular about the network's middle, so that one across the date line stays in one piece."""
     latitudes, longitudes = np.radians(positions[:, :2]).T
     turns = np.exp(1j * longitudes)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from math import inf, isinf
 
-from netsim.answer.choice import ALWAYS_A_TIE
+from netsim.answer.choice import ALWAYS_CLOSE
 from netsim.report.terminal import paragraph, text_table
 from netsim.sweeps.budget import BudgetVerdict, cost_in_words, judge
 from netsim.sweeps.execute import Work
@@ -81,12 +81,12 @@ def result_sentences(view: View) -> list[str]:
     if not ranked:
         return ["No setting can be named the best.", _NEEDED]
     best, least = ranked[0], ranked[0].mean("validation_rnmse")
-    level = [one for one in ranked if one.mean("validation_rnmse") <= (1 + ALWAYS_A_TIE) * least]
+    level = [one for one in ranked if one.mean("validation_rnmse") <= (1 + ALWAYS_CLOSE) * least]
     thrifty = min(level, key=lambda one: one.mean("active_energy_j"))
     if len(level) == 1:
         return [f"The most accurate on the validation steps is {best.name}.", _figures(best, results.unit)]
     return [
-        f"{len(level):,} settings are within {ALWAYS_A_TIE:.0%} of the least validation error, and the "
+        f"{len(level):,} settings are within {ALWAYS_CLOSE:.0%} of the least validation error, and the "
         f"cheapest of them is {thrifty.name}.",
         _figures(thrifty, results.unit),
     ]

@@ -15,7 +15,7 @@ def errors(random, steps, memory, scales=(1, 1)):
 @pytest.mark.parametrize(("steps", "memory"), [(30, 0), (30, 0.7), (112, 0.8), (240, 0), (240, 0.9)])
 def test_between_equals_a_winner_is_named_in_under_one_run_in_ten(steps, memory):
     random = np.random.default_rng(steps)
-    named = [not error_gap(*errors(random, steps, memory), 6).is_tie for _ in range(400)]
+    named = [error_gap(*errors(random, steps, memory), 6).is_decided for _ in range(400)]
     assert 0.01 < np.mean(named) < 0.1
 
 
@@ -23,7 +23,7 @@ def test_the_interval_covers_a_real_gap_and_mostly_excludes_zero():
     random = np.random.default_rng(0)
     gaps = [error_gap(*errors(random, 240, 0.5, (0.8, 1))) for _ in range(200)]
     assert np.mean([gap.low < 0.2 < gap.high for gap in gaps]) > 0.9
-    assert np.mean([not gap.is_tie for gap in gaps]) > 0.9
+    assert np.mean([gap.is_decided for gap in gaps]) > 0.9
 
 
 def test_the_width_is_that_of_a_newey_west_interval():
@@ -37,8 +37,8 @@ def test_the_width_is_that_of_a_newey_west_interval():
     assert 1 < np.mean(ratios) < 1.35
 
 
-@pytest.mark.parametrize("factor", [1, 1 + 6e-11, 1.0005])
-def test_a_gap_of_rounding_is_a_tie_however_steady(factor):
+@pytest.mark.parametrize("factor", [1, 1 + 6e-11, 1.002, 1.019])
+def test_a_gap_under_one_per_cent_is_a_tie_however_steady(factor):
     first, _ = errors(np.random.default_rng(0), 100, 0.5)
     assert error_gap(first, first * factor).is_tie
 
@@ -46,4 +46,13 @@ def test_a_gap_of_rounding_is_a_tie_however_steady(factor):
 def test_no_error_at_all():
     zeros = np.zeros((50, 2))
     assert error_gap(zeros, zeros).is_tie
-    assert not error_gap(zeros, zeros + 1).is_tie
+    assert error_gap(zeros, zeros + 1).is_decided
+
+
+def test_what_the_steps_cannot_tell_is_no_tie_and_has_a_finite_interval():
+    """One method fails in one long spell, which might never come again."""
+    first = np.random.default_rng(0).uniform(0.8, 1.2, (60, 1))
+    second = first[::-1] * np.where(np.arange(60) > 35, 9, 0.9)[:, None]
+    gap = error_gap(first, second, 2)
+    assert (gap.is_tie, gap.is_decided) == (False, False)
+    assert -0.3 < gap.low < 0 < 0.4 < gap.share < gap.high < 0.8

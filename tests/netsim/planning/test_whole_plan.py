@@ -5,8 +5,6 @@ their own last reading. Nodes 1 and 3 add twice the last reading of node 0, whic
 neighbour. Node 3 is three hops away, which is further than a reading travels in the network within a step.
 """
 
-from itertools import pairwise
-
 import networkx as nx
 import numpy as np
 from pytest import approx
@@ -55,6 +53,7 @@ def test_a_whole_plan(done):
     plan = netsim.plan({"horizon": 1, "data": {"split": [0.6, 0.15, 0.25]}}, readings=READINGS, **RING)
     summary = plan.summary
     sides = {side: [one for one in summary["candidates"] if one["side"] == side] for side in SIDES}
+    check_the_stacks(summary)
     check_the_models(sides)
     check_the_ways_to_save(sides)
     for side, own in sides.items():
@@ -69,9 +68,21 @@ def test_a_whole_plan(done):
         assert list(plan.candidates[f"on_{cost}_front"]) == marked
 
 
+def check_the_stacks(summary):
+    """All reach across 20 m. The best of each kind goes on, and they rank as their radios' costs do."""
+    spent_j = {one["name"]: one["active_energy_j"] for one in summary["stacks"]}
+    rising = ["tdma", "csma", "tsch-dedicated", "lora-tdma", "lorawan", "lte-m", "nb-iot", "tsch-orchestra"]
+    assert sorted(spent_j, key=lambda name: spent_j[name]["sink"]) == rising
+    assert [name for name in rising if "network" not in spent_j[name]] == ["lorawan", "lte-m", "nb-iot"]
+    assert {one["stack"] for one in summary["candidates"]} == {None, "tdma", "lorawan", "lte-m"}
+
+
 def check_the_models(sides):
     """Some models of each side find all that the side can know, and none knows more."""
-    errors = {side: {one["name"]: one["screening"]["rmse"] for one in own} for side, own in sides.items()}
+    errors = {
+        side: {one["name"]: one["screening"]["rmse"] for one in own if one["stack"] in (None, "tdma")}
+        for side, own in sides.items()
+    }
     able = {
         "alone": ["direct AR", "recursive AR", "adaptive AR", "ARMA"],
         "network": ["sub-graph filter"],
@@ -107,22 +118,25 @@ def check_the_ways_to_save(sides):
 
 
 def check_the_fronts(own):
-    """A front has every point that no other beats, and no other point. Equal points count once."""
-    for front, cost, sign in (("energy", "active_energy_j", 1), ("lifetime", "lifetime_days", -1)):
-        points = [(one["screening"]["rmse"], sign * one["screening"][cost]) for one in own]
-        unbeaten = {
-            point
-            for point in points
-            if not any(other != point and other[0] <= point[0] and other[1] <= point[1] for other in points)
-        }
-        marked = [point for point, one in zip(points, own, strict=True) if front in one["fronts"]]
-        assert sorted(marked) == sorted(unbeaten)
+    """A front has every point that no other beats, and no other point. Equal points count once.
+
+    Every battery outlasts its shelf life, so the most accurate setting is the whole front of lifetime.
+    """
+    points = [(one["screening"]["rmse"], one["screening"]["active_energy_j"]) for one in own]
+    unbeaten = {
+        point
+        for point in points
+        if not any(other != point and other[0] <= point[0] and other[1] <= point[1] for other in points)
+    }
+    marked = [point for point, one in zip(points, own, strict=True) if "energy" in one["fronts"]]
+    assert sorted(marked) == sorted(unbeaten)
+    assert [one["screening"]["rmse"] for one in own if "lifetime" in one["fronts"]] == [min(points)[0]]
 
 
 def check_the_finalists(own, alone):
     """They include the most accurate, and the cheapest unless nodes alone do better.
 
-    They hold no way to save that saves under 5%, and nothing that another matches for under half the energy.
+    They hold no way to save that saves under 5%, and nothing that is matched alone for half the energy.
     """
 
     def energy_j(one):
@@ -138,7 +152,11 @@ def check_the_finalists(own, alone):
         return bool(one["method"].keys() & {"send_threshold", "batch"}) or " source" in one["name"]
 
     def is_idle(one):
-        plain_j = [energy_j(other) for other in own if model(other) == model(one) and not saves(other)]
+        plain_j = [
+            energy_j(other)
+            for other in own
+            if (model(other), other["stack"]) == (model(one), one["stack"]) and not saves(other)
+        ]
         return saves(one) and energy_j(one) >= 0.95 * min(plain_j)
 
     finalists, eligible = [one for one in own if one["validation"]], [one for one in own if not is_idle(one)]
@@ -148,17 +166,16 @@ def check_the_finalists(own, alone):
     assert best in finalists
     assert min(map(energy_j, finalists)) == energy_j(cheapest) or error(cheapest) >= min(map(error, alone))
     for one in finalists:
-        rivals = [other for other in finalists + alone if other["validation"] and error(other) <= error(one)]
-        assert one is best or 2 * min(map(energy_j, rivals)) >= energy_j(one)
+        rivals = [other for other in alone if other["validation"] and error(other) <= error(one)]
+        assert one is best or 2 * min(map(energy_j, rivals), default=np.inf) >= energy_j(one)
 
 
 def check_the_tested_setting(side, own, contender):
-    """It is the cheapest within 1% of its side's best, unless a more accurate one costs about as little."""
+    """It is within 1% of its side's best."""
     [tested] = [one for one in own if one["test"]]
     finals = [one["validation"] for one in own if one["validation"]]
     level = [one for one in finals if one["rmse"] <= 1.01 * min(other["rmse"] for other in finals)]
     assert tested["validation"] in level
-    assert tested["validation"]["active_energy_j"] <= 1.1 * min(one["active_energy_j"] for one in level)
     assert tested["validation"]["rmse"] == contender["validation_rmse"] == near_the_best(side, VALIDATION)
     assert tested["test"]["rmse"] == contender["rmse"] == near_the_best(side, TEST)
     assert tested["test"]["rmse"] == approx(LEAST_ERROR[side], rel=0.06)
@@ -166,8 +183,15 @@ def check_the_tested_setting(side, own, contender):
 
 def check_the_advice(summary):
     advice, answer = summary["advice"], summary["answer"]
-    assert (summary["status"], summary["mac"], advice["side"]) == ("advised", "csma", "sink")
-    assert summary["headline"].startswith(f"Forecast at a sink: {advice['name']}. ")
+    assert (summary["status"], summary["mac"], advice["side"]) == ("advised", "lorawan", "sink")
+    assert summary["headline"].startswith("Send each reading over LoRaWAN, forecast on the server, and send")
+    assert advice["brief"]["Close"].endswith("is as accurate, but is harder to build.")
+    assert (advice["draws"], advice["draws_held"]) == (5, 5)
+    [gateway] = [node["id"] for node in advice["nodes"] if node["role"] == "gateway"]
+    assert {(node["parent"], node["spreading_factor"]) for node in advice["nodes"]} == {
+        (None, None),
+        (gateway, 7),
+    }
     assert "measurably lower" not in summary["headline"]
     assert advice["test"]["rmse"] == near_the_best("sink", TEST)
     assert (answer["status"], answer["best"], answer["battery_matters"]) == ("decided", ["sink"], False)
@@ -182,31 +206,26 @@ def what_ifs_of(summary):
 
 
 def check_the_what_ifs(summary):
-    """With no budget, no condition outweighs the sink's lead. Each changes the costs in its own way."""
-    stacks = ["tdma", "tsch-dedicated", "tsch-orchestra", "lora-tdma", "lorawan", "lte-m", "nb-iot"]
-    assert list(what_ifs_of(summary)) == [
-        *(("sensing.period_s", period_s) for period_s in (1, 10, 60)),
-        *(("network.loss", loss) for loss in (0.1, 0.3)),
-        ("sink.mains_powered", True),
-        ("return_forecasts", False),
-        *(("stack", stack) for stack in stacks),
-    ]
-    assert {(one["side"], one["flips"]) for one in summary["what_ifs"]} == {("sink", False)}
-    under, usual = (
-        {key: one["validation"] for key, one in what_ifs_of(summary).items()},
-        summary["advice"]["validation"],
-    )
+    """No condition outweighs the sink's lead, but LoRaWAN gives way where it drains or loses readings."""
+    what_ifs, usual = what_ifs_of(summary), summary["advice"]["validation"]
+    assert {key: (one["stack"], bool(one["reason"])) for key, one in what_ifs.items()} == {
+        ("sensing.period_s", 600): ("lorawan", False),
+        ("sensing.period_s", 60): ("tdma", True),
+        ("network.loss", 0.1): ("lte-m", True),
+        ("network.loss", 0.3): ("lte-m", True),
+        ("sink.mains_powered", True): ("lorawan", False),
+        ("forecasts_at", "sink"): ("lorawan", False),
+    }
+    assert {(one["side"], one["flips"]) for one in what_ifs.values()} == {("sink", False)}
+    assert "batteries last 3." in what_ifs["sensing.period_s", 60]["reason"]
+    under = {key: one["validation"] for key, one in what_ifs.items()}
     assert [one["rmse"] for one in under.values()] == [near_the_best("sink", VALIDATION)] * len(under)
-    for period_s in (1, 10, 60):
-        figures = under["sensing.period_s", period_s]
-        # The battery holds 27 kJ and loses 3% of that in a year, and sleep takes 60 µW.
-        drain_w = figures["busiest_active_energy_j"] / period_s + 60e-6 + 0.03 * 27_000 / (365.25 * 86_400)
-        assert figures["lifetime_days"] == approx(27_000 / drain_w / 86_400, rel=0.01)
-    rising = [under["return_forecasts", False], usual, under["network.loss", 0.1], under["network.loss", 0.3]]
-    assert all(1.05 * fewer["frames"] < more["frames"] for fewer, more in pairwise(rising))
-    assert 1 < usual["active_energy_j"] / under["stack", "tdma"]["active_energy_j"] < 1.5
-    rising = [usual, under["stack", "tsch-dedicated"], under["stack", "tsch-orchestra"]]
-    assert all(2 * less["active_energy_j"] < more["active_energy_j"] for less, more in pairwise(rising))
+    # The battery holds 27 kJ and loses 3% of that in a year, and the nRF52840 sleeps at 9.6 µW.
+    often = under["sensing.period_s", 60]
+    drain_w = often["busiest_active_energy_j"] / 60 + 9.6e-6 + 0.03 * 27_000 / (365.25 * 86_400)
+    assert often["lifetime_days"] == approx(27_000 / drain_w / 86_400, rel=0.01)
+    assert 2.5 * under["forecasts_at", "sink"]["frames"] < usual["frames"]
+    assert 1.05 * under["network.loss", 0.1]["frames"] < under["network.loss", 0.3]["frames"]
 
 
 def check_runs_against_the_same_alone(summary, sides):
@@ -214,7 +233,7 @@ def check_runs_against_the_same_alone(summary, sides):
         share = steps.start / steps.stop
         split = [0.6, 0.15, 0.25] if steps is TEST else [share, 0, 1 - share]
         scenario = {"horizon": 1, "data": {"split": split}, "methods": {"m": candidate["method"]}}
-        overrides = {"network.mac": "csma"} | candidate["changes"] | (overrides or {})
+        overrides = candidate["changes"] | (overrides or {})
         alone = netsim.run(scenario, overrides, readings=READINGS[: steps.stop], **RING).summary["methods"][
             "m"
         ]
@@ -232,11 +251,7 @@ def check_runs_against_the_same_alone(summary, sides):
                 check(one["test"], one, TEST)
             if one["validation"]:
                 check(one["validation"], one, VALIDATION)
-    by_name = {one["name"]: one for one in sides["sink"]}
-    for condition, overrides in {
-        ("network.loss", 0.3): {"network.loss": 0.3},
-        ("sink.mains_powered", True): {"sink.mains_powered": True},
-        ("stack", "lorawan"): {"network.mac": "lorawan"},
-    }.items():
-        what_if = what_ifs_of(summary)[condition]
-        check(what_if["validation"], by_name[what_if["name"]], VALIDATION, overrides)
+    by_name = {(one["name"], one["stack"]): one for one in sides["sink"]}
+    for key, value in [("network.loss", 0.3), ("sensing.period_s", 60)]:
+        what_if = what_ifs_of(summary)[key, value]
+        check(what_if["validation"], by_name[what_if["name"], what_if["stack"]], VALIDATION, {key: value})
