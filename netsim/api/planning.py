@@ -16,10 +16,10 @@ import netsim
 from netsim.answer.conditions import steps_with_readings
 from netsim.api.inputs import PathName, gather
 from netsim.api.outputs import check_outputs, drafting, input_files, tidy_on_termination
-from netsim.planning.advice import make_plan
+from netsim.planning.advice import make_plan, refusal
 from netsim.planning.progress import Progress
 from netsim.planning.records import PlanSummary
-from netsim.planning.stacks import survey
+from netsim.planning.stacks import survey, without_stacks
 from netsim.planning.trials import Trials
 from netsim.report.plan.text import advice_text, nodes_csv, plan_text
 from netsim.report.progress import progress_bar, tell
@@ -124,11 +124,7 @@ def plan(
     """
     check_pool(jobs, scheduler)
     limits = [parse_limit(text, in_plan=True) for text in limit_texts(budget)]
-    for key in sorted(overrides or ()):
-        if key.startswith("methods.") and not key.endswith(".season"):
-            raise InputError(
-                "a plan chooses the methods itself", "leave it out, or use netsim sweep", place=key
-            )
+    _check_overrides(overrides or {})
     inputs = gather(scenario, overrides, readings, graph, positions)
     sweep_inputs = SweepInputs(None if data_dir is None else Path(data_dir))
     if out is not None:
@@ -138,7 +134,7 @@ def plan(
     with tidy_on_termination(), ExitStack() as stack:
         say = partial(tell, progress)
         show = stack.enter_context(progress_bar(progress))
-        site = survey(inputs.scenario, sweep_inputs)
+        site = without_stacks(inputs.scenario, sweep_inputs)
         if steps_with_readings(site.silent.world.in_sample[site.silent.world.train :]) < 2:
             raise InputError(
                 "A plan chooses on the validation steps, and too few of them have readings",
@@ -157,6 +153,9 @@ def plan(
             hand_over(record)
             say(f"\n{advice_text(record)}\n\nThat is final. You can stop here, or wait for other conditions.")
 
+        if refused := refusal(site, limits):
+            return hand_over(refused)
+        site = survey(site, sweep_inputs)
         batches = stack.enter_context(closing(Batches(folder, sweep_inputs, jobs, scheduler, say)))
         trials = Trials(
             site, sweep_inputs, batches, Progress(site, jobs or core_count(), what_ifs, say, show)
@@ -165,6 +164,14 @@ def plan(
         if batches.resumed:
             say(f"{batches.resumed:,} runs were found stored, and {batches.computed:,} were run now.")
     return result
+
+
+def _check_overrides(overrides: Mapping[str, Any]) -> None:
+    for key in sorted(overrides):
+        if key.startswith("methods.") and not key.endswith(".season"):
+            raise InputError(
+                "a plan chooses the methods itself", "leave it out, or use netsim sweep", place=key
+            )
 
 
 def _write(result: PlanResult, folder: Path, report: bool, say: Callable[[str], None]) -> None:

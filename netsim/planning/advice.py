@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import netsim
 from netsim.answer.choice import SIDES, close_to_best
-from netsim.answer.conditions import assumptions, record_objections, run_objections
+from netsim.answer.conditions import assumptions, network_objections, record_objections, run_objections
 from netsim.answer.verdict import WHERE, each_side, lapses, verdict_on, withheld_headline
 from netsim.planning import brief
 from netsim.planning.changes import Retrial, redrawn, runner_up, what_ifs
@@ -31,6 +31,17 @@ from predictors import InputError
 from scenarios.messages import override
 
 
+def refusal(site: Survey, limits: Sequence[Limit]) -> PlanSummary | None:
+    """The plan, if the readings and the budget settle it whatever the radio."""
+    world, objections = site.silent.world, list(record_objections(site.silent.world))
+    if world.nodes == 1:
+        objections += network_objections(world)
+    if objections:
+        return PlanSummary(**_about(site, limits) | _withheld(objections))
+    arithmetic = list(ruled_out(site, limits))
+    return PlanSummary(**_about(site, limits) | _nothing_fits(limits, arithmetic)) if arithmetic else None
+
+
 def make_plan(
     site: Survey,
     trials: Trials,
@@ -39,10 +50,11 @@ def make_plan(
 ) -> PlanSummary:
     """With `on_advice`, which is told the plan as soon as it is tested, other conditions are then tried."""
     world, common = site.silent.world, _about(site, limits)
-    if objections := [*_site_objections(site), *record_objections(world)]:
-        return PlanSummary(**common | _withheld(objections))
-    if arithmetic := list(ruled_out(site, limits)):
-        return PlanSummary(**common | _nothing_fits(limits, arithmetic))
+    if not site.connecting:
+        reasons = (capitalised(why).removesuffix(".") + "." for why in dict.fromkeys(site.left_out.values()))
+        return PlanSummary(
+            **common | _withheld([("the radio does not connect the network", one) for one in reasons])
+        )
     season = shared_season(world, site.scenario)
     found = search(site, trials, season, limits)
     if not (found.finalists or trials.crashes):
@@ -68,6 +80,7 @@ def make_plan(
 def _about(site: Survey, limits: Sequence[Limit]) -> dict[str, Any]:
     world = site.silent.world
     notes = [*world.notes, *(note for one in site.connecting for note in unlawful_settings(one.world))]
+    notes += map(brief.far_sentence, site.far_nodes)
     if any("life" in limit.metric and limit.bound > SHELF_LIFE_DAYS for limit in limits):
         notes.append(
             f"The budget asks for more than the shelf life of most cells, {long_duration(SHELF_LIFE_DAYS)}."
@@ -82,7 +95,7 @@ def _about(site: Survey, limits: Sequence[Limit]) -> dict[str, Any]:
     return {
         "version": netsim.__version__,
         "budget": [str(limit) for limit in limits],
-        "mac": stacks[0].name,
+        "mac": stacks[0].name if stacks else world.stack.name,
         "unit": world.dataset.unit,
         "source": Path(world.scenario.data.source_name).name,
         "horizon": world.scenario.horizon,
@@ -99,14 +112,6 @@ def _with_energies(stack: StackTried, found: Search) -> StackTried:
     own = [one for one in found.stacks if one.setting.identity[1] == stack.name]
     energies_j = {one.setting.side: None if one.overruns else energy_j(one) for one in own}
     return stack.model_copy(update={"active_energy_j": energies_j})
-
-
-def _site_objections(site: Survey) -> Iterator[tuple[str, str]]:
-    if site.silent.world.nodes == 1:
-        yield "there is no network", "One node has nobody to talk to; give the readings of several."
-    elif not site.connecting:
-        for why in dict.fromkeys(site.left_out.values()):
-            yield "the radio does not connect the network", capitalised(why).removesuffix(".") + "."
 
 
 def _objections(trials: Trials, found: Search) -> Iterator[tuple[str, str]]:
@@ -194,7 +199,11 @@ def _advised(
         scenario=tested.setting.table(site.scenario),
         nodes=[
             *nodes,
-            *(NodeTask(id=one, job="Too far from the others", role="left out") for one in site.far_nodes),
+            *(
+                NodeTask(id=one.id, job="Too far from the others", role="left out")
+                for one in site.far_nodes
+                if one.is_left_out
+            ),
         ],
         links=links,
     )

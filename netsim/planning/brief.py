@@ -6,12 +6,23 @@ from netsim.answer.verdict import WHERE
 from netsim.planning.changes import Retrial
 from netsim.planning.options import Setting
 from netsim.planning.ranking import Ground, ground
-from netsim.planning.stacks import Survey
+from netsim.planning.stacks import FarNode, Survey
 from netsim.planning.trials import Tried
 from netsim.scoring.summary import Side
 from netsim.study.tasks import NodeTask, UsedLink
 from netsim.sweeps.budget import ERROR, Limit, cost_in_words
-from netsim.wording import ahead, capitalised, counted, duration, in_unit, lifetime, listed, percent, quantity
+from netsim.wording import (
+    ahead,
+    capitalised,
+    counted,
+    duration,
+    in_unit,
+    lifetime,
+    listed,
+    number,
+    percent,
+    quantity,
+)
 from netsim.world.world import World
 from scenarios.network_settings import EnergySettings
 
@@ -191,12 +202,17 @@ def assumes_line(world: World, draws: Sequence[Retrial]) -> str:
     return f"{capitalised('; '.join(facts))}.{held if draws else ''}"
 
 
+def far_sentence(node: FarNode) -> str:
+    position = ", ".join(f"{coordinate:.10g}" for coordinate in node.position)
+    length = (
+        f"{number(node.distance_m / 1000)} km" if node.distance_m > 1e4 else quantity(node.distance_m, "m")
+    )
+    fate = " It is left out, so that it does not choose the radio for all." if node.is_left_out else ""
+    return f"The position of {node.id}, ({position}), is {length} from the other nodes.{fate}"
+
+
 def checks(site: Survey, links: Sequence[UsedLink]) -> Iterator[str]:
-    for node, distance_m in site.far_nodes.items():
-        yield (
-            f"The position of {node}, which is {quantity(distance_m, 'm')} from the other nodes. It is left "
-            "out, so that it does not choose the radio for all. If it does stand there, plan it by itself."
-        )
+    yield from map(far_sentence, site.far_nodes)
     if modelled := [link for link in links if link.margin_db is not None]:
         weakest = min(modelled, key=lambda link: link.margin_db or 0)
         yield f"{_named(weakest)}, which has the least margin: {weakest.margin_db:z.0f} dB."

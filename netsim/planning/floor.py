@@ -6,7 +6,9 @@ from math import ceil, floor, log10
 
 import numpy as np
 
-from netsim.planning.stacks import Survey
+from netsim.network.costs.energy import PROFILES
+from netsim.planning.defaults import open_stacks
+from netsim.planning.stacks import NODES_PER_GATEWAY, Survey
 from netsim.sweeps.budget import Limit
 from netsim.wording import YEAR_DAYS, duration, long_duration, number, quantity
 from netsim.world.sensors import sampler_count
@@ -27,7 +29,10 @@ _joules = partial(quantity, unit="J")
 def ruled_out(site: Survey, limits: Sequence[Limit]) -> Iterator[str]:
     """For each such limit, the arithmetic, and then what would meet it."""
     world = site.silent.world
-    sleep_w = min(one.world.profile.sleep_w for one in [site.silent, *site.connecting])
+    chips = [one.radio.advised_profile or one.radio.profiles[0] for one in open_stacks(site.scenario)]
+    sleep_w = world.profile.sleep_w
+    if not site.scenario.energy.model_fields_set & {"profile", "sleep_w"}:
+        sleep_w = min(sleep_w, *(PROFILES[chip].sleep_w for chip in chips))
     sleep_w += world.profile.sensor_idle_w
     # A gap in the log costs no reading, and neither does a node that never samples.
     shares = np.mean(~np.isnan(world.in_sample[world.train :]), axis=0)
@@ -36,7 +41,7 @@ def ruled_out(site: Survey, limits: Sequence[Limit]) -> Iterator[str]:
     else:
         shares *= np.isin(np.arange(world.nodes), world.samplers)
     # Nodes on mains power may be those that sample most.
-    mains = max(len(one.world.mains_powered) for one in site.connecting)
+    mains = max(1, len(site.scenario.sink.nodes), world.nodes // NODES_PER_GATEWAY)
     places = {"lifetime_days": mains, "half_dead_days": mains + (world.nodes - 1) // 2}
     for limit in limits:
         if limit.metric in places and limit.at_least and limit.bound and places[limit.metric] < world.nodes:

@@ -33,8 +33,8 @@ STACKS = Stage("trying the stacks", 16, 2)
 SAVINGS = Stage("screening the ways to save energy", 120, 16)
 FINALS = Stage("simulating the finalists", 400, 4.5)
 TEST = Stage("scoring the test steps", None, 1.3)
-DRAWS = Stage("trying other draws of the links", 400, 6)
-WHAT_IFS = Stage("trying other conditions", 400, 10)
+DRAWS = Stage("trying other draws of the links", 400, 7)
+WHAT_IFS = Stage("trying other conditions", 400, 14)
 
 
 class Progress:

@@ -1,7 +1,9 @@
 """Which stacks connect a plan's nodes, and where each has its sink or its gateways."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -29,7 +31,7 @@ from scenarios.stacks import Stack
 DRAWS = 5
 """Of the shadowing, where links are modelled."""
 DRAW_KEY = "network.path_loss.draw"
-_FEW_LINKS, _NODES_PER_GATEWAY = 0.05, 5
+_FEW_LINKS, NODES_PER_GATEWAY = 0.05, 5
 _FAR = 5
 """Times the usual distance from a node to its nearest."""
 
@@ -51,6 +53,15 @@ class Radios:
         return 0 if self.stack is None else 3 if not self.stack.is_star else 1 + self.stack.has_server
 
 
+class FarNode(NamedTuple):
+    """A node that stands far from all the others."""
+
+    id: str
+    position: list[float]
+    distance_m: float
+    is_left_out: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Survey:
     """What a plan finds out about its site before it simulates anything."""
@@ -58,27 +69,39 @@ class Survey:
     scenario: Scenario
     """The user's, less any node that is left out."""
     silent: Radios
-    connecting: list[Radios]
+    connecting: list[Radios] = field(default_factory=list)
     """The quickest to simulate first."""
-    left_out: dict[Stack, str]
+    left_out: dict[Stack, str] = field(default_factory=dict)
     """Each other stack that the scenario allows, with the reason."""
-    far_nodes: dict[str, float] = field(default_factory=dict)
-    """The ids of nodes that are left out, with the distance from each to the others in metres."""
+    far_nodes: list[FarNode] = field(default_factory=list)
 
 
-def survey(scenario: Scenario, inputs: SweepInputs) -> Survey:
-    """A few nodes far from the rest are left out, if they alone would rule out a stack."""
-    whole = _survey(scenario, inputs)
-    far = _far_nodes(whole.silent.world) if whole.left_out else {}
-    if far:
-        data = scenario.data.model_copy(update={"ignore": (*scenario.data.ignore, *far)})
-        try:
-            near = _survey(scenario.model_copy(update={"data": data}), inputs)
-        except InputError:
-            return whole
-        if len(near.connecting) > len(whole.connecting):
-            return Survey(near.scenario, near.silent, near.connecting, near.left_out, far)
-    return whole
+def without_stacks(scenario: Scenario, inputs: SweepInputs) -> Survey:
+    """The part of a survey that takes no time."""
+    if scenario.engine == "array":
+        raise InputError(
+            "A plan simulates sinks and real MACs, some of which the array engine cannot", "leave engine out"
+        )
+    keys = keys_without_radio(scenario)
+    # Several gateways may be named, which a mesh would refuse.
+    keys |= {"sink.nodes": None} if scenario.sink.nodes and not scenario.network.stack.is_star else {}
+    return Survey(scenario, Radios(None, keys, world_with(scenario, keys, inputs)))
+
+
+def survey(site: Survey, inputs: SweepInputs) -> Survey:
+    """Adds the stacks. A few nodes far from the rest are left out, if they alone would rule one out."""
+    whole, far = _with_stacks(site, inputs), _far_nodes(site.silent.world)
+    if far and whole.left_out:
+        data = site.scenario.data
+        data = data.model_copy(update={"ignore": (*data.ignore, *(node.id for node in far))})
+        # The scenario may name such a node, as a sink or in a fault, and then cannot do without it.
+        with suppress(InputError):
+            near = _with_stacks(
+                without_stacks(site.scenario.model_copy(update={"data": data}), inputs), inputs
+            )
+            if len(near.connecting) > len(whole.connecting):
+                return replace(near, far_nodes=[node._replace(is_left_out=True) for node in far])
+    return replace(whole, far_nodes=far)
 
 
 def world_with(scenario: Scenario, keys: Table, inputs: SweepInputs) -> World:
@@ -89,21 +112,13 @@ def world_with(scenario: Scenario, keys: Table, inputs: SweepInputs) -> World:
     return prepare(least, inputs.dataset(least))
 
 
-def _survey(scenario: Scenario, inputs: SweepInputs) -> Survey:
-    if scenario.engine == "array":
-        raise InputError(
-            "A plan simulates sinks and real MACs, some of which the array engine cannot", "leave engine out"
-        )
-    keys = keys_without_radio(scenario)
-    # Several gateways may be named, which a mesh would refuse.
-    keys |= {"sink.nodes": None} if scenario.sink.nodes and not scenario.network.stack.is_star else {}
-    silent, stacks = Radios(None, keys, world_with(scenario, keys, inputs)), open_stacks(scenario)
-    found = {stack: _install(scenario, silent.world, stack, inputs, stacks) for stack in stacks}
+def _with_stacks(site: Survey, inputs: SweepInputs) -> Survey:
+    stacks = open_stacks(site.scenario)
+    found = {stack: _install(site.scenario, site.silent.world, stack, inputs, stacks) for stack in stacks}
     connecting = [one for one in found.values() if isinstance(one, Radios)]
     connecting.sort(key=lambda one: (not one.world.stack.on_arrays, one.world.stack.contends))
-    return Survey(
-        scenario, silent, connecting, {key: one for key, one in found.items() if isinstance(one, str)}
-    )
+    left_out = {stack: cause for stack, cause in found.items() if isinstance(cause, str)}
+    return replace(site, connecting=connecting, left_out=left_out)
 
 
 def _install(
@@ -151,7 +166,7 @@ def _sinks(scenario: Scenario, keys: Table, stack: Stack, inputs: SweepInputs, i
         return {"sink.nodes": named[:1]} if named[1:] and not is_named else {}
     if stack.has_server or not (world := world_with(scenario, keys, inputs)).scenario.network.path_loss:
         return {}
-    most = world.nodes if is_named else max(1, len(named), world.nodes // _NODES_PER_GATEWAY)
+    most = world.nodes if is_named else max(1, len(named), world.nodes // NODES_PER_GATEWAY)
     given = find_nodes("sink.nodes", named, world.node_ids).tolist()
     gateways = place_gateways(world, given, _thin_links_allowed(world) / 2, most)
     if gateways is None:
@@ -175,12 +190,15 @@ def _shortcoming(world: World, is_named: bool) -> str | None:
     return f"{thin:,} of its links would lack the margin" if thin > _thin_links_allowed(world) else None
 
 
-def _far_nodes(world: World) -> dict[str, float]:
-    most = max(1, int(_FEW_LINKS * world.nodes))
-    if world.layout is None or world.nodes < 4:
-        return {}
+def _far_nodes(world: World) -> list[FarNode]:
+    most, positions = max(1, int(_FEW_LINKS * world.nodes)), world.dataset.positions
+    if world.layout is None or positions is None or world.nodes < 4:
+        return []
     # A few nodes that are far away together are each other's nearest.
     others = KDTree(world.layout.points).query(world.layout.points, [most + 1])[1][:, 0]
     distances_m = world.layout.distances(np.arange(world.nodes), others)
     far = np.flatnonzero(distances_m > _FAR * np.median(distances_m)).tolist()
-    return {world.node_ids[node]: float(distances_m[node]) for node in far} if len(far) <= most else {}
+    found = [
+        FarNode(world.node_ids[node], positions[node].tolist(), float(distances_m[node])) for node in far
+    ]
+    return found if len(found) <= most else []

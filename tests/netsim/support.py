@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 from netsim.engines.event.engine import Deployment, Network
 from netsim.network.costs.ledger import Ledger
-from netsim.planning.stacks import survey
+from netsim.planning.stacks import survey, without_stacks
 from netsim.study.prepare import load_dataset, prepare
 from netsim.study.run import Options, run_study
 from netsim.sweeps.inputs import SweepInputs
@@ -74,7 +74,7 @@ def site_of(dataset, **settings):
     places = dataset.positions
     if dataset.geographic:
         places = pd.DataFrame(places, dataset.node_ids, ["lat", "lon"]).rename_axis("id").reset_index()
-    return survey(load_scenario({"methods": {"m": GPVAR}, **settings}), inputs)
+    return survey(without_stacks(load_scenario({"methods": {"m": GPVAR}, **settings}), inputs), inputs)
 
 
 def simulate(dataset, methods=None, trace=None, frame_by_frame=False, **settings):

@@ -180,10 +180,12 @@ def plan_text(plan: PlanSummary) -> str:
     legend = [f"{one.mark} {one.words}" for one in (_ADVISED, _OVER_BUDGET, _OVERRUNS) if one in standings]
     blocks = ["\n".join(map(paragraph, [*plan.notes, *stacks_sentences(plan)]))]
     if rows:
-        title = ", ".join(filter(None, [finalists.title, reach(plan)])) + (
-            f" ({', '.join(legend)})" if legend else ""
-        )
-        blocks.append(f"{paragraph(title)}\n{text_table(finalists.header[:-2], rows)}")
+        title, header = ", ".join(filter(None, [finalists.title, reach(plan)])), finalists.header[:-2]
+        title += f" ({', '.join(legend)})" if legend else ""
+        if len(lives := {row[-1] for row in rows}) == 1:
+            title += f". With each, the batteries last {lives.pop()}."
+            header, rows = header[:-1], [row[:-1] for row in rows]
+        blocks.append(f"{paragraph(title)}\n{text_table(header, rows)}")
     if what_ifs.rows:
         table = text_table(what_ifs.header[:-1], [row[:-1] for row in what_ifs.rows])
         blocks.append("\n".join([what_ifs.title, table, *(paragraph(line, "- ") for line in flips(plan))]))

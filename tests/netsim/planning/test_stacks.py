@@ -90,10 +90,11 @@ def test_one_far_node_is_left_out_and_does_not_choose_the_radio():
     positions = grid(3, 50).positions
     positions[4] = 3000, 4000
     site = site_of(dataset_of(None, positions=positions))
-    assert site.far_nodes == {"n4": pytest.approx(np.hypot(2900, 3900))}
+    assert site.far_nodes == [("n4", [3000, 4000], pytest.approx(np.hypot(2900, 3900)), True)]
     assert names(site) == SHORT | LONG | ANY and site.silent.world.nodes == 8
     assert scenario_table(site.scenario, {})["data"]["ignore"] == ["n4"]
-    assert site_of(dataset_of(None, positions=positions), network={"mac": "cellular"}).far_nodes == {}
+    anywhere = site_of(dataset_of(None, positions=positions), network={"mac": "cellular"})
+    assert ([node.is_left_out for node in anywhere.far_nodes], anywhere.silent.world.nodes) == ([False], 9)
 
 
 def test_gateways_are_added_until_every_node_has_its_margin():
