@@ -72,6 +72,13 @@ def error_gap(first: Floats, second: Floats, memory: int = 1) -> ErrorGap:
     return ErrorGap(share, low, high, independent < 2 * FEWEST_POINTS)
 
 
+def relative_deviation(squared_errors: Floats) -> float:
+    """The standard error of one method's error, as a share of it."""
+    counts = _resample_counts(len(squared_errors), -(-len(squared_errors) // _BLOCKS))
+    errors = np.sqrt(counts @ squared_errors).mean(axis=1)
+    return float(errors[1:].std() / (errors[0] or 1))
+
+
 def _correlation(first: Floats, second: Floats) -> float:
     """Between the methods' differences in loss at successive points."""
     ours, theirs = (errors.sum(axis=1) / max(errors.sum(), 1e-300) for errors in (first, second))

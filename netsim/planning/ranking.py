@@ -38,16 +38,20 @@ def limits_error(limits: Sequence[Limit]) -> bool:
     return any(limit.metric == ERROR for limit in limits)
 
 
+def _is_surely_enough(one: Tried, limits: Sequence[Limit]) -> bool:
+    own = [limit for limit in limits if limit.metric == ERROR]
+    return bool(own) and all(limit.allows(one.likely_most_rmse) for limit in own)
+
+
 def choose(tried: Sequence[Tried], limits: Sequence[Limit], by_interval: bool = True) -> Tried | None:
     """Of those that are good enough: the longest-lived, then the simplest to build, then the most accurate.
 
-    Good enough is within a limit on the error, or else close to the most accurate within the budget.
+    Good enough is safely within a limit on the error, or else close to the most accurate within the budget.
     """
     kept = [one for one in tried if fits(one, limits)]
     if not kept:
         return None
-    if not limits_error(limits):
-        kept = close_to_best(kept, by_interval)
+    kept = [one for one in kept if _is_surely_enough(one, limits)] or close_to_best(kept, by_interval)
     kept = close_to_best(
         _least(longest_lived(kept), lambda one: one.setting.radios.effort), by_interval=False
     )
@@ -65,7 +69,7 @@ def ground(winner: Tried, loser: Tried, limits: Sequence[Limit]) -> Ground | Non
     grounds: dict[Ground, bool] = {
         "overruns": loser.overruns,
         "budget": not fits(loser, limits),
-        "error": is_less_accurate and not limits_error(limits),
+        "error": is_less_accurate and not _is_surely_enough(loser, limits),
         "life": outlives(winner.lifetime_days, loser.lifetime_days),
         "effort": winner.setting.radios.effort < loser.setting.radios.effort,
     }

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 import netsim
+from netsim.answer.bootstrap import relative_deviation
 from netsim.answer.choice import Scored
 from netsim.planning.options import METHOD_NAMES, Setting
 from netsim.planning.progress import FINALS, MODELS, Progress, Stage
@@ -33,6 +34,11 @@ class Tried(Scored):
     @property
     def ranked_rmse(self) -> float:
         return max(self.rmse, self.least_rmse)
+
+    @cached_property
+    def likely_most_rmse(self) -> float:
+        """One standard error above the ranked error, as other steps may well bring."""
+        return self.ranked_rmse * (1 + relative_deviation(self.squared_errors))
 
     def cost(self, metric: str) -> float:
         return self.ranked_rmse if metric == ERROR else measure(self.method, Validation())[metric]

@@ -205,7 +205,7 @@ def test_a_limit_on_the_error_buys_battery_life(done, few_options, tmp_path):
     assert (loose["advice"]["side"], loose["what_ifs"]) == ("alone", [])
     assert tight["advice"]["side"] != "alone" and tight["advice"]["validation"]["rmse"] <= 0.75
     within = [one["validation"] for one in tight["candidates"] if one["validation"]]
-    longest = max(one["lifetime_days"] for one in within if one["rmse"] <= 0.75)
+    longest = max(one["lifetime_days"] for one in within if one["rmse"] <= 0.65)
     assert (
         loose["advice"]["test"]["lifetime_days"]
         > 1.1 * tight["advice"]["validation"]["lifetime_days"]

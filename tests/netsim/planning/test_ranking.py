@@ -35,6 +35,7 @@ class Figures:
         self.costs, self.settings = SimpleNamespace(active_energy_j=self.energy_j), self
         self.method = SimpleNamespace(rmse=[self.rmse * share for share in self.growth])
         self.lifetime_days, self.ranked_rmse = 365.25 * self.years, max(self.rmse, self.least_rmse)
+        self.likely_most_rmse = self.ranked_rmse * (1 + self.doubt)
         self.active_energy_j, self.error = self.energy_j, self.ranked_rmse
 
     def cost(self, metric):
@@ -61,7 +62,8 @@ def limits(*texts):
         (Figures("sink", 1, years=11, effort=CELLULAR), Figures("network", 1, years=28), [], "effort"),
         (Figures("sink", 1.005, 2), Figures("sink", 1, 1, batch=2), [], None),
         (Figures("sink", 2, years=2), Figures("sink", 1), ["lifetime_days=500"], "budget"),
-        (Figures("sink", 2, years=2), Figures("sink", 1), ["error=2"], "life"),
+        (Figures("sink", 1.9, years=2), Figures("sink", 1), ["error=2"], "life"),
+        (Figures("sink", 1), Figures("sink", 1.9, years=2, doubt=0.1), ["error=2"], "error"),
         (Figures("sink", 1), Figures("alone", 2.1, years=9), ["error=2"], "budget"),
         (Figures("sink", 1, 5, years=12), Figures("sink", 1.9, years=20), ["error=2"], "error"),
         (Figures("alone", 2), Figures("sink", 1, overruns=True), [], "overruns"),
