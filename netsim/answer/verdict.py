@@ -72,7 +72,7 @@ def verdict_on(
         *_assumed_sentence(assumed),
     ]
     return Answer(
-        status="decided" if not level else "tie" if all(gap.tie for gap in level) else "undecided",
+        status="decided" if not level else "undecided" if any(gap.undecided for gap in level) else "tie",
         headline=" ".join(headline),
         reasons=[
             *(_gap_sentence(gap) for gap in gaps),
@@ -127,7 +127,7 @@ def _lone_headline(world: World, contenders: Contenders) -> str:
 
 def _gap(contenders: Contenders, lower: Side, higher: Side) -> Gap:
     gap = contenders[lower].gap_to(contenders[higher])
-    findings = {"tie": gap.is_tie, "undecided": not (gap.is_tie or gap.is_decided)}
+    findings = {"tie": not gap.is_decided, "undecided": not (gap.is_tie or gap.is_decided)}
     return Gap(lower=lower, higher=higher, share=gap.share, low=gap.low, high=gap.high, **findings)
 
 
@@ -148,7 +148,7 @@ def _gap_sentence(gap: Gap) -> str:
     low, high = (f"{bound:z,.1%}".replace("-", "−") for bound in (gap.low, gap.high))
     figures = f"{CONFIDENCE:.0%} interval: {low} to {high}"
     subjects = listed([SUBJECTS[gap.lower], SUBJECTS[gap.higher]])
-    if gap.tie:
+    if gap.tie and not gap.undecided:
         return f"{capitalised(subjects)} tie: their errors differ by {abs(gap.share):.1%} ({figures})."
     lead = f"The error is {percent(gap.share)} lower {WHERE[gap.lower]} than {WHERE[gap.higher]}"
     return f"{lead}{', but these steps cannot tell that from chance' if gap.undecided else ''} ({figures})."

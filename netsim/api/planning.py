@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import cached_property, partial
 from itertools import count
 from pathlib import Path
@@ -40,6 +41,10 @@ PLAN, ADVISED, NODES = "plan.json", "advised.toml", "advised-nodes.csv"
 _FILES = (PLAN, ADVISED, NODES, REPORT)
 _PREFACE = (
     "# Advised by netsim plan. Simulate it with `netsim run`, and fit it for use with `netsim fit`.\n\n"
+)
+_FROM_A_SUMMARY = (
+    "A summary spells out every key, so the plan keeps that run's radio, clocks and power supply. To let it "
+    "choose, plan from the readings or from a TOML scenario."
 )
 
 
@@ -135,6 +140,8 @@ def plan(
         say = partial(tell, progress)
         show = stack.enter_context(progress_bar(progress))
         site = without_stacks(inputs.scenario, sweep_inputs)
+        if isinstance(scenario, str | Path) and Path(scenario).suffix == ".json":
+            site = replace(site, notes=[_FROM_A_SUMMARY])
         if steps_with_readings(site.silent.world.in_sample[site.silent.world.train :]) < 2:
             raise InputError(
                 "A plan chooses on the validation steps, and too few of them have readings",

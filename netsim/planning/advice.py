@@ -12,10 +12,10 @@ from netsim.answer.conditions import assumptions, network_objections, record_obj
 from netsim.answer.verdict import WHERE, each_side, lapses, verdict_on, withheld_headline
 from netsim.planning import brief
 from netsim.planning.changes import Retrial, redrawn, runner_up, what_ifs
-from netsim.planning.defaults import Table, assumed_keys
+from netsim.planning.defaults import Table, assumed_keys, keys_of_one_radio, region_of
 from netsim.planning.floor import ruled_out
 from netsim.planning.options import radios_for, shared_season
-from netsim.planning.ranking import energy_j, error, front, limits_error, on_side
+from netsim.planning.ranking import energy_j, error, fits, front, limits_error, on_side
 from netsim.planning.records import Advice, Candidate, Figures, PlanSummary, StackTried, WhatIf
 from netsim.planning.search import Search, search
 from netsim.planning.stacks import Survey
@@ -24,8 +24,8 @@ from netsim.scoring.summary import Answer
 from netsim.study.automatic import season_note
 from netsim.study.lawful import unlawful_settings
 from netsim.study.tasks import NodeTask
-from netsim.sweeps.budget import Limit, shortfall
-from netsim.wording import SHELF_LIFE_DAYS, capitalised, counted, listed, long_duration
+from netsim.sweeps.budget import ERROR, Limit, shortfall
+from netsim.wording import SHELF_LIFE_DAYS, capitalised, counted, duration, listed, long_duration
 from netsim.world.world import World
 from predictors import InputError
 from scenarios.messages import override
@@ -57,6 +57,10 @@ def make_plan(
         )
     season = shared_season(world, site.scenario)
     found = search(site, trials, season, limits)
+    if site.whole and found.choice and site.whole.is_served_by(found.choice.setting.radios.stack):
+        # The far nodes have not chosen the radio, and it reaches them, so they take part after all.
+        trials.start_over(site.whole)
+        return make_plan(site.whole, trials, limits, on_advice)
     if not (found.finalists or trials.crashes):
         raise InputError(f"No setting could be fitted. {trials.failures[0][1]}")
     draws = redrawn(trials, found, limits) if found.choice and not any(_objections(trials, found)) else []
@@ -79,8 +83,12 @@ def make_plan(
 
 def _about(site: Survey, limits: Sequence[Limit]) -> dict[str, Any]:
     world = site.silent.world
-    notes = [*world.notes, *(note for one in site.connecting for note in unlawful_settings(one.world))]
-    notes += map(brief.far_sentence, site.far_nodes)
+    notes = [
+        *world.notes,
+        *site.notes,
+        *(note for one in site.connecting for note in unlawful_settings(one.world)),
+    ]
+    notes += [*brief.far_sentences(site), *_unused_keys(site)]
     if any("life" in limit.metric and limit.bound > SHELF_LIFE_DAYS for limit in limits):
         notes.append(
             f"The budget asks for more than the shelf life of most cells, {long_duration(SHELF_LIFE_DAYS)}."
@@ -104,8 +112,17 @@ def _about(site: Survey, limits: Sequence[Limit]) -> dict[str, Any]:
         "battery_j": world.scenario.energy.battery_j,
         "geographic": world.dataset.geographic,
         "stacks": stacks,
+        "narrowed_by": keys_of_one_radio(site.scenario),
         "notes": list(dict.fromkeys(notes)),
     }
+
+
+def _unused_keys(site: Survey) -> Iterator[str]:
+    sink, stacks = site.scenario.sink, [one.world.stack for one in site.connecting]
+    if any(0 < len(one.keys.get("sink.nodes") or ()) < len(set(sink.nodes)) for one in site.connecting):
+        yield f"A mesh has one sink, so it uses only {sink.nodes[0]} of sink.nodes."
+    if sink.standby and any(stack.is_star for stack in stacks):
+        yield "Only a mesh has a sink.standby. LoRaWAN and cellular are tried without one."
 
 
 def _with_energies(stack: StackTried, found: Search) -> StackTried:
@@ -152,10 +169,14 @@ def _nothing_fits(limits: Sequence[Limit], reasons: list[str]) -> dict[str, Any]
 def _nearest(site: Survey, found: Search, limits: Sequence[Limit]) -> Iterator[str]:
     for side in SIDES:
         if own := [one for one in on_side(found.finalists, side) if not one.overruns]:
-            one = min(own, key=lambda one: shortfall(limits, one.cost))
+            one = _by_setting_name(min(own, key=lambda one: shortfall(limits, one.cost)))
             yield f"The nearest {WHERE[side]} is {_described(one)}, with {brief.costs(one, limits)}."
     yield from _sides_left_out(site, found, ())
-    yield "Relax the budget, or change the battery (energy.battery_j) or sensing.period_s."
+    of_error = [limit for limit in limits if limit.metric == ERROR]
+    if any(fits(one, of_error) for one in found.finalists) or not of_error:
+        yield "Relax the budget, or change the battery (energy.battery_j) or sensing.period_s."
+    else:
+        yield "Allow a larger error, or forecast fewer steps ahead (horizon)."
 
 
 def _advised(
@@ -174,7 +195,7 @@ def _advised(
     answer = verdict_on(world, sound, {own: found.chosen[own].rmse for own in sound}) if others else None
     assert tested.installation
     nodes, links = tested.installation.nodes, tested.installation.links
-    warnings = [*_surprises(answer, tested, limits), *lapses(world, {side: tested})]
+    warnings = [*_surprises(answer, tested, limits), *lapses(world, {side: tested}), *_cautions(site, choice)]
     lines = {
         "Error": brief.error_line(world, tested, others),
         "Batteries": brief.batteries_line(world, tested, nodes),
@@ -234,12 +255,26 @@ def _advised(
 
 def _described(one: Tried) -> str:
     stack = one.setting.radios.stack
-    return f"{one.name} over {stack.title}" if stack else one.name
+    return f"{one.name} ({stack.title})" if stack else one.name
 
 
 def _defaults_sentence(keys: Table) -> Iterator[str]:
     if keys:
         yield f"The plan assumed {override(keys)}. You can give each another value."
+
+
+def _cautions(site: Survey, choice: Tried) -> Iterator[str]:
+    world, stack = choice.setting.radios.world, choice.setting.radios.stack
+    if stack and stack.radio.has_duty_cycle and not region_of(site.scenario, world.dataset):
+        yield (
+            "The nodes stand in neither of LoRa's simulated regions, and this plan uses the bands of EU868. "
+            "Check which bands are lawful there."
+        )
+    if (logged_s := world.dataset.period_s) and logged_s != world.period_us / 1e6:
+        yield (
+            f"The errors are those of readings {duration(logged_s)} apart, as in the log. Only the costs are "
+            f"for a step every {duration(world.period_us / 1e6)}."
+        )
 
 
 def _surprises(answer: Answer | None, tested: Tried, limits: Sequence[Limit]) -> Iterator[str]:
@@ -256,7 +291,7 @@ def _surprises(answer: Answer | None, tested: Tried, limits: Sequence[Limit]) ->
 
 def _grounds(found: Search, limits: Sequence[Limit]) -> str:
     tried = f"Of {len(found.screened)} settings screened, {len(found.finalists)} were simulated in full."
-    fitting = [one for one in found.finalists if not one.overruns and not shortfall(limits, one.cost)]
+    fitting = [one for one in found.finalists if fits(one, limits)]
     within = f" with {listed([limit.in_words for limit in limits])}" if limits else ""
     rule = "The advice goes by battery life, then by what is simplest to build, and then by error."
     if limits_error(limits):

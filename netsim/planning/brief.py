@@ -6,7 +6,7 @@ from netsim.answer.verdict import WHERE
 from netsim.planning.changes import Retrial
 from netsim.planning.options import Setting
 from netsim.planning.ranking import Ground, ground
-from netsim.planning.stacks import FarNode, Survey
+from netsim.planning.stacks import Survey
 from netsim.planning.trials import Tried
 from netsim.scoring.summary import Side
 from netsim.study.tasks import NodeTask, UsedLink
@@ -23,6 +23,7 @@ from netsim.wording import (
     percent,
     quantity,
 )
+from netsim.world.margins import thin_links
 from netsim.world.world import World
 from scenarios.network_settings import EnergySettings
 
@@ -34,8 +35,9 @@ _NAMED = 8
 def way(setting: Setting) -> str:
     """A side with its stack, as the subject of a sentence."""
     stack = setting.radios.stack
-    over = f" over {stack.title}" if stack else ""
-    return f"forecasting {WHERE[setting.side]}{over}"
+    if stack and setting.side == "alone":
+        return f"forecasting alone and sending the forecasts over {stack.title}"
+    return f"forecasting {WHERE[setting.side]}" + (f" over {stack.title}" if stack else "")
 
 
 def sentence(setting: Setting, nodes: Sequence[NodeTask], forecasts_at: str) -> str:
@@ -104,10 +106,12 @@ def build_line(setting: Setting, nodes: Sequence[NodeTask]) -> str:
         pole = f"stands {lora.gateway_height_m:g} m high, and " if lora and lora.gateway_height_m else ""
         needs = "needs mains power and a way to the server"
         return f"{radio}, and {counted(len(sinks), 'gateway')} at {places}. A gateway {pole}{needs}."
-    power = "mains power" if world.sinks_on_mains else "the same battery"
-    return f"{radio}, in a mesh that runs {stack.title}." + (
-        f" The sink is {places}, on {power}." if sinks else ""
-    )
+    sentences = [f"{radio}, in a mesh that runs {stack.title}."]
+    if sinks:
+        power = "mains power" if world.sinks_on_mains else "a battery like the others"
+        sentences.append(f"The sink is {places}, on {power}.")
+        sentences += [f"{world.node_ids[node]} stands by to take over." for node in world.standbys]
+    return " ".join(sentences)
 
 
 def _how_often(period_s: float) -> str:
@@ -120,6 +124,12 @@ def _how_often(period_s: float) -> str:
 def task_line(tested: Tried, nodes: Sequence[NodeTask]) -> str:
     world, settings = tested.setting.radios.world, tested.settings
     tasks = [f"reads its sensor {_how_often(world.period_us / 1e6)}"]
+    if (sensing := world.scenario.sensing).nodes or sensing.fraction < 1:
+        tasks[0] += " if it is among the " + (
+            f"{len(sensing.nodes)} that sample"
+            if sensing.nodes
+            else f"{percent(sensing.fraction)} that sample in that step"
+        )
     by = in_unit(settings.send_threshold, world.dataset.unit)
     if tested.setting.side == "sink":
         if settings.send_threshold:
@@ -180,7 +190,8 @@ def change_of_advice(retrial: Retrial, limits: Sequence[Limit]) -> str:
     if retrial.advised is None:
         return "the advised radios do not connect the nodes, or the batteries empty at once"
     winner = retrial.best or retrial.advised
-    return f"the advised setting {shortcoming(retrial.advised, winner, retrial.ground, limits)}"
+    beside = "" if retrial.ground in ("overruns", "budget") else f"beside {way(winner.setting)}, "
+    return f"{beside}the advised setting {shortcoming(retrial.advised, winner, retrial.ground, limits)}"
 
 
 def assumes_line(world: World, draws: Sequence[Retrial]) -> str:
@@ -191,7 +202,9 @@ def assumes_line(world: World, draws: Sequence[Retrial]) -> str:
     elif network.path_loss:
         place = _PLACES.get(network.environment or "")
         facts.append(f"{place}, with antennas at head height" if place else "the scenario's path loss")
-        facts += [f"links with a margin of {margin:g} dB"] if (margin := network.path_loss.margin_db) else []
+        if margin_db := network.path_loss.margin_db:
+            thin = len(thin_links(world.along_the_tree.links))
+            facts.append(f"links with a margin of {margin_db:g} dB" + f", all but {thin:,}" * (thin > 0))
     else:
         facts.append(
             "the measured links" if network.links else "that every edge of the graph is a link that works"
@@ -202,17 +215,24 @@ def assumes_line(world: World, draws: Sequence[Retrial]) -> str:
     return f"{capitalised('; '.join(facts))}.{held if draws else ''}"
 
 
-def far_sentence(node: FarNode) -> str:
-    position = ", ".join(f"{coordinate:.10g}" for coordinate in node.position)
-    length = (
-        f"{number(node.distance_m / 1000)} km" if node.distance_m > 1e4 else quantity(node.distance_m, "m")
-    )
-    fate = " It is left out, so that it does not choose the radio for all." if node.is_left_out else ""
-    return f"The position of {node.id}, ({position}), is {length} from the other nodes.{fate}"
+def far_sentences(site: Survey) -> Iterator[str]:
+    reaching = listed([one.world.stack.title for one in site.whole.connecting]) if site.whole else ""
+    for node in site.far_nodes:
+        position = ", ".join(f"{coordinate:.10g}" for coordinate in node.position)
+        length = (
+            f"{number(node.distance_m / 1000)} km"
+            if node.distance_m > 1e4
+            else quantity(node.distance_m, "m")
+        )
+        yield f"The position of {node.id}, ({position}), is {length} from the other nodes."
+        if node.is_left_out:
+            yield f"{node.id} is left out, so that it does not choose the radio for all."
+    if reaching:
+        yield f"All nodes could be reached over {reaching}."
 
 
 def checks(site: Survey, links: Sequence[UsedLink]) -> Iterator[str]:
-    yield from map(far_sentence, site.far_nodes)
+    yield from far_sentences(site)
     if modelled := [link for link in links if link.margin_db is not None]:
         weakest = min(modelled, key=lambda link: link.margin_db or 0)
         yield f"{_named(weakest)}, which has the least margin: {weakest.margin_db:z.0f} dB."

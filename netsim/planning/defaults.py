@@ -16,9 +16,9 @@ _ENVIRONMENT, _DRIFT_PPM, _GATEWAY_HEIGHT_M = "open", 30.0, 6.0
 _OUTDOORS = ("open", "urban")
 """Where a pole lifts a gateway clear of the ground. In a forest it would still be under the trees."""
 _OF_ONE_RADIO = {
-    "network": {"radio", "links", "round_s"},
+    "network": {"mac", "radio", "links", "round_s"},
     "energy": {"profile", "transmit_w", "receive_w", "listen_w", "wake_s", "wake_j"},
-    "path_loss": {"transmit_dbm", "noise_dbm"},
+    "network.path_loss": {"transmit_dbm", "noise_dbm"},
 }
 _OF_A_PLACE = {"exponent", "reference_db"}
 
@@ -48,20 +48,28 @@ def _has_own_figures(scenario: Scenario) -> bool:
     return bool(given & _OF_A_PLACE) or not (given or network.environment)
 
 
+def keys_of_one_radio(scenario: Scenario) -> list[str]:
+    """Those of a scenario's keys that describe one MAC or one radio."""
+    network = scenario.network
+    sections = {"network": network, "energy": scenario.energy, "network.path_loss": network.path_loss}
+    keys = [
+        f"{name}.{key}"
+        for name, section in sections.items()
+        if section
+        for key in sorted(_OF_ONE_RADIO[name] & section.model_fields_set)
+    ]
+    return keys + ["network.path_loss"] * _has_own_figures(scenario)
+
+
 def open_stacks(scenario: Scenario) -> list[Stack]:
     """A key that describes one MAC or one radio keeps a plan to it."""
-    network, own = scenario.network, scenario.network.stack
-    if "mac" in network.model_fields_set:
+    network, own, keys = scenario.network, scenario.network.stack, keys_of_one_radio(scenario)
+    if "network.mac" in keys:
         is_settled = not own.variant or getattr(network, own.variant[0])
         return (
             [own] if is_settled else [one for one in stacks_with(own.mac, own.radio.name) if one.is_compared]
         )
-    sections = {"network": network, "energy": scenario.energy, "path_loss": network.path_loss}
-    names_radio = _has_own_figures(scenario) or any(
-        section and keys & section.model_fields_set
-        for section, keys in zip(sections.values(), _OF_ONE_RADIO.values(), strict=True)
-    )
-    return [one for one in STACKS.values() if one.is_compared and (one.radio == own.radio or not names_radio)]
+    return [one for one in STACKS.values() if one.is_compared and (one.radio == own.radio or not keys)]
 
 
 def region_of(scenario: Scenario, dataset: Dataset) -> str | None:
@@ -116,7 +124,7 @@ def _physical(scenario: Scenario, dataset: Dataset, stack: Stack) -> Table:
         keys["energy.profile"] = stack.radio.advised_profile
     if stack.keeps_time != "itself":
         keys["clock.drift_ppm"] = _DRIFT_PPM
-    if scenario.forecasts_at == "sink" and not stack.is_star:
+    if not stack.is_star:
         keys["sink.mains_powered"] = True
     if "lora" in stack.radio.keys and (region := region_of(scenario, dataset)):
         keys["network.lora.region"] = region

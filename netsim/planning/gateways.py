@@ -1,7 +1,5 @@
 """Where to put LoRaWAN's gateways, knowing the distances but not yet how each link will turn out."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy.special import ndtr
 
@@ -16,14 +14,14 @@ _UNHEARD = 0.1
 """The number of nodes that may be expected to hear no gateway at all."""
 
 
-def place_gateways(world: World, given: Sequence[int], thin_links: float, most: int) -> list[int] | None:
+def place_gateways(world: World, thin_links: float, most: int) -> list[int] | None:
     """Each further gateway goes to the node where it helps most. None if `most` are not enough.
 
     They are enough once no more than `thin_links` nodes are expected to lack the margin.
     """
-    places = np.unique(np.r_[given, np.linspace(0, world.nodes - 1, _MOST_PLACES)].round().astype(np.int64))
+    places = np.unique(np.linspace(0, world.nodes - 1, _MOST_PLACES).round().astype(np.int64))
     lacks_margin, unheard = _chances_to_fail(world, places)
-    chosen = np.searchsorted(places, given).tolist()
+    chosen: list[int] = []
     while True:
         thin, deaf = (chances[:, chosen].prod(axis=1) for chances in (lacks_margin, unheard))
         if chosen and thin.sum() <= thin_links and deaf.sum() <= _UNHEARD:

@@ -109,7 +109,8 @@ class Setting:
     @property
     def complications(self) -> int:
         """How many things it does that plainer firmware would not, and that only a saving can justify."""
-        return self.holds_back + self.relays + (self.changes.get(_BITS) == 8) + ("forgetting" in self.method)
+        has_8_bits, adapts = self.changes.get(_BITS) == 8, "forgetting" in self.method
+        return [self.holds_back, self.relays, has_8_bits, adapts].count(True)
 
     @property
     def keys(self) -> Table:

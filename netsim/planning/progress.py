@@ -57,6 +57,10 @@ class Progress:
         self._begun: dict[Stage, float] = {}
         self._label = ""
 
+    def start_over(self, site: Survey) -> None:
+        self._say("The best radio also reaches the far nodes, so the plan starts again with them.")
+        self._site, self._begun = site, {}
+
     def learn(self, side: Side, methods: Iterable[MethodSummary]) -> None:
         """From a side's runs in the first stage."""
         timings = [(one.timing_s.fit, one.timing_s.simulate / (one.steps or 1)) for one in methods]

@@ -113,6 +113,8 @@ class PlanSummary(Record):
     mac: str
     """The advised stack, or the one that nodes without a radio were compared with."""
     stacks: list[StackTried] = Field(default_factory=list)
+    narrowed_by: list[str] = Field(default_factory=list)
+    """The scenario's keys that keep the plan to one MAC or one radio."""
     forecasts_at: Literal["nodes", "sink"] = "nodes"
     horizon: int | None = None
     step_s: float | None = None

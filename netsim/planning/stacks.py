@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -22,18 +23,26 @@ from netsim.study.prepare import prepare
 from netsim.sweeps.inputs import SweepInputs
 from netsim.wording import counted
 from netsim.world.faults import find_nodes
-from netsim.world.margins import thin_links
+from netsim.world.margins import margins_db, thin_links
 from netsim.world.world import World
 from predictors import InputError
 from scenarios.schema import Scenario
 from scenarios.stacks import Stack
 
-DRAWS = 5
+_DRAWS = 5
 """Of the shadowing, where links are modelled."""
 DRAW_KEY = "network.path_loss.draw"
 _FEW_LINKS, NODES_PER_GATEWAY = 0.05, 5
+_LEAST_MARGIN_DB = 3
+"""Of the few links that may lack the planned margin."""
 _FAR = 5
 """Times the usual distance from a node to its nearest."""
+
+
+class Effort(IntEnum):
+    """How hard a deployment is to build, the simplest first."""
+
+    NO_RADIO, GATEWAYS, SUBSCRIPTIONS, MESH = range(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +57,12 @@ class Radios:
     """Whether it connects the nodes in each draw of its links; empty if they are not drawn."""
 
     @property
-    def effort(self) -> int:
-        """How hard it is to build: no radio, a star of gateways, a star with a subscription, or a mesh."""
-        return 0 if self.stack is None else 3 if not self.stack.is_star else 1 + self.stack.has_server
+    def effort(self) -> Effort:
+        if self.stack is None:
+            return Effort.NO_RADIO
+        if self.stack.is_star:
+            return Effort.SUBSCRIPTIONS if self.stack.has_server else Effort.GATEWAYS
+        return Effort.MESH
 
 
 class FarNode(NamedTuple):
@@ -74,6 +86,12 @@ class Survey:
     left_out: dict[Stack, str] = field(default_factory=dict)
     """Each other stack that the scenario allows, with the reason."""
     far_nodes: list[FarNode] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    whole: "Survey | None" = None
+    """The same site with its far nodes, if they are left out."""
+
+    def is_served_by(self, stack: Stack | None) -> bool:
+        return stack is None or any(one.stack == stack for one in self.connecting)
 
 
 def without_stacks(scenario: Scenario, inputs: SweepInputs) -> Survey:
@@ -85,12 +103,15 @@ def without_stacks(scenario: Scenario, inputs: SweepInputs) -> Survey:
     keys = keys_without_radio(scenario)
     # Several gateways may be named, which a mesh would refuse.
     keys |= {"sink.nodes": None} if scenario.sink.nodes and not scenario.network.stack.is_star else {}
-    return Survey(scenario, Radios(None, keys, world_with(scenario, keys, inputs)))
+    world = world_with(scenario, keys, inputs)
+    find_nodes("sink.nodes", scenario.sink.nodes, world.node_ids)
+    return Survey(scenario, Radios(None, keys, world))
 
 
 def survey(site: Survey, inputs: SweepInputs) -> Survey:
     """Adds the stacks. A few nodes far from the rest are left out, if they alone would rule one out."""
-    whole, far = _with_stacks(site, inputs), _far_nodes(site.silent.world)
+    far = _far_nodes(site.silent.world)
+    whole = replace(_with_stacks(site, inputs), far_nodes=far)
     if far and whole.left_out:
         data = site.scenario.data
         data = data.model_copy(update={"ignore": (*data.ignore, *(node.id for node in far))})
@@ -100,8 +121,13 @@ def survey(site: Survey, inputs: SweepInputs) -> Survey:
                 without_stacks(site.scenario.model_copy(update={"data": data}), inputs), inputs
             )
             if len(near.connecting) > len(whole.connecting):
-                return replace(near, far_nodes=[node._replace(is_left_out=True) for node in far])
-    return replace(whole, far_nodes=far)
+                return replace(
+                    near,
+                    far_nodes=[node._replace(is_left_out=True) for node in far],
+                    notes=site.notes,
+                    whole=whole,
+                )
+    return whole
 
 
 def world_with(scenario: Scenario, keys: Table, inputs: SweepInputs) -> World:
@@ -155,20 +181,24 @@ def _drawn(scenario: Scenario, keys: Table, inputs: SweepInputs) -> Iterator[tup
     path_loss = world.scenario.network.path_loss
     first = path_loss.draw if path_loss else 0
     yield first, world
-    for draw in range(first + 1, first + DRAWS) if path_loss and path_loss.shadowing_db else ():
+    for draw in range(first + 1, first + _DRAWS) if path_loss and path_loss.shadowing_db else ():
         yield draw, world_with(scenario, keys | {DRAW_KEY: draw}, inputs)
 
 
 def _sinks(scenario: Scenario, keys: Table, stack: Stack, inputs: SweepInputs, is_named: bool) -> Table:
-    """A mesh has its sink in its middle, or at the first node named. Gateways are added to those named."""
+    """A mesh has its sink in its middle, or at the first node named. Gateways are placed unless they are
+    named."""
     named = list(dict.fromkeys(scenario.sink.nodes))
     if not stack.is_star:
         return {"sink.nodes": named[:1]} if named[1:] and not is_named else {}
-    if stack.has_server or not (world := world_with(scenario, keys, inputs)).scenario.network.path_loss:
+    if (
+        stack.has_server
+        or named
+        or not (world := world_with(scenario, keys, inputs)).scenario.network.path_loss
+    ):
         return {}
-    most = world.nodes if is_named else max(1, len(named), world.nodes // NODES_PER_GATEWAY)
-    given = find_nodes("sink.nodes", named, world.node_ids).tolist()
-    gateways = place_gateways(world, given, _thin_links_allowed(world) / 2, most)
+    most = world.nodes if is_named else max(1, world.nodes // NODES_PER_GATEWAY)
+    gateways = place_gateways(world, _thin_links_allowed(world) / 2, most)
     if gateways is None:
         raise InputError(f"it would need more than {counted(most, 'gateway')}")
     return {"sink.nodes": [world.node_ids[gateway] for gateway in gateways]}
@@ -186,8 +216,12 @@ def _shortcoming(world: World, is_named: bool) -> str | None:
         return None
     if len(world.tree.sinks) > 1:
         return "the radio does not connect the network"
-    thin = len(thin_links(world.along_the_tree.links))
-    return f"{thin:,} of its links would lack the margin" if thin > _thin_links_allowed(world) else None
+    links = world.along_the_tree.links
+    if len(thin := thin_links(links)) > _thin_links_allowed(world):
+        return f"{len(thin):,} of its links would lack the margin"
+    if (margins_db(links, links.sources[thin], links.targets[thin]) < _LEAST_MARGIN_DB).any():
+        return f"one of its links would have a margin of under {_LEAST_MARGIN_DB} dB"
+    return None
 
 
 def _far_nodes(world: World) -> list[FarNode]:

@@ -52,6 +52,10 @@ class Trials:
         self.failures: list[tuple[Setting, str]] = []
         self.crashes: list[Run] = []
 
+    def start_over(self, site: Survey) -> None:
+        self._site, self.failures = site, []
+        self._progress.start_over(site)
+
     def run(self, stage: Stage, settings: Sequence[Setting]) -> list[Tried | None]:
         runs = [
             sweep_run(

@@ -160,13 +160,13 @@ class Gap(Record):
     low: float
     high: float
     tie: bool
-    """Whether the interval shows the two errors to be about equal."""
+    """Whether the interval fails to show that one error is lower."""
     undecided: bool = False
-    """Whether it shows neither that, nor that one is lower."""
+    """Whether it also fails to show that the two are about equal."""
 
     @property
     def is_decided(self) -> bool:
-        return not (self.tie or self.undecided)
+        return not self.tie
 
 
 class Answer(Record):

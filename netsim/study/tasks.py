@@ -191,5 +191,7 @@ class _Jobs:
             )
         elif method.uses_sink:
             yield f"sends its {'forecasts' if method.delivers else 'readings'}"
+            if node in world.standbys:
+                yield "stands by for the sink"
             if self._below is not None and self._below[node]:
                 yield f"relays for {counted(int(self._below[node]), 'node')}"

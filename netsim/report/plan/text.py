@@ -111,10 +111,11 @@ def stacks_sentences(plan: PlanSummary) -> list[str]:
         by_cause.setdefault(stack.left_out, []).append(stack.title)
     if not (tried := by_cause.pop(None, None)):
         return []
-    if len(plan.stacks) == 1:
-        return [f"The scenario keeps the plan to {tried[0]}. Without network.mac, it chooses the stack too."]
+    keys = listed(plan.narrowed_by)
     return [
-        f"The stacks that take part are {listed(tried)}.",
+        f"The scenario keeps the plan to {listed(tried)}. Without {keys}, it tries every stack."
+        if keys
+        else f"The stacks that take part are {listed(tried)}.",
         *(
             f"Left out: {listed(titles)}. {capitalised(cause or '').removesuffix('.')}."
             for cause, titles in by_cause.items()

@@ -9,6 +9,7 @@ import pytest
 import netsim
 from netsim.planning.defaults import scenario_table
 from netsim.world.margins import margins_db
+from predictors import InputError
 from tests.netsim.planning.test_plan import POSITIONS, QUICK, delayed
 from tests.netsim.support import dataset_of, site_of, world_of
 
@@ -72,8 +73,7 @@ def test_the_defaults_are_physical_and_give_way_to_the_scenario():
         place = network.environment, network.path_loss.margin_db, star.network.environment
         return *place, mesh.clock.drift_ppm, mesh.sink.mains_powered, star.network.lora.region
 
-    assert found() == ("open", 10, "open", 30, False, "EU868")
-    assert found(forecasts_at="sink")[4] is True
+    assert found() == ("open", 10, "open", 30, True, "EU868")
     network = {"environment": "indoor", "path_loss": {"margin_db": 3}, "lora": {"region": "US915"}}
     own = {"clock": {"drift_ppm": 0}, "sink": {"mains_powered": False}, "forecasts_at": "sink"}
     assert found(network=network, **own) == ("indoor", 3, "indoor", 0, False, "US915")
@@ -105,8 +105,35 @@ def test_gateways_are_added_until_every_node_has_its_margin():
     assert sorted(star.world.sinks // 9) == [0, 1, 2] and not star.draws
     others = np.delete(np.arange(27), star.world.sinks)
     assert margins_db(star.world.links, others, others).min() > 10
-    named = radios(site_of(data, network=network, sink={"nodes": ["n26"]}), "lorawan").keys["sink.nodes"]
-    assert (named[0], len(named)) == ("n26", 3)
+    assert "lorawan" not in names(site_of(data, network=network, sink={"nodes": ["n26"]}))
+    named = ["n26", "n0", "n9"]
+    assert sorted(
+        radios(site_of(data, network=network, sink={"nodes": named}), "lorawan").keys["sink.nodes"]
+    ) == sorted(named)
+
+
+def test_a_sink_that_does_not_exist_is_refused():
+    with pytest.raises(InputError, match=r"sink\.nodes names 'zz'"):
+        site_of(grid(2, 9), sink={"nodes": ["zz"]})
+
+
+@pytest.mark.parametrize(("length_m", "takes_part"), [(300, True), (500, False)])
+def test_the_one_link_that_may_lack_the_margin_must_still_have_some(length_m, takes_part):
+    line = dataset_of(None, positions=[[0, 0], [100, 0], [100 + length_m, 0]])
+    assert ("tdma" in names(site_of(line, network={"path_loss": {"shadowing_db": 0}}))) == takes_part
+
+
+@pytest.mark.usefixtures("done", "few_options")
+def test_a_far_node_stays_if_the_advice_serves_it_and_the_plan_names_what_narrowed_it():
+    positions = np.array([[0, 0], [9, 0], [0, 9], [3000, 0]])
+    overrides = {"network.mac": None}
+    result = netsim.plan(
+        QUICK, overrides, readings=delayed(), positions=positions, budget={"error": 9}, what_ifs=False
+    )
+    assert result.advice["stack"] is None and "left out" not in set(result.nodes.role)
+    assert "is 3 km from the other nodes" in result.advice["brief"]["Check"]
+    again = netsim.plan(result.advice["scenario"], readings=delayed(), positions=POSITIONS, what_ifs=False)
+    assert "Without energy.profile, it tries every stack." in " ".join(str(again).split())
 
 
 def test_margins_by_hand():
