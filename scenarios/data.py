@@ -94,11 +94,11 @@ def read_link_table(
     edges = read_edges(source, node_ids, ratios=True)
     if edges.ids is None and edges.size != len(node_ids):
         raise source.error(
-            f"has {edges.size:,} nodes, not {len(node_ids):,}. Label its rows and columns with ids."
+            f"has {edges.size:,} nodes, not {len(node_ids):,}", "Label its rows and columns with ids"
         )
     entries = place_entries(source, edges, node_ids, ())
     if entries.empty:
-        raise source.error("has no link between two nodes of the readings. Check that the ids are the same.")
+        raise source.error("has no link between two nodes of the readings", "Check that the ids are the same")
     return as_matrix(entries.groupby(["source", "target"], as_index=False).mean(), len(node_ids))
 
 

@@ -56,7 +56,7 @@ GUSTY = Weather(memory=0.3, wind_cells_per_h=-0.8, eddy_std=1.5, noise_std=0.5)
 def load(settings: DataSettings, seed: int, data_dir: Path | None) -> Dataset:
     """The field on `size` nodes, which lie as `topology` says, or else at random in a square."""
     size, steps = settings.size, settings.steps
-    check_size("field", steps, size, "Lower data.size or data.steps.")
+    check_size("field", steps, size, "Lower data.size or data.steps")
     layout_rng, weather_rng = np.random.default_rng(seed).spawn(2)
     notes = [f"Generated weather on {size:,} nodes for {steps:,} hours; nothing here was measured."]
     adjacency = None

@@ -25,7 +25,7 @@ def load(settings: DataSettings, seed: int, data_dir: Path | None) -> Dataset:
     """The weather of `field`, shrunk to the rooms and damped around 21 °C."""
     motes = np.loadtxt(fetch(MOTES, data_dir))
     positions = motes[:, 1:]
-    check_size("intel-lab", settings.steps, len(motes), "Lower data.steps.")
+    check_size("intel-lab", settings.steps, len(motes), "Lower data.steps")
     rng = np.random.default_rng(seed)
     outdoors = field.temperatures(INDOOR_SHRINK * positions, settings.steps, settings.change_at, rng)
     return Dataset(

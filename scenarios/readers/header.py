@@ -155,9 +155,9 @@ def _refuse_second_header(table: Table, header: int) -> None:
     dated = top.matching(DATE_LIKE)[:, 0] & top.matching(NUMBER_LIKE)[:, 1:].any(axis=1)
     if dated.any():
         raise table.source.error(
-            f"is a header, but there are readings above it, from {table.place(int(dated.argmax()))}. "
-            "Put each table in a file of its own, and pass them all.",
-            table.place(header),
+            f"is a header, but there are readings above it, from {table.place(int(dated.argmax()))}",
+            "Put each table in a file of its own, and pass them all",
+            place=table.place(header),
         )
 
 
@@ -223,18 +223,18 @@ def _check_widths(body: Table, header_width: int | None) -> Table:
             # R leaves row names unheaded, and "2024-01-31 12:00" makes two cells.
             body, expected = replace(body, names=("", *body.names[:-1])), expected + 1
         wrong = widths != expected
-        cure = "Where spaces separate cells, write NA for a gap and quote names that hold a space."
+        cure = "Where spaces separate cells, write NA for a gap and quote names that hold a space"
     else:
         if body.names:
             expected = max(column for column, name in enumerate(body.names) if name) + 1
         beyond = body.filled()[:, expected:].any(axis=1)
         # A whole unnamed column under a header that leaves room for it has not slipped.
         wrong = beyond & ((widths > (header_width or 0)) | (beyond.mean() < 0.5))
-        cure = f"Name every column, and quote cells that hold {body.separator!r}."
+        cure = f"Name every column, and quote cells that hold {body.separator!r}"
         body.note_rows(widths < expected, "took the rest as gaps in {} that end early")
     return body.without_bad_rows(
         wrong,
         lambda row: body.source.error(
-            f"has {widths[row]} cells where {expected} are expected. {cure}", body.place(row)
+            f"has {widths[row]} cells where {expected} are expected", cure, place=body.place(row)
         ),
     )

@@ -89,11 +89,11 @@ def find_column(table: Table, name: str) -> int | None:
 def require_column(table: Table, name: str, key: str) -> int:
     column = find_column(table, name)
     if column is None:
-        raise table.source.error(f"has no column {name!r}. {choice(table, key, range(table.width))}")
+        raise table.source.error(f"has no column {name!r}", choice(table, key, range(table.width)))
     return column
 
 
 def choice(table: Table, key: str, columns: Iterable[int]) -> str:
     """The sentence that asks the user to pick one of `columns` for the setting `key`."""
     options = listing((table.name(column) or column + 1 for column in columns), 30)
-    return f"Choose among {options} with {data_flag(key, 'NAME')}."
+    return f"Choose among {options} with {data_flag(key, 'NAME')}"

@@ -40,7 +40,7 @@ def blank_marked(values: Floats, marks: tuple[str, ...]) -> None:
                 values[(values == float(number)) | (values == float(np.float32(number)))] = np.nan
 
 
-def read_numbers(table: Table, marks: tuple[str, ...] = (), cure: str = "Correct it.") -> Floats:
+def read_numbers(table: Table, marks: tuple[str, ...] = (), cure: str = "Correct it") -> Floats:
     """Every cell as a (row, column) number, with NaN for the missing. Anything else is an error."""
     cells = table.flat()
     values = np.full(len(cells), np.nan)
@@ -55,12 +55,12 @@ def read_numbers(table: Table, marks: tuple[str, ...] = (), cure: str = "Correct
         written[odd] = present[codes]
         values[written] = _read_local(table, cells, written, cure)
     blank_marked(values, marks)
-    table.refuse(np.isinf(values), f"is too large a number. {cure}")
+    table.refuse(np.isinf(values), "is too large a number", cure)
     return values.reshape(table.grid.shape)
 
 
 def cure_for_a_reading() -> str:
-    return f"Correct it, or declare it a gap with {data_flag('missing', 'MARK')}."
+    return f"Correct it, or declare it a gap with {data_flag('missing', 'MARK')}"
 
 
 def read_values(table: Table) -> Floats:
@@ -76,10 +76,10 @@ def _read_local(table: Table, cells: Cells, written: Bools, cure: str) -> Floats
     """The `written` cells, with either decimal mark and any grouping of thousands."""
     codes, spellings = factorize(cells.filter(written))
 
-    def refuse(wrong: Bools, complaint: str) -> None:
+    def refuse(wrong: Bools, complaint: str, cure: str) -> None:
         anywhere = np.zeros(len(cells), bool)
         anywhere[written] = wrong[codes]
-        table.refuse(anywhere, complaint)
+        table.refuse(anywhere, complaint, cure)
 
     if not pc.all(pc.string_is_ascii(spellings)).as_py():  # full-width digits
         spellings = pa.array([text.translate(NARROW) for text in spellings.to_pylist()], pa.large_string())
@@ -89,7 +89,7 @@ def _read_local(table: Table, cells: Cells, written: Bools, cure: str) -> Floats
         table.source.note("what follows a comma in a reading is taken as a quality code, and left out.")
         return _cast(pc.replace_substring_regex(spellings, ",.*", ""))[codes]
     point, comma = matches(spellings, WITH_POINT), matches(spellings, WITH_COMMA)
-    refuse(~point & ~comma, f"is not a number. {cure}")
+    refuse(~point & ~comma, "is not a number", cure)
     either = point & comma & matches(spellings, ".*[.,].*")
     use_comma = comma & ~point
     if either.any():
@@ -97,8 +97,8 @@ def _read_local(table: Table, cells: Cells, written: Bools, cure: str) -> Floats
         if mark is None:
             refuse(
                 either,
-                "may have a decimal mark or a thousands mark. "
-                f"Name the decimal mark, as in {override({'data.decimal': ','})} (a comma or a point).",
+                "may have a decimal mark or a thousands mark",
+                f"Name the decimal mark, as in {override({'data.decimal': ','})} (a comma or a point)",
             )
         use_comma |= either & (mark == ",")
     if use_comma.any():
@@ -121,9 +121,9 @@ def _have_flags(table: Table, spellings: Cells) -> bool:
     if table.separator == "," and (padded or beside_points):
         raise table.cell_error(
             *divmod(int(table.matching(".*,.*").argmax()), table.width),
-            "may be a number with a decimal comma, or a number and a quality code. For the first, use "
-            f"{override({'data.decimal': ','})} and for the second {override({'data.decimal': '.'})} (a "
-            "point).",
+            "may be a number with a decimal comma, or a number and a quality code",
+            f"For the first, use {override({'data.decimal': ','})} and for the second "
+            f"{override({'data.decimal': '.'})} (a point)",
         )
     return False
 

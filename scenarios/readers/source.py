@@ -42,8 +42,8 @@ class Source:
         if (line := f"{self.path.name}: {text}") not in self.notes:
             self.notes.append(line)
 
-    def error(self, text: str, place: str = "") -> InputError:
-        return InputError(text, place=f"{self.path}, {place}" if place else self.path)
+    def error(self, cause: str, cure: str, *, place: str = "") -> InputError:
+        return InputError(cause, cure, place=f"{self.path}, {place}" if place else self.path)
 
     def empty(self, text: str = "is empty") -> EmptyFileError:
         return EmptyFileError(text, "Export it again", place=self.path)
@@ -68,7 +68,7 @@ class Source:
         except (InputError, MemoryError):
             raise
         except Exception as error:
-            raise self.error(f"cannot be read as {form} ({error}). Save it again.") from error
+            raise self.error(f"cannot be read as {form} ({error})", "Save it again") from error
 
 
 def listing(names: Iterable[object], most: int = 5) -> str:
@@ -84,8 +84,9 @@ def counted(number: SupportsInt, noun: str) -> str:
 def check_size(source: object, steps: int, nodes: int, cure: str) -> None:
     if steps * nodes > MAX_READINGS:
         raise InputError(
-            f"{source}: {steps:,} steps of {nodes:,} nodes exceed the limit of "
-            f"{MAX_READINGS:,} readings. {cure}"
+            f"{steps:,} steps of {nodes:,} nodes exceed the limit of {MAX_READINGS:,} readings",
+            cure,
+            place=source,
         )
 
 

@@ -121,28 +121,28 @@ class Table:
         self.note_rows(bad, "skipped {} as bad")
         return self.rows(~bad)
 
-    def cell_error(self, row: int, column: int, complaint: str) -> InputError:
+    def cell_error(self, row: int, column: int, complaint: str, cure: str) -> InputError:
         """An error that quotes the cell and goes on with `complaint`."""
         under = f", {'row' if self.turned else 'column'} {self.name(column)!r}" if self.name(column) else ""
         text = self.cells[int(self.grid[row, column])].as_py()
-        return self.source.error(f"{text[:60]!r} {complaint}", self.place(row) + under)
+        return self.source.error(f"{text[:60]!r} {complaint}", cure, place=self.place(row) + under)
 
-    def refuse(self, wrong: Bools, complaint: str) -> None:
+    def refuse(self, wrong: Bools, complaint: str, cure: str) -> None:
         """Raise about the first cell that is `wrong`, if any. The mask may be flat."""
         if wrong.any():
-            raise self.cell_error(*divmod(int(wrong.argmax()), self.width), complaint)
+            raise self.cell_error(*divmod(int(wrong.argmax()), self.width), complaint, cure)
 
-    def reject_rows(self, wrong: Bools, complaint: str) -> None:
+    def reject_rows(self, wrong: Bools, complaint: str, cure: str) -> None:
         """As `refuse`, for a table of one column, and a fault that skipping the rows would cure."""
         if wrong.any():
-            raise BadRowsError(self.lines[wrong], complaint)
+            raise BadRowsError(self.lines[wrong], complaint, cure)
 
 
 class BadRowsError(Exception):
     """Some rows cannot be used. Whoever catches it skips them, or tells the user."""
 
-    def __init__(self, lines: Ints, complaint: str) -> None:
-        self.lines, self.complaint = lines, complaint
+    def __init__(self, lines: Ints, complaint: str, cure: str) -> None:
+        self.lines, self.complaint, self.cure = lines, complaint, cure
 
 
 def matches(cells: Cells, pattern: str) -> Bools:

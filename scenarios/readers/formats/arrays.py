@@ -30,8 +30,8 @@ def read_numpy(source: Source, data: bytes, role: str) -> Variables:
             if "allow_pickle" not in str(error):
                 raise
             raise source.error(
-                "holds Python objects, which could run code when loaded. "
-                "Save numbers as float and ids as str."
+                "holds Python objects, which could run code when loaded",
+                "Save numbers as float and ids as str",
             ) from error
 
 
@@ -96,6 +96,8 @@ def find_ids(source: Source, variables: Variables, count: int) -> list[str] | No
     """The ids stored beside a matrix with `count` nodes, if any."""
     ids = find_labels(variables, "ids") or find_labels(variables, ID_NAMES)
     if ids is not None and not len(set(ids)) == len(ids) == count:
-        turn = f" If a row of readings is a node, use {override({'data.transpose': True})}."
-        raise source.error(f"has {len(set(ids)):,} distinct ids for {count:,} nodes. Give each one id.{turn}")
+        turn = f" If a row of readings is a node, use {override({'data.transpose': True})}"
+        raise source.error(
+            f"has {len(set(ids)):,} distinct ids for {count:,} nodes", f"Give each one id.{turn}"
+        )
     return ids

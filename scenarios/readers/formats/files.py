@@ -77,7 +77,7 @@ class File(NamedTuple):
     def content(self, role: str) -> Table | Variables:
         """Every cell, header included, or else named arrays. `role` is "readings", "nodes" or "edges"."""
         if self.form not in _READERS:
-            raise self.source.error(f"is a {self.form} file, which cannot give the {role}. Pass a table.")
+            raise self.source.error(f"is a {self.form} file, which cannot give the {role}", "Pass a table")
         return _READERS[self.form](self.source, self.data, role)
 
 
@@ -87,7 +87,7 @@ def open_files(source: Source) -> Iterator[File]:
         check_bytes(source.path, source.path.stat().st_size)
         data = source.path.read_bytes()
     except OSError as error:
-        raise source.error(f"cannot be opened ({error.strerror}). Check the path.") from error
+        raise source.error(f"cannot be opened ({error.strerror})", "Check the path") from error
     data = _unpacked(source, data)
     form, members = _members(source, data)
     if members is None:
@@ -96,13 +96,13 @@ def open_files(source: Source) -> Iterator[File]:
     source.note_left_out([name for name in members if is_document(name)], "as they are documents")
     members = {name: content for name, content in members.items() if not is_document(name)}
     if not members:
-        raise source.error("is an archive without data. Export it again.")
+        raise source.error("is an archive without data", "Export it again")
     for name, content in members.items():
         own = replace(source, path=source.path / name.lstrip("/")) if len(members) > 1 else source
         content = _unpacked(own, content)
         form, inner = _members(own, content)
         if inner is not None:
-            raise own.error("is an archive within an archive. Unpack the outer one.")
+            raise own.error("is an archive within an archive", "Unpack the outer one")
         yield File(own, form or _format_of(own, content), content)
 
 
@@ -110,7 +110,7 @@ def open_file(source: Source) -> File:
     first, *others = open_files(source)
     if others:
         names = listing(file.source.path.name for file in (first, *others))
-        raise source.error(f"holds {names}. Unpack it, and name one of them.")
+        raise source.error(f"holds {names}", "Unpack it, and name one of them")
     return first
 
 
@@ -124,7 +124,7 @@ def _unpacked(source: Source, data: bytes) -> bytes:
             check_bytes(source.path, unpacked.tell() + len(block))
             unpacked.write(block)
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-        raise source.error(f"is damaged or cut short ({error}). Copy it again.") from error
+        raise source.error(f"is damaged or cut short ({error})", "Copy it again") from error
     return unpacked.getvalue()
 
 
@@ -151,7 +151,7 @@ def _members(source: Source, data: bytes) -> tuple[str | None, dict[str, bytes] 
 
 
 def _not_read(source: Source, kind: str) -> Exception:
-    return source.error(f"is {kind}; that is not read. Save the table as CSV, xlsx or Parquet.")
+    return source.error(f"is {kind}; that is not read", "Save the table as CSV, xlsx or Parquet")
 
 
 def _format_of(source: Source, data: bytes) -> str:

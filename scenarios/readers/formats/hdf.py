@@ -19,8 +19,8 @@ _GRID_AXES = ("lat|latitude|y", "lon|longitude|x")
 def read_hdf(source: Source, data: bytes, role: str) -> Variables:
     if not all(map(find_spec, ("xarray", "h5py", "h5netcdf"))):
         raise source.error(
-            "is an HDF5 or NetCDF file, which needs an extra: in the graph-netsim folder, run pip "
-            'install ".[netcdf]".'
+            "is an HDF5 or NetCDF file, which needs an extra",
+            'In the graph-netsim folder, run pip install ".[netcdf]"',
         )
     if data.startswith(b"CDF"):
         with source.decoding("NetCDF"):
@@ -32,7 +32,7 @@ def read_hdf(source: Source, data: bytes, role: str) -> Variables:
         file.visititems(items.__setitem__)
         sets = {name: item for name, item in items.items() if isinstance(item, h5py.Dataset)}
         if elsewhere := [name for name, item in sets.items() if item.external or item.is_virtual]:
-            raise source.error(f"keeps {elsewhere[0]!r} in other files. Save it with its data inside.")
+            raise source.error(f"keeps {elsewhere[0]!r} in other files", "Save it with its data inside")
         check_bytes(source.path, sum(8 * (item.size or 0) for item in sets.values()))
         if any("DIMENSION_LIST" in item.attrs for item in sets.values()):
             return _from_netcdf(source, data, "h5netcdf")
@@ -135,7 +135,7 @@ def _from_pandas(source: Source, items: dict[str, Any]) -> Variables | None:
         or frame["block0_values"].dtype.kind == "O"
     ):
         raise source.error(
-            "holds more than one plain DataFrame of numbers. Save the table as Parquet or CSV."
+            "holds more than one plain DataFrame of numbers", "Save the table as Parquet or CSV"
         )
     times, kind = frame["axis1"][()], frame["axis1"].attrs.get("kind", b"").decode()
     if kind.startswith("datetime64"):

@@ -48,7 +48,7 @@ def read_json(source: Source, data: bytes, role: str) -> Table | Variables:
         document, lines = _parse(source, decode(source, data).lstrip("\ufeff"))
         parts, vectors = dict(_parts(source, document, "", role)), dict(_vectors(document, ""))
     except RecursionError:
-        raise source.error("is nested too deeply. Save the table as CSV.") from None
+        raise source.error("is nested too deeply", "Save the table as CSV") from None
     name = choose_part(source, role, parts, lambda name: len(parts[name]) > 2, "table")
     rows = parts[name]
     if role != "edges" and (array := _as_array(rows)) is not None:
@@ -71,9 +71,9 @@ def _parse(source: Source, text: str) -> tuple[Any, list[int] | None]:
     return documents, lines
 
 
-def _invalid(source: Source, reason: str, line: int, cure: str = "") -> InputError:
+def _invalid(source: Source, reason: str, line: int) -> InputError:
     return source.error(
-        f"is not valid JSON ({reason}). Correct it, or export it again.{cure}", f"line {line}"
+        f"is not valid JSON ({reason})", "Correct it, or export it again", place=f"line {line}"
     )
 
 
@@ -93,8 +93,8 @@ def _by_line(source: Source, text: str) -> list[tuple[Any, int]]:
                     whole = _in_a_row(source, text)
                     if not any(_is_cell(one) for one, _ in whole):
                         return whole
-                raise _invalid(
-                    source, reason, number, f" To skip such lines, use {override({'data.bad_rows': 'skip'})}."
+                raise _invalid(source, reason, number).with_workaround(
+                    f"To skip such lines, use {override({'data.bad_rows': 'skip'})}."
                 )
             bad.append(number)
     if bad:
@@ -156,7 +156,7 @@ def _parts(source: Source, value: Any, path: str, role: str) -> Iterator[tuple[s
     if columns and not has_matrix:
         if len({len(column) for column in columns.values()}) > 1:
             lengths = ", ".join(f"{key!r} has {len(column):,}" for key, column in list(columns.items())[:8])
-            raise source.error(f"its lists differ in length: {lengths}. Write null for a missing reading.")
+            raise source.error(f"its lists differ in length: {lengths}", "Write null for a missing reading")
         by_node = role == "nodes" and not _has_headings(columns)
         rows = [[key, *column] for key, column in columns.items()]
         yield path, rows if by_node else list(map(list, zip(*rows, strict=True)))
@@ -187,7 +187,7 @@ def _headed(source: Source, value: dict[str, Any]) -> Rows | None:
     if not _is_vector(index):
         return [headings, *body]
     if len(index) != len(body):
-        raise source.error(f"its index has {len(index):,} labels for {len(body):,} rows. Export it again.")
+        raise source.error(f"its index has {len(index):,} labels for {len(body):,} rows", "Export it again")
     return [[label, *row] for label, row in zip(["", *index], [headings, *body], strict=True)]
 
 

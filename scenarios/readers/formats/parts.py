@@ -40,13 +40,13 @@ def choose_part(
         found = [part for part in parts if part not in others and fits(part)]
         found = (named(found, usual) if usual else []) or found
     if not parts:
-        raise source.error(f"has no {noun} that could hold the {role}. Check that it is the right file.")
+        raise source.error(f"has no {noun} that could hold the {role}", "Check that it is the right file")
     if len(found) != 1:
         lack = f"no {noun} {wanted!r}, but " if wanted is not None and (not found) else ""
         example = next(iter(found or parts))
         raise source.error(
-            f"has {lack}the {noun}s {listing(parts, 20)}. Choose one for the {role}, as in "
-            f"{override({'data.' + key: example})}."
+            f"has {lack}the {noun}s {listing(parts, 20)}",
+            f"Choose one for the {role}, as in {override({'data.' + key: example})}",
         )
     if rest := [part for part in parts if part != found[0]]:
         source.note(f"read the {role} from the {noun} {found[0]!r}, and not from {listing(rest, 20)}.")

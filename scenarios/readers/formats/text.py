@@ -75,21 +75,21 @@ def decode(source: Source, data: bytes) -> str:
         return data.decode(encoding)
     except (LookupError, UnicodeError) as error:
         raise source.error(
-            f"is not {encoding} text ({error}). Name its encoding, as in "
-            f"{override({'data.encoding': 'cp1250'})}."
+            f"is not {encoding} text ({error})",
+            f"Name its encoding, as in {override({'data.encoding': 'cp1250'})}",
         ) from error
 
 
 def _decode_western(source: Source, data: bytes) -> str:
     """Western text has its accents one or two at a time; longer runs mean another script."""
     if re.search(rb"[\x01-\x08]", data[:4096]):
-        raise source.error("is not text, and in no format that is read. Save it as CSV, xlsx or Parquet.")
+        raise source.error("is not text, and in no format that is read", "Save it as CSV, xlsx or Parquet")
     text = data.decode(errors="surrogateescape")
     if run := re.search("[\udc80-\udcff][^\0-\x7f]{2}|[\udc81\udc8d\udc8f\udc90\udc9d]", text):
         raise source.error(
-            "is neither UTF-8 nor Windows-1252. Name its encoding, as in "
-            f"{override({'data.encoding': 'cp1251'})}.",
-            f"line {text.count(chr(10), 0, run.start()) + 1}",
+            "is neither UTF-8 nor Windows-1252",
+            f"Name its encoding, as in {override({'data.encoding': 'cp1251'})}",
+            place=f"line {text.count(chr(10), 0, run.start()) + 1}",
         )
     source.note("not UTF-8, so read as Windows-1252 (data.encoding names another).")
     return re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252"), text)
@@ -165,5 +165,5 @@ def _split_by_row(source: Source, text: str, separator: str) -> Iterator[tuple[i
             line = reader.line_num + 1
     except csv.Error as error:
         raise source.error(
-            f"cannot be split into cells ({error}). Check its quotes.", f"line {line}"
+            f"cannot be split into cells ({error})", "Check its quotes", place=f"line {line}"
         ) from error

@@ -33,20 +33,23 @@ def from_variables(source: Source, variables: Variables) -> Rows:
     variables = beside(variables, name)
     times = find_labels(variables, "|".join(map(re.escape, settings.time_column)) or _TIME_NAMES)
     if not isinstance(arrays[name], np.ndarray) or not arrays[name].size:
-        raise source.error(f"{name!r} is sparse or empty. Name a (time, node) matrix with data.sheet.")
+        raise source.error(f"{name!r} is sparse or empty", "Name a (time, node) matrix with data.sheet")
     matrix = _one_quantity(source, variables, name)
     readings = np.array(matrix.T if settings.transpose else matrix, np.float64, order="C")
     blank_marked(readings, settings.missing)
     if np.isinf(readings).any():
         step, node = np.argwhere(np.isinf(readings))[0]
-        raise source.error(f"is {readings[step, node]}. {cure_for_a_reading()}", f"element [{step}, {node}]")
+        raise source.error(
+            f"is {readings[step, node]}", cure_for_a_reading(), place=f"element [{step}, {node}]"
+        )
     ids = find_ids(source, variables, readings.shape[1]) or NumberedIds(readings.shape[1])
     labels = named(variables, "|".join([ID_NAMES, _TIME_NAMES, *map(re.escape, settings.time_column)]))
     unused = [one for one in variables if one not in labels and variables[one].shape == (len(readings),)]
     if times is None and settings.time_column and find_vector(variables, ".*") is not None:
         raise source.error(
-            f"has no variable {settings.time_column[0]!r}. Set data.time_column to one of "
-            f"{listing((one for one in variables if variables[one].ndim == 1), 20)}."
+            f"has no variable {settings.time_column[0]!r}",
+            "Set data.time_column to one of "
+            f"{listing((one for one in variables if variables[one].ndim == 1), 20)}",
         )
     source.note_left_out(unused, "which are no times; if one is, name it in data.time_column")
     if times is None:
@@ -54,7 +57,7 @@ def from_variables(source: Source, variables: Variables) -> Rows:
             f"{'columns' if settings.transpose else 'rows'} are taken as steps (data.transpose turns that)."
         )
     elif len(times) != len(readings):
-        raise source.error(f"has {len(times):,} times for {len(readings):,} rows. Check data.transpose.")
+        raise source.error(f"has {len(times):,} times for {len(readings):,} rows", "Check data.transpose")
     stamps = None if times is None else stamps_from(source, times)
     unit = str(variables.get(f"{name}:units", ""))
     return Rows(source, readings, ids, stamps, unit=unit, quantity=_quantity_in(name))
@@ -91,8 +94,9 @@ def _one_quantity(source: Source, variables: Variables, name: str) -> Any:
     labels = labels if len(labels) == len(numbers) else numbers
     if wanted not in labels + numbers:
         raise source.error(
-            f"{name!r} has the shape {array.shape}, which is taken as (time, node, quantity). Choose among "
-            f"the quantities {listing(labels, 30)}, as in {override({'data.quantity': labels[0]})}."
+            f"{name!r} has the shape {array.shape}, which is taken as (time, node, quantity)",
+            f"Choose among the quantities {listing(labels, 30)}, as in "
+            f"{override({'data.quantity': labels[0]})}",
         )
     place = (labels if wanted in labels else numbers).index(wanted)
     source.note_left_out(labels[:place] + labels[place + 1 :], "as other quantities")

@@ -50,16 +50,17 @@ def with_file_ids(
             return files
         if disagreement is None:
             raise source.error(
-                f"its files all have the one column {columns[0]!r}, at different times. If each file is one "
-                f"sensor, use {override({'data.ids_from': 'files'})}; if all are the same one, "
-                f"{override({'data.ids_from': 'columns'})}."
+                f"its files all have the one column {columns[0]!r}, at different times",
+                f"If each file is one sensor, use {override({'data.ids_from': 'files'})}; if all are the "
+                f"same one, {override({'data.ids_from': 'columns'})}",
             )
     if wide := next((one for one in files if len(one.ids) > 1), None):
         column = "2" if isinstance(wide.ids, NumberedIds) else wide.ids[0]
         raise source.error(
-            f"its files have the same columns, {listing(wide.ids)}, with different readings. If each file is "
-            f"one sensor, choose a column, as in {override({'data.value_column': column})}. "
-            f"If the columns are the sensors, use {override({'data.ids_from': 'columns'})}."
+            f"its files have the same columns, {listing(wide.ids)}, with different readings",
+            "If each file is one sensor, choose a column, as in "
+            f"{override({'data.value_column': column})}. If the columns are the sensors, use "
+            f"{override({'data.ids_from': 'columns'})}",
         )
     source.note("each file is taken as one sensor, and named after it (see data.ids_from).")
     return [

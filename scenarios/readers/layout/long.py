@@ -81,7 +81,7 @@ def _finest(table: Table, columns: list[int], time_columns: list[int]) -> int:
 def from_long(table: Table, time_columns: list[int], node_column: int) -> Rows:
     source, taken = table.source, [*time_columns, node_column]
     if not time_columns:
-        raise source.error(f"has no time column. {names.choice(table, 'time_column', range(table.width))}")
+        raise source.error("has no time column", names.choice(table, "time_column", range(table.width)))
     table, value_column, quantity = _pick_quantity(table, taken)
     numeric = np.flatnonzero(holds_numbers(table)[0]).tolist()
     unused = [table.label(column) for column in numeric if column not in (*taken, value_column)]
@@ -90,9 +90,9 @@ def from_long(table: Table, time_columns: list[int], node_column: int) -> Rows:
     )
     source.note_left_out(unused, "as other quantities")
     nameless, values = ~table.filled()[:, node_column], read_values(table.columns([value_column]))
-    complaint = "is no node id. Fill it in, or remove the row."
+    complaint = "is no node id", "Fill it in, or remove the row"
     table.without_bad_rows(
-        nameless & ~np.isnan(values[:, 0]), lambda row: table.cell_error(row, node_column, complaint)
+        nameless & ~np.isnan(values[:, 0]), lambda row: table.cell_error(row, node_column, *complaint)
     )
     table, values = table.rows(~nameless), values[~nameless]
     codes, distinct = factorize(table.column(node_column))
@@ -109,7 +109,7 @@ def _pick_quantity(table: Table, taken: list[int]) -> tuple[Table, int, str]:
     if column is None:
         if quantity and wanted and names.find_column(table, quantity) != names.find_column(table, wanted):
             raise source.error(
-                f"has no column that names the quantity {quantity!r}. Leave out data.quantity."
+                f"has no column that names the quantity {quantity!r}", "Leave out data.quantity"
             )
         wanted, quantity = wanted or quantity, None
     else:
@@ -123,8 +123,8 @@ def _pick_quantity(table: Table, taken: list[int]) -> tuple[Table, int, str]:
             raise source.lacks(quantity, quantities)
         if quantity is None:
             raise source.error(
-                f"{table.label(column)!r} names the quantities {listing(quantities, 30)}. "
-                f"Choose one, as in {override({'data.quantity': quantities[0]})}."
+                f"{table.label(column)!r} names the quantities {listing(quantities, 30)}",
+                f"Choose one, as in {override({'data.quantity': quantities[0]})}",
             )
         source.note_left_out([one for one in quantities if one != quantity], "as other quantities")
         table, taken = table.rows(codes == quantities.index(quantity)), [column, *taken]
@@ -134,7 +134,7 @@ def _pick_quantity(table: Table, taken: list[int]) -> tuple[Table, int, str]:
         else names.require_column(table, wanted, "value_column")
     )
     if value in taken:
-        raise source.error(f"{wanted!r} holds the times or the ids. Choose another {flag('value-column')}.")
+        raise source.error(f"{wanted!r} holds the times or the ids", f"Choose another {flag('value-column')}")
     return table, value, quantity or table.label(value)
 
 
@@ -175,11 +175,12 @@ def _only_value_column(table: Table, taken: list[int]) -> int:
         or numeric
     )
     if not candidates:
-        raise table.source.error("has no column of numbers beside the times and the ids. Check the export.")
+        raise table.source.error("has no column of numbers beside the times and the ids", "Check the export")
     if len(candidates) > 1:
         raise table.source.error(
-            f"holds several quantities. {names.choice(table, 'value_column', candidates)} "
-            f"If these are nodes, list {table.name(taken[-1])!r} in data.ignore."
+            "holds several quantities",
+            f"{names.choice(table, 'value_column', candidates)} If these are nodes, list "
+            f"{table.name(taken[-1])!r} in data.ignore",
         )
     return int(candidates[0])
 

@@ -35,13 +35,13 @@ def from_memory(source: Source, readings: Any) -> Dataset:
         blank_marked(values := values.copy(), source.settings.missing)
     if np.isinf(values).any():
         step, node = np.argwhere(np.isinf(values))[0]
-        raise source.error(f"is {values[step, node]}. Use NaN for a gap.", f"element [{step}, {node}]")
+        raise source.error(f"is {values[step, node]}", "Use NaN for a gap", place=f"element [{step}, {node}]")
     if not isinstance(readings, pd.DataFrame):
         return on_steps(Rows(source, values, NumberedIds(values.shape[1]), None))
     ids = pd.Index([str(column) for column in readings.columns])
     if not ids.is_unique:
         raise source.error(
-            f"has several columns named {listing(ids[ids.duplicated()])}. Give each its own id."
+            f"has several columns named {listing(ids[ids.duplicated()])}", "Give each its own id"
         )
     index = readings.index.to_timestamp() if isinstance(readings.index, pd.PeriodIndex) else readings.index
     if isinstance(index, pd.DatetimeIndex) and hasattr(index.tz, "key"):

@@ -124,5 +124,5 @@ def _without_ignored(table: Table) -> Table:
     source.ignored_columns.update(name for name, column in found.items() if column is not None)
     kept = sorted(set(range(table.width)).difference(found.values()))
     if not kept:
-        raise source.error("data.ignore leaves no column. Shorten it.")
+        raise source.error("data.ignore leaves no column", "Shorten it")
     return table.columns(kept)

@@ -52,7 +52,7 @@ def merge(
     source: Source, values: Floats, steps: Steps, nodes: Ints, ids: Sequence[str], place: Callable[[int], str]
 ) -> Floats:
     """The (time, node) readings. Row r of `values` belongs to the nodes from `nodes[r]` onward."""
-    check_size(source.path, len(steps.times), len(ids), "Choose a longer data.interval, or fewer nodes.")
+    check_size(source.path, len(steps.times), len(ids), "Choose a longer data.interval, or fewer nodes")
     readings = np.full((len(steps.times), len(ids)), np.nan)
     slots = readings.reshape(-1, values.shape[1])  # a view: one row for each row that the file could have
     keys = steps.of_row * (len(ids) // values.shape[1]) + nodes
@@ -82,13 +82,13 @@ def merge(
         naive = isinstance(time, pd.Timestamp) and time.tz is None and time.hour < 4
         raise source.error(
             f"node {ids[nodes[kept[first]] + column]!r} has two readings at {time}: "
-            f"{values[first, column]:.15g} and {values[other, column]:.15g}. Settle it with "
-            f"{override({'data.duplicates': 'mean'})} (or first, or last)."
+            f"{values[first, column]:.15g} and {values[other, column]:.15g}",
+            f"Settle it with {override({'data.duplicates': 'mean'})} (or first, or last)"
             + (
-                f" If the clocks went back then, use {override({'data.timezone': 'ZONE'})} instead."
+                f". If the clocks went back then, use {override({'data.timezone': 'ZONE'})} instead"
                 if naive
                 else ""
             ),
-            f"{place(kept[first])} and {place(kept[other])}",
+            place=f"{place(kept[first])} and {place(kept[other])}",
         )
     return readings

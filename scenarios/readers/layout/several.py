@@ -61,7 +61,7 @@ def _shared_unit(source: Source, files: Sequence[Rows], labels: list[str]) -> st
     }
     if len(units) > 1:
         (one, first), (other, second), *_ = units.items()
-        raise source.error(f"{first} is in {one}, and {second} in {other}. Convert one, or leave it out.")
+        raise source.error(f"{first} is in {one}, and {second} in {other}", "Convert one, or leave it out")
     return next(iter(units), "")
 
 
@@ -76,8 +76,8 @@ def _check_quantities(source: Source, files: Sequence[Rows], labels: list[str]) 
     if other := next((name for name in stated if not name.startswith(shortest)), None):
         (one, first), (another, second) = stated[shortest], stated[other]
         raise source.error(
-            f"{first} holds {one!r}, and {second} {another!r}. Pass the files of one quantity, or give it "
-            "one name in all."
+            f"{first} holds {one!r}, and {second} {another!r}",
+            "Pass the files of one quantity, or give it one name in all",
         )
 
 
@@ -98,7 +98,7 @@ def _with_shared_ids(source: Source, files: Sequence[Rows], labels: list[str]) -
         elif are_alike and len(one.ids) == len(headed[0].ids):
             renamed.append(replace(one, ids=headed[0].ids))
         else:
-            raise source.error(f"{label} has no header, and the others do not show its ids. Give it one.")
+            raise source.error(f"{label} has no header, and the others do not show its ids", "Give it one")
     return renamed
 
 
@@ -169,8 +169,9 @@ def _side_by_side(source: Source, files: Sequence[Rows], labels: list[str]) -> D
     ):
         label = next(label for one, label in zip(files, labels, strict=True) if one.stamps is None)
         raise source.error(
-            f"{label} has no time column, so it cannot be joined to the others. If it has one, name it with "
-            f"{flag('time-column')}. If not, add one, or pass only the files of readings."
+            f"{label} has no time column, so it cannot be joined to the others",
+            f"If it has one, name it with {flag('time-column')}. If not, add one, or pass only the "
+            "files of readings",
         )
     source.note("the files are joined row by row.")
     return on_steps(Rows(source, np.hstack([one.values for one in files]), ids, None))

@@ -26,7 +26,7 @@ def from_wide(table: Table, time_columns: list[int]) -> Rows:
     if wanted := source.settings.value_column or source.settings.quantity:
         columns, ids = _of_quantity(table, columns, wanted)
     if not columns:
-        raise source.error("has no column of readings. Check that it has a header and numbers below it.")
+        raise source.error("has no column of readings", "Check that it has a header and numbers below it")
     values = read_values(table.columns(columns))
     if (kept := _sensors(table.columns(columns), values)) is not None:
         columns, ids, values = [columns[one] for one in kept], [ids[one] for one in kept], values[:, kept]
@@ -39,11 +39,11 @@ def from_wide(table: Table, time_columns: list[int]) -> Rows:
         unit = scales.pop()
     if table.names and "" in ids:
         raise source.error(
-            f"column {columns[ids.index('')] + 1} has readings but no name. Give it its node's id."
+            f"column {columns[ids.index('')] + 1} has readings but no name", "Give it its node's id"
         )
     if table.names and len(set(ids)) < len(ids):
         twice = pd.Index(ids)[pd.Index(ids).duplicated()].unique()
-        raise source.error(f"has several columns named {listing(twice)}. Give each node its own id.")
+        raise source.error(f"has several columns named {listing(twice)}", "Give each node its own id")
     if not table.names:
         source.note("no header, so the nodes are taken in the order of the columns.")
     if not time_columns:
@@ -134,8 +134,8 @@ def _of_quantity(table: Table, columns: list[int], quantity: str) -> tuple[list[
         found = dict.fromkeys(starting, quantity) if len(starting) == 1 else {}
     if not found:
         raise table.source.error(
-            f"has no column {quantity!r}, and none named like 'NODE_{quantity}' or '{quantity}1'. "
-            f"{names.choice(table, 'value_column', columns)}"
+            f"has no column {quantity!r}, and none named like 'NODE_{quantity}' or '{quantity}1'",
+            names.choice(table, "value_column", columns),
         )
     others = [table.label(column) for column in columns if column not in found]
     table.source.note_left_out(others, f"as other quantities than {quantity!r}")

@@ -70,10 +70,10 @@ def are_degrees(source: Source, numbers: Floats, shown: bool | None, x_first: bo
     if len(points) > 1 and _look_like_degrees(points, x_first):
         order = "x as the longitude" if x_first else "the latitude first"
         raise source.error(
-            f"coordinates such as {points[0, 0]:g} and {points[0, 1]:g} look like degrees; as metres, the "
-            f"network would be {np.ptp(points, axis=0).max():.2g} m wide. For degrees with {order}, use "
-            f"{override({'data.coordinates': 'degrees'})}, and for lengths "
-            f"{override({'data.coordinates': 'metres'})}."
+            f"coordinates such as {points[0, 0]:g} and {points[0, 1]:g} look like degrees; as metres, "
+            f"the network would be {np.ptp(points, axis=0).max():.2g} m wide",
+            f"For degrees with {order}, use {override({'data.coordinates': 'degrees'})}, and for "
+            f"lengths {override({'data.coordinates': 'metres'})}",
         )
     source.note("the coordinates are taken as metres. If they are degrees, set data.coordinates.")
     return False
@@ -97,7 +97,7 @@ def _given_column(table: Table, name: str) -> int:
     if column is None:
         columns = listing(table.names or range(1, table.width + 1), 30)
         raise table.source.error(
-            f"has no column {name!r}. Set data.coordinate_columns to two or three of {columns}."
+            f"has no column {name!r}", f"Set data.coordinate_columns to two or three of {columns}"
         )
     return column
 
@@ -114,14 +114,14 @@ def _unnamed_axes(table: Table) -> list[int]:
                 "coordinates."
             )
             return axes
-    cure = "Head the columns id, lat, lon or id, x, y."
+    cure = "Head the columns id, lat, lon or id, x, y"
     if len(numeric) >= 2:
         fine = [column for column in numeric if table.columns([column]).matching(FRACTION).any()]
         example = [
             table.name(column) or str(column + 1) for column in (fine[:2] if len(fine) > 1 else numeric[-2:])
         ]
         setting = override({"data.coordinate_columns": example})
-        cure = f"Name the latitude and the longitude, or x and y, as in {setting}."
+        cure = f"Name the latitude and the longitude, or x and y, as in {setting}"
     raise table.source.error(
-        f"has no coordinates among the columns {listing(table.names or table.row(0), 10)}. {cure}"
+        f"has no coordinates among the columns {listing(table.names or table.row(0), 10)}", cure
     )

@@ -59,7 +59,8 @@ def read_edges(source: Source, node_ids: Sequence[str], ratios: bool = False) ->
     if wrong.any():
         at = wrong.argmax()
         ends = [edges.ids[end] if edges.ids else end for end in (edges.sources[at], edges.targets[at])]
-        raise source.error(f"{edges.values[at]} {_complaint(ratios)}", f"link {listing(ends)}")
+        complaint, cure = _complaint(ratios)
+        raise source.error(f"{edges.values[at]} {complaint}", cure, place=f"link {listing(ends)}")
     return edges
 
 
@@ -67,10 +68,10 @@ def _weight_cell(attributes: re.Match[bytes]) -> bytes:
     return b" " + (attributes[1] or b"1")
 
 
-def _complaint(ratios: bool) -> str:
+def _complaint(ratios: bool) -> tuple[str, str]:
     if ratios:
-        return "is no delivery ratio. Write a share from 0 to 1, or a percentage with %."
-    return "is no weight. Write a number from 0 up: the larger, the more alike the nodes."
+        return "is no delivery ratio", "Write a share from 0 to 1, or a percentage with %"
+    return "is no weight", "Write a number from 0 up: the larger, the more alike the nodes"
 
 
 def _from_variables(source: Source, variables: Variables) -> Edges:
@@ -92,8 +93,8 @@ def _from_variables(source: Source, variables: Variables) -> Edges:
         return replace(edges, meaning=next((kind for kind in by_name if named([name], by_name[kind])), None))
     if 2 not in matrix.shape or not isinstance(matrix, np.ndarray) or (matrix % 1).any():
         raise source.error(
-            f"{name!r} has the shape {matrix.shape}. "
-            "Name a square matrix, or pairs of nodes, with data.edges_sheet."
+            f"{name!r} has the shape {matrix.shape}",
+            "Name a square matrix, or pairs of nodes, with data.edges_sheet",
         )
     pairs = (matrix if matrix.shape[1] == 2 else matrix.T).astype(np.int64)
     weights = find_vector(variables, "(?:edge_?)?weights?")
@@ -166,7 +167,7 @@ def _values(table: Table, ratios: bool, blank: float = np.nan) -> Floats:
     if table.width == 1 and re.search("%|percent|pct", table.name(0), re.IGNORECASE):
         in_percent[:] = True
     values = np.where(np.isnan(values), blank, np.where(in_percent, values / 100, values))
-    table.refuse(~(values >= 0) | (ratios & (values > 1)), _complaint(ratios))
+    table.refuse(~(values >= 0) | (ratios & (values > 1)), *_complaint(ratios))
     return values
 
 
@@ -212,7 +213,9 @@ def _from_labelled(body: Table, header: list[str], side: int, ratios: bool) -> E
     unmatched = [labels[row] for row in np.flatnonzero((found < 0) & numbers[:, columns].any(axis=1))]
     unmatched += [header[c] for c in np.flatnonzero(numbers.any(axis=0)) if c != side and c not in columns]
     if unmatched := [name for name in unmatched if not re.fullmatch(SUMMARY, name, re.IGNORECASE)]:
-        raise body.source.error(f"{listing(unmatched)} must each head one row and one column of the matrix.")
+        raise body.source.error(
+            f"{listing(unmatched)} must each head one row and one column of the matrix", "Correct the ids"
+        )
     matrix = replace(body, names=tuple(header)).rows(rows).columns(columns)
     return _from_matrix(_values(matrix, ratios, blank=0), [labels[row] for row in rows])
 
@@ -236,7 +239,7 @@ def _from_list(table: Table, node_ids: Sequence[str], ratios: bool) -> Edges:
         ends = [unnamed_index + 0, unnamed_index + 1]
         if table.width < 2:
             raise table.source.error(
-                "has one column. An edge list needs source and target, and perhaps weight."
+                "has one column", "An edge list needs source and target, and perhaps weight"
             )
         first = table.row(0)
         if (
@@ -248,7 +251,7 @@ def _from_list(table: Table, node_ids: Sequence[str], ratios: bool) -> Edges:
             table.source.note(f"took {listing(first)} as the header.")
             table = replace(table.rows(slice(1, None)), names=tuple(first))
     pairs = table.columns(ends)
-    pairs.refuse(~pairs.filled(), "is no node id. Give both ends of the link.")
+    pairs.refuse(~pairs.filled(), "is no node id", "Give both ends of the link")
     codes, ids = factorize(pairs.flat())
     column, meaning = _find_value_column(table, ends, ratios)
     values = np.ones(table.height) if column is None else _values(table.columns([column]), ratios)[:, 0]
@@ -275,7 +278,7 @@ def _find_value_column(table: Table, ends: list[int], ratios: bool) -> tuple[int
         table.source.note(f"took the links' values from {table.label(fit[0])!r}.")
         return int(fit[0]), None
     if ratios:
-        raise table.source.error("has no column of delivery ratios. Head the columns source, target, ratio.")
+        raise table.source.error("has no column of delivery ratios", "Head the columns source, target, ratio")
     if table.source.settings.edge_values == "distances":
-        raise table.source.error("does not show which column holds the distances. Head it distance.")
+        raise table.source.error("does not show which column holds the distances", "Head it distance")
     return None, "weights"

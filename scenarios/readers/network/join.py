@@ -25,7 +25,7 @@ def _by_order(source: Source, data: Dataset, count: int) -> None:
             else f"If a row is a node, use {override({'data.transpose': True})}"
         )
         raise source.error(
-            f"has {count:,} nodes and the readings have {nodes:,}, with no ids to join by. {cure}."
+            f"has {count:,} nodes and the readings have {nodes:,}, with no ids to join by", cure
         )
     source.note("joined to the readings by order, since one of the two has no ids.")
 
@@ -37,7 +37,7 @@ def name_nodes(source: Source, data: Dataset, ids: list[str] | None) -> Dataset:
     if set(ids) >= set(data.node_ids):
         return replace(data, node_ids=list(data.node_ids))
     if {f"{value:.0f}" for value in data.readings[0]} == set(ids) and len(ids) > 2:
-        raise source.error("its ids are the first row of the readings. Give the readings a time column.")
+        raise source.error("its ids are the first row of the readings", "Give the readings a time column")
     _by_order(source, data, len(ids))
     return replace(data, node_ids=ids)
 
@@ -60,11 +60,11 @@ def with_layout(source: Source, data: Dataset, layout: NodePositions, needed: Bo
     if lost:
         hint = near_miss(lost, spare) if layout.ids else ""
         if len(lost) == needed.sum():
-            cure = f"Its ids are {listing(layout.ids or [])}; use the same ones in both files."
+            cure = f"Its ids are {listing(layout.ids or [])}; use the same ones in both files"
         else:
             ignoring = override({"data.ignore": [*source.settings.ignore, *lost[:30]]})
-            cure = f"Add them, or leave them out with {ignoring}."
-        raise source.error(f"has no position for {listing(lost)} of the readings.{hint} {cure}")
+            cure = f"Add them, or leave them out with {ignoring}"
+        raise source.error(f"has no position for {listing(lost)} of the readings", f"{hint} {cure}".lstrip())
     return replace(data, positions=positions, geographic=layout.geographic)
 
 
@@ -83,7 +83,7 @@ def with_graph(source: Source, data: Dataset, edges: Edges, known: Sequence[str]
         source.note("some links are listed with several weights; the largest is kept.")
     directed = as_matrix(heaviest, len(data.node_ids))
     if not directed.nnz:
-        raise source.error("has no link between two nodes of the readings. Check that the ids are the same.")
+        raise source.error("has no link between two nodes of the readings", "Check that the ids are the same")
     # A list that gives each link once is undirected as it stands.
     if directed.multiply(directed.T).count_nonzero() and (directed != directed.T).nnz:
         source.note("the graph is directed; each link now goes both ways, with the larger of its weights.")
@@ -107,9 +107,10 @@ def _locate_ends(source: Source, ids: list[str], node_ids: Sequence[str], known:
     # Leftovers on one side are a larger network or a lone node; on both, the ids do not agree.
     if strangers and (unlinked or near_miss(strangers, node_ids)):
         never = f", and never names {listing(unlinked)}" if unlinked else ""
+        cure = "Use the same ids in both files, or list the extra ones in data.ignore"
         raise source.error(
-            f"links {listing(strangers)}, which the readings lack{never}.{near_miss(strangers, node_ids)} "
-            "Use the same ids in both files, or list the extra ones in data.ignore."
+            f"links {listing(strangers)}, which the readings lack{never}",
+            f"{near_miss(strangers, node_ids)} {cure}".lstrip(),
         )
     if strangers:
         source.note(f"no readings for {listing(strangers)}; their links are left out.")

@@ -62,7 +62,7 @@ def _from_variables(source: Source, variables: Variables) -> NodePositions:
     given = stacked(*map(re.escape, source.settings.coordinate_columns))
     if source.settings.coordinate_columns and given is None:
         vectors = listing((name for name in variables if variables[name].ndim == 1), 30)
-        raise source.error(f"lacks a variable of data.coordinate_columns. Choose among {vectors}.")
+        raise source.error("lacks a variable of data.coordinate_columns", f"Choose among {vectors}")
     degrees, lengths = stacked("lat|latitude", "lon|lng|longitude"), stacked("x", "y")
     matrix = next((one for one in (given, degrees, lengths) if one is not None), None)
     if matrix is None or source.settings.nodes_sheet:
@@ -80,8 +80,8 @@ def _position_matrix(source: Source, arrays: Variables) -> Floats:
     name = choose_part(source, "nodes", arrays, lambda name: arrays[name].shape[1] in (2, 3), "variable")
     if arrays[name].shape[1] not in (2, 3) or not isinstance(arrays[name], np.ndarray):
         raise source.error(
-            f"{name!r} has the shape {arrays[name].shape}. "
-            "Name a (node, 2 or 3) matrix with data.nodes_sheet."
+            f"{name!r} has the shape {arrays[name].shape}",
+            "Name a (node, 2 or 3) matrix with data.nodes_sheet",
         )
     return np.asarray(arrays[name], dtype=float)
 
@@ -93,8 +93,8 @@ def _from_numbers(
         matrix = matrix[:, 1::-1] if x_first else matrix[:, :2]
         if (wrong := (np.abs(matrix) > [90, 360]).any(axis=1)).any():
             raise source.error(
-                f"{listing(matrix[wrong.argmax()])} are no latitude and longitude. "
-                f"Put them in that order, or use {override({'data.coordinates': 'metres'})}."
+                f"{listing(matrix[wrong.argmax()])} are no latitude and longitude",
+                f"Put them in that order, or use {override({'data.coordinates': 'metres'})}",
             )
     return NodePositions(ids, matrix, geographic)
 
@@ -113,7 +113,7 @@ def positions_from_memory(source: Source, positions: Any, wanted: Sequence[str])
     ids = [str(node) for node in positions] if isinstance(positions, Mapping) else None
     matrix = numeric_matrix(source, positions if ids is None else list(positions.values()), "(node, 2 or 3)")
     if matrix.shape[1] not in (2, 3):
-        raise source.error(f"has shape {matrix.shape}. Pass a (node, 2 or 3) array.")
+        raise source.error(f"has shape {matrix.shape}", "Pass a (node, 2 or 3) array")
     return _from_numbers(source, ids, matrix, source.settings.coordinates == "degrees")
 
 
@@ -143,7 +143,7 @@ def _from_table(table: Table, wanted: Sequence[str]) -> NodePositions:
     codes, ids = factorize(table.column(id_column))
     places = pd.DataFrame(positions).groupby(codes).first().to_numpy()
     moved = (np.abs(positions - places[codes]) > 0).any(axis=1) & table.filled()[:, id_column]
-    table.columns([id_column]).refuse(moved, "was listed before at another place. Keep one of the rows.")
+    table.columns([id_column]).refuse(moved, "was listed before at another place", "Keep one of the rows")
     return NodePositions(ids.to_pylist(), places, geographic)
 
 
@@ -174,8 +174,9 @@ def _degrees(column: Table, hemispheres: str, limit: float) -> Floats:
     kind = "latitude" if hemispheres == "NS" else "longitude"
     column.refuse(
         stated & ~(np.abs(angles) <= limit),
-        f"is no {kind}. Write it like 48.855 or 48°51'18\"{hemispheres[0]}. "
-        f"For lengths, use {override({'data.coordinates': 'metres'})}.",
+        f"is no {kind}",
+        f"Write it like 48.855 or 48°51'18\"{hemispheres[0]}. For lengths, use "
+        f"{override({'data.coordinates': 'metres'})}",
     )
     return np.where(stated, angles, np.nan)
 

@@ -43,9 +43,10 @@ def _by_evidence(source: Source, edges: Edges, data: Dataset) -> str:
         likeness < -0.5 or (loops.any() and edges.values[loops].min() >= values.max())
     ):
         raise source.error(
-            f"its links have values from {values.min():g} to {values.max():g}, and nothing says what they "
-            f"are. If nearer nodes have smaller values, use {override({'data.edge_values': 'distances'})}; "
-            f"if larger ones, {override({'data.edge_values': 'weights'})}."
+            f"its links have values from {values.min():g} to {values.max():g}, and nothing says what "
+            "they are",
+            f"If nearer nodes have smaller values, use {override({'data.edge_values': 'distances'})}; "
+            f"if larger ones, {override({'data.edge_values': 'weights'})}",
         )
     source.note(
         "the links' values are taken as weights, larger for nodes that are more alike (see data.edge_values)."

@@ -19,7 +19,7 @@ from scenarios.readers.time.stamps import COMPACT, DATE_LIKE, Stamps, read_stamp
 from scenarios.readers.time.steps import DAY_S, Steps, steps_of_instants, steps_of_numbers
 
 CLOCK_LIKE = r"\d\d?[:h]\d\d.*"
-NO_TIME = "is no time. Correct it, or remove the row."
+NO_TIME = "is no time", "Correct it, or remove the row"
 EPOCHS = (
     (3e8, 4.2e9, 1e6, 0, "Unix seconds"),
     (3e11, 4.2e12, 1e3, 0, "Unix milliseconds"),
@@ -119,7 +119,8 @@ def read_steps(stamps: Table, nodes: Ints, has_readings: Bools) -> Steps:
             bad = np.isin(usable.lines, error.lines)
             # Nothing is lost with a row that has no readings.
             lost = bad & has_readings[kept] if not bad.all() else bad
-            usable.without_bad_rows(lost, partial(usable.cell_error, column=0, complaint=error.complaint))
+            refusal = partial(usable.cell_error, column=0, complaint=error.complaint, cure=error.cure)
+            usable.without_bad_rows(lost, refusal)
             usable.note_rows(bad & ~lost, "skipped {} without a time or readings")
             kept = kept[~bad]
     usable.note_rows(steps.of_row < 0, "skipped {} without readings, off the steps")
@@ -130,15 +131,15 @@ def read_steps(stamps: Table, nodes: Ints, has_readings: Bools) -> Steps:
 
 def _steps(stamps: Table, nodes: Ints, has_readings: Bools) -> Steps:
     column, cells = stamps.columns([0]), stamps.column(1)
-    column.reject_rows(~column.filled()[:, 0], NO_TIME)
+    column.reject_rows(~column.filled()[:, 0], *NO_TIME)
     cells = spelled_out(column, cells)
     sample = cells.take(np.linspace(0, len(cells) - 1, min(len(cells), 500)).astype(np.int64))
     if matches(sample, NUMBER_LIKE).mean() > 0.5 and matches(sample, f"{DATE_LIKE}|{COMPACT}").mean() < 0.9:
-        column.reject_rows(~matches(cells, NUMBER_LIKE), NO_TIME)
-        numbers = read_numbers(
-            column, cure=f"Correct it, or name another column with {flag('time-column')}."
-        )[:, 0]
-        column.reject_rows(~(np.abs(numbers) < 2**62), NO_TIME)
+        column.reject_rows(~matches(cells, NUMBER_LIKE), *NO_TIME)
+        numbers = read_numbers(column, cure=f"Correct it, or name another column with {flag('time-column')}")[
+            :, 0
+        ]
+        column.reject_rows(~(np.abs(numbers) < 2**62), *NO_TIME)
         read = _from_epoch(column, numbers)
         if read is None:
             return _with_unit(steps_of_numbers(column, numbers, nodes, has_readings), column.name(0))
@@ -157,7 +158,7 @@ def _from_epoch(column: Table, numbers: Floats) -> Stamps | None:
         if not low <= middle <= high or (at_1970 and not (days_meant and numbers.min() >= low)):
             continue
         column.reject_rows(
-            (numbers < low) | (numbers > high), f"is unlike the other times, which are {kind}. Correct it."
+            (numbers < low) | (numbers > high), f"is unlike the other times, which are {kind}", "Correct it"
         )
         column.source.note(f"the times are {kind}.")
         wall_us = (numbers - at_1970) * unit_us

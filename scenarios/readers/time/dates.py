@@ -26,14 +26,16 @@ def read_days(column: Table, days: list[str], day_of_row: Ints, has_clock: bool,
     """Each day's midnight in seconds since 1970."""
     if pattern := column.source.settings.date_format:
         read = [_by_format(day, pattern) for day in days]
-        complaint = f"has no date like {pattern}. Correct it, or check data.date_format."
-        column.reject_rows(np.array([day is None for day in read])[day_of_row], complaint)
+        complaint = f"has no date like {pattern}", "Correct it, or check data.date_format"
+        column.reject_rows(np.array([day is None for day in read])[day_of_row], *complaint)
     else:
         read = _in_likeliest_order(column, days, day_of_row, has_clock, several_a_day)
     known = [day for day in read if day]
     if any(day.year == _NO_YEAR for day in known):
         column.reject_rows(
-            np.array([day.year != _NO_YEAR for day in known])[day_of_row], "has a year, unlike others."
+            np.array([day.year != _NO_YEAR for day in known])[day_of_row],
+            "has a year, unlike others",
+            "Write all dates alike",
         )
         known = _with_years(known)
         column.source.note(f"the dates have no year, so they are shown from {min(known).year} on.")
@@ -54,9 +56,9 @@ def _in_likeliest_order(
     possible = sorted(viable.values(), key=_ORDERS.index)
     unreadable = np.array([day is None for day in readings[possible[0]]])
     differ = np.array([len(set(own)) > 1 for own in zip(*readings.values(), strict=True)])
-    complaint = f"is no date with the {possible[0]} first. Correct it, or check data.day_first."
-    column.reject_rows((unreadable & differ)[day_of_row], complaint)
-    column.reject_rows(unreadable[day_of_row], not_a_stamp())
+    complaint = f"is no date with the {possible[0]} first", "Correct it, or check data.day_first"
+    column.reject_rows((unreadable & differ)[day_of_row], *complaint)
+    column.reject_rows(unreadable[day_of_row], *not_a_stamp())
 
     # Readings taken through the day come on days that follow each other, and not a month or a year apart.
     unbroken = [order for order in possible if several_a_day and _successive_share(readings[order]) >= 0.5]
@@ -71,12 +73,12 @@ def _by_custom(column: Table, days: list[str], differ: Bools, possible: list[str
     short = [found for day in days if (found := re.fullmatch(r"(\d\d?)(\D)\d\d?\D(\d\d)", day))]
     if "year" in possible[1:] and len({found[1] for found in short}) < len({found[3] for found in short}) > 2:
         setting = override({"data.date_format": short[0][2].join(["%y", "%m", "%d"])})
-        column.refuse(differ, f"may start with the year. If so, use {setting}; if not, set data.day_first.")
+        column.refuse(differ, "may start with the year", f"If so, use {setting}; if not, set data.day_first")
     if {"day", "month"} <= set(possible) and not all("." in day for day in days):
         column.refuse(
             differ,
-            f"may have the day or the month first. Say which with {override({'data.day_first': True})} (or "
-            "false).",
+            "may have the day or the month first",
+            f"Say which with {override({'data.day_first': True})} (or false)",
         )
     return possible[0]
 
@@ -136,6 +138,6 @@ def _read_day(text: str, order: str, has_clock: bool) -> date | None:
         return None
 
 
-def not_a_stamp() -> str:
-    cure = f"Write it like 2024-01-31 14:00, or name another column with {flag('time-column')}."
-    return f"is not a time stamp. {cure}"
+def not_a_stamp() -> tuple[str, str]:
+    cure = f"Write it like 2024-01-31 14:00, or name another column with {flag('time-column')}"
+    return "is not a time stamp", cure

@@ -74,11 +74,11 @@ def read_stamps(column: Table, cells: Cells) -> Stamps:
     parts = pc.extract_regex(
         texts, r"^(?P<date>.*?(?:\d[日.]?|\d \pL{3,}\.?))(?:(?:[t_ ,]+| at | - )(?P<clock>\d\d?[:h]\d\d.*))?$"
     )
-    column.reject_rows(np.asarray(parts.is_null())[codes], not_a_stamp())
+    column.reject_rows(np.asarray(parts.is_null())[codes], *not_a_stamp())
 
     clock_codes, clocks = factorize(parts.field("clock"))
     seconds, east_s, wrong = _read_clocks(clocks)
-    column.reject_rows(wrong[clock_codes][codes], not_a_stamp())
+    column.reject_rows(wrong[clock_codes][codes], *not_a_stamp())
     day_codes, days = factorize(parts.field("date"))
     has_clock, several_a_day = any(clocks.to_pylist()), len(texts) > len(days)
     midnights_s = read_days(column, days.to_pylist(), day_codes[codes], has_clock, several_a_day)[day_codes]
@@ -119,7 +119,8 @@ def to_instants(column: Table, stamps: Stamps, nodes: Ints) -> tuple[Ints, str |
     if zone is None:
         column.refuse(
             ~stated,
-            f"has no UTC offset, but others do. Name its zone with {override({'data.timezone': 'ZONE'})}.",
+            "has no UTC offset, but others do",
+            f"Name its zone with {override({'data.timezone': 'ZONE'})}",
         )
         column.source.note("times are shown in UTC (data.timezone changes that).")
         return instants, "UTC"
@@ -154,8 +155,8 @@ def _localize(column: Table, wall_us: Ints, nodes: Ints, zone: str) -> Ints:
     )
     column.reject_rows(
         np.isnat(summer),
-        f"does not exist in {zone}, whose clocks skip that hour. If the logger ignores summer time, "
-        "leave out data.timezone.",
+        f"does not exist in {zone}, whose clocks skip that hour",
+        "If the logger ignores summer time, leave out data.timezone",
     )
     instants: Ints = np.minimum(summer, winter).astype(np.int64)
     twice = np.flatnonzero(summer != winter)

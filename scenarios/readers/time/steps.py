@@ -206,7 +206,7 @@ def _checked_grid(
         grid = grid_of(times, nodes)
     if grid is None or not _is_dense(grid):
         raise _uneven(column, times, nodes, grid)
-    check_size(source.path, int(grid[0].max()) + 1, 1, "Choose a longer data.interval.")
+    check_size(source.path, int(grid[0].max()) + 1, 1, "Choose a longer data.interval")
     moved = np.abs(times[shaping] - grid[1] - grid[2] * grid[0]) / grid[2]
     if count := np.count_nonzero(moved > 1e-4):
         source.note(f"moved {counted(count, 'stamp')} onto even steps, by up to {moved.max():.2g} of a step.")
@@ -223,7 +223,7 @@ def _reject_strays(column: Table, times: Floats) -> None:
         low, high = np.quantile(distinct, [0.15, 0.85], method="nearest")
         reach = (high - low) / MIN_OCCUPIED
         stray = (times < low - reach) | (times > high + reach)
-        column.reject_rows(stray, "is far from all the other times. Correct it.")
+        column.reject_rows(stray, "is far from all the other times", "Correct it")
 
 
 def _is_dense(grid: Grid | None) -> bool:
@@ -258,10 +258,10 @@ def _uneven(column: Table, times: Floats, nodes: Ints, grid: Grid | None) -> Inp
     interval = spell_duration(next(steps, float(np.ceil(np.ptp(times) / 10)))).replace(" ", "")
     cure = (
         "average within longer steps, with "
-        f"{override({'data.interval': interval, 'data.duplicates': 'mean'})}."
+        f"{override({'data.interval': interval, 'data.duplicates': 'mean'})}"
     )
     if grid is None:
-        return column.source.error(f"the times are not evenly spaced. You can {cure}")
+        return column.source.error("the times are not evenly spaced", f"You can {cure}")
     occupied = np.sort(pd.unique(grid[0]))
     jump = int(np.diff(occupied).argmax())
     before, after = (
@@ -269,8 +269,9 @@ def _uneven(column: Table, times: Floats, nodes: Ints, grid: Grid | None) -> Inp
         for row in (int((grid[0] == side).argmax()) for side in occupied[jump : jump + 2])
     )
     return column.source.error(
-        f"only {len(occupied):,} of {occupied[-1] + 1:,} steps have a row; the longest jump is from {before} "
-        f"to {after}. Correct those stamps, or keep one stretch of them, or {cure}"
+        f"only {len(occupied):,} of {occupied[-1] + 1:,} steps have a row; the longest jump is "
+        f"from {before} to {after}",
+        f"Correct those stamps, or keep one stretch of them, or {cure}",
     )
 
 
