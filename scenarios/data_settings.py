@@ -72,8 +72,9 @@ class DataSettings(Section):
     time_column: Texts = ()
     """Column of time stamps, or a list of columns that make one, such as date and hour.
     By default it is found by its name or its contents."""
-    node_column: Text | None = None
-    """Column of node ids in long readings. By default it is found by its name."""
+    node_column: Text | Annotated[tuple[Text, ...], Field(min_length=1)] | None = None
+    """Column of node ids in long readings, or a list of columns that make one, such as site and depth.
+    By default it is found by its name or its contents."""
     ids_from: Literal["columns", "files"] | None = None
     """Where several files have the same headings: whether the `columns` are the nodes, or each of the `files`
     is one, named after it. Needed only if a message asks."""
@@ -125,6 +126,10 @@ class DataSettings(Section):
     def reading_places(self) -> tuple[str, ...]:
         """The files, folders and patterns of the readings."""
         return (self.readings,) if isinstance(self.readings, str) else self.readings or ()
+
+    @property
+    def node_columns(self) -> tuple[str, ...]:
+        return (self.node_column,) if isinstance(self.node_column, str) else self.node_column or ()
 
     @property
     def were_in_memory(self) -> bool:

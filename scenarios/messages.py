@@ -5,6 +5,7 @@ A message asks for each name as it is written. Finished text is never changed, a
 
 import json
 import shlex
+import tomllib
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -85,10 +86,13 @@ def override(values: Mapping[str, Any]) -> str:
     return f"overrides={{{', '.join(entries)}}}"
 
 
-def data_flag(key: str, value: str) -> str:
-    """How to set a key of `[data]` that also has a flag of its own."""
-    setting = override({f"data.{key}": value})
-    return setting if _function() else f"--{key.replace('_', '-')} {value} (or {setting})"
+def data_flag(key: str, value: str | list[str] | bool) -> str:
+    """How to set a key of `[data]`. Its own flag, if it has one, comes first, since that overrules --set."""
+    name, setting = key.replace("_", "-"), override({f"data.{key}": value})
+    if _function() or name not in _DATA_FLAGS:
+        return setting
+    values = value if isinstance(value, list) else [str(value)]
+    return f"{' '.join(f'--{name} {shlex.quote(one)}' for one in values)} or {setting}"
 
 
 def source_of(key: str) -> str:
@@ -99,7 +103,18 @@ def source_of(key: str) -> str:
 def _as_typed(value: Any) -> str:
     if value is None:
         return ""
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+    if isinstance(value, str) and _needs_no_quotes(value):
+        return value
+    return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+
+
+def _needs_no_quotes(text: str) -> bool:
+    """--set reads its value as TOML, in which a heading such as `1.50` or `true` would not survive."""
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return not text.startswith("[")
+    return type(value) in (int, float) and str(value) == text
 
 
 def _as_literal(value: Any) -> str:

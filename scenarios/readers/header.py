@@ -5,15 +5,19 @@ with that; the header is the fullest of the other rows at the top, preferring on
 """
 
 import re
-from collections.abc import Callable, Container, Iterable
+from collections import Counter
+from collections.abc import Callable, Collection, Container, Iterable
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pyarrow.compute as pc
 
 from predictors.arrays import Bools
+from predictors.errors import InputError
 from scenarios.readers.names import plain
 from scenarios.readers.numbers import NUMBER_LIKE, missing_pattern
+from scenarios.readers.source import listing
 from scenarios.readers.table import ABSENT, Table, matches
 from scenarios.readers.time.stamps import DATE_LIKE
 
@@ -24,7 +28,7 @@ SUMMARY = r"(?:grand )?totals?|sum|summe|gesamt|mean|average|avg|eof"
 
 
 def split_header(
-    table: Table, familiar: Iterable[str], ids_as_names: bool = False, ids: Container[str] = ()
+    table: Table, familiar: Iterable[str], ids_as_names: bool = False, ids: Collection[str] = ()
 ) -> Table:
     """The data rows and the used columns, with the header in `names`.
 
@@ -37,34 +41,67 @@ def split_header(
         return bool(name and name not in ids and pattern.fullmatch(plain(name)))
 
     table = _without_summaries(table, ids)
-    header: int | None
     header, start = _locate(table.rows(slice(TOP_ROWS)), is_familiar, ids_as_names)
-    if header is not None and sum(name in ids for name in table.row(header)[:2]) == 2:
-        start = header  # a link with a bad value
-        header = None
-    body = table.rows(slice(start, None))
+    if ids and (first := _first_about_nodes(table, header, start, ids, is_familiar)) < start:
+        header, start = header if header is not None and header < first else None, first
+    body, above = table.rows(slice(start, None)), np.arange(table.height) < start
     if header is not None:
-        body = replace(body, names=tuple(map(_one_line, table.row(header))))
+        lines, headings = _headings(table, header, start, is_familiar)
+        body, above[lines] = replace(body, names=headings), False
         for row in range(start):
             body = _without_repeats(body, table.row(row))
     body = _without_remarks(body)
     if ids_as_names:
-        body = _without_units(body)
+        body = _without_units(body, is_familiar)
     # One line without a date can be a link, but not a table of readings.
     if not body.height or (table.height == 1 and table.width > 3 and not table.matching(DATE_LIKE).any()):
         raise table.source.empty("has a header but no data")
-    above = np.arange(table.height) < start
-    above[[] if header is None else [header]] = False
     if header is not None and ids_as_names:
-        _refuse_second_header(table, header)
+        _refuse_readings_above(table, header)
     table.note_rows(above, "skipped {} above the data")
     body = _check_widths(body, None if header is None else int((table.grid[header] != ABSENT).sum()))
     used = np.asarray(body.filled().any(axis=0))
     return body.columns(used | np.array([bool(name) for name in body.names]) if body.names else used)
 
 
-def _one_line(name: str) -> str:
-    return re.sub(r"\s*\n\s*", " ", name)
+def _first_about_nodes(
+    table: Table, header: int | None, start: int, ids: Collection[str], is_familiar: Callable[[str], bool]
+) -> int:
+    """A node or a link whose value is blank or bad looks like a title, a header or a row of units."""
+    folded = {name.casefold() for name in ids} if start else set()
+    for row in range(start):
+        ends = table.row(row)[:2]
+        known = sum(name.casefold() in folded and not is_familiar(name) for name in ends)
+        if known == 2 or (known and header is not None and row > header):
+            return row
+    return start
+
+
+def _headings(
+    table: Table, header: int, start: int, is_familiar: Callable[[str], bool]
+) -> tuple[list[int], tuple[str, ...]]:
+    """The header's rows and its names. Names that repeat are completed from the line above or below."""
+    own = [re.sub(r"\s*\n\s*", " ", name) for name in table.row(header)]
+    repeated = {name for name, count in Counter(own).items() if name and count > 1}
+    for row in (row for row in (header - 1, header + 1) if repeated and 0 <= row < start):
+        # A merged cell is saved in the first of its columns.
+        cells = table.row(row)
+        spread = pd.Series([cell or None for cell in cells]).ffill().fillna("").tolist()
+        for other in (cells, spread):
+            pairs = list(zip(own, other, strict=True))
+            names = tuple(
+                name
+                if is_familiar(name) and name not in repeated
+                else (f"{more} {name}" if row < header else f"{name} {more}").strip()
+                for name, more in pairs
+            )
+            completed = [whole for whole, name in zip(names, own, strict=True) if name in repeated]
+            if len(set(completed)) == len(completed) and all(
+                more for name, more in pairs if name in repeated
+            ):
+                table.source.note(f"the headings are read from {table.place(row)} too, as some repeat.")
+                return [header, row], names
+    return [header], tuple(own)
 
 
 def _locate(top: Table, is_familiar: Callable[[str], bool], ids_as_names: bool) -> tuple[int | None, int]:
@@ -149,16 +186,24 @@ def _without_repeats(body: Table, names: list[str]) -> Table:
     return body.rows(np.delete(np.arange(body.height), suspects))
 
 
-def _refuse_second_header(table: Table, header: int) -> None:
+def _refuse_readings_above(table: Table, header: int) -> None:
     """Rows of readings above the header belong to another table, and must not pass for titles."""
     top = table.rows(slice(header))
-    dated = top.matching(DATE_LIKE)[:, 0] & top.matching(NUMBER_LIKE)[:, 1:].any(axis=1)
+    dates = top.matching(DATE_LIKE) & top.matching(NUMBER_LIKE)[:, 1:].any(axis=1, keepdims=True)
+    # A title may give a date after a word or two, but not on line after line.
+    dated = dates[:, 0] | dates[:, dates.sum(axis=0) > 3].any(axis=1)
     if dated.any():
-        raise table.source.error(
-            f"is a header, but there are readings above it, from {table.place(int(dated.argmax()))}",
-            "Put each table in a file of its own, and pass them all",
-            place=table.place(header),
+        raise _second_header(
+            table, header, f"there are readings above it, from {table.place(int(dated.argmax()))}"
         )
+
+
+def _second_header(table: Table, row: int, reason: str) -> InputError:
+    return table.source.error(
+        f"is a header, but {reason}",
+        "Put each table in a file of its own, and pass them all",
+        place=table.place(row),
+    )
 
 
 def _without_summaries(table: Table, ids: Container[str]) -> Table:
@@ -189,7 +234,7 @@ def _without_remarks(body: Table) -> Table:
     return body.rows(~remarks) if remarks.any() else body
 
 
-def _without_units(body: Table) -> Table:
+def _without_units(body: Table, is_familiar: Callable[[str], bool]) -> Table:
     """Rows of words among readings. Another header is not one of them, since its columns may have moved."""
     usual = (
         body.rows(slice(TOP_ROWS)).matching(ANY_VALUE).mean(axis=0) > 0.5
@@ -198,16 +243,21 @@ def _without_units(body: Table) -> Table:
     )
     if not usual.any():
         return body
-    suspects = np.flatnonzero(~matches(body.column(int(usual.argmax())), r"(?s).*\d.*"))
+    first = int(usual.argmax())
+    suspects = np.flatnonzero(~matches(body.column(first), r"(?s).*\d.*"))
     rows = body.rows(suspects)
     is_word = rows.filled() & ~rows.matching(missing_pattern(body.source.settings.missing))
-    is_name = np.isin(rows.flat().to_numpy(zero_copy_only=False), body.names).reshape(is_word.shape)
     units = np.zeros(body.height, bool)
-    units[suspects] = (
-        is_word[:, usual].any(axis=1)
-        & ~rows.matching(ANY_VALUE).any(axis=1)
-        & ((is_name & is_word).sum(axis=1) < 2)
-    )
+    units[suspects] = is_word[:, usual].any(axis=1) & ~rows.matching(ANY_VALUE).any(axis=1)
+    names = [name.casefold() for name in body.names]
+    for row in suspects[rows.filled().sum(axis=1) > 1].tolist() if names else ():
+        cells = [cell.casefold() for cell in body.row(row)]
+        filled = list(filter(None, cells))
+        is_headed = is_familiar(cells[first]) and len(set(filled)) == len(filled)
+        if cells == names:
+            units[row] = True
+        elif is_headed or len(set(filled).intersection(names)) > max(1, len(filled) / 2):
+            raise _second_header(body, row, f"differs from the first, {listing(filter(None, body.names))}")
     body.note_rows(units, "skipped {} without a number or a time")
     return body.rows(~units) if units.any() else body
 

@@ -3,17 +3,20 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
-from scenarios.messages import data_flag
-from scenarios.readers.source import listing
+from scenarios.readers.questions import ask_which, lacks, the_only
 from scenarios.readers.table import Table
 
 _THING = "node|station|sensor|mote|device|site|logger|location|capteur|estacion"
 NODE = (
     f"(?:{_THING})s?(?:id|code|no|nr|number)|numersta|stationsid",
     _THING,
-    "id|numero|code|label|(?:mac|dev|short)?(?:addr|address)|mac|(?:dev)?eui|serial(?:no|number)?",
+    "id|numero|code|label|(?:mac|dev|short)?(?:addr|address)|mac|eui|serial(?:no|number)?|.*dev(?:eui|iceid)",
 )
+DEVICE = (".*eui|.*device(?:id|name)?|mac.*|serial.*",)
+LEASED_ADDRESS = ("(?:dev|short)addr(?:ess)?",)
+"""A network gives a device a new one each time that it joins."""
 NODE_NAME = (f"(?:{_THING})?name|nom",)
 TIME = (
     "(?:datetime|timestamp|time|date|datum|zeit|zeitstempel|fecha|horodatage)(?:utc|gmt|local|s|ms)?",
@@ -36,6 +39,10 @@ SURE_FLAG = r"(?:.*[-_ .])?(?:qc|qa|quality|status|flags?)\d*(?:[-_ .].*)?"
 MOST_CODES = 16
 """Of a flag."""
 VALUE = ("value|reading|measurement|val",)
+UNIT = (
+    r"[°º] ?[CF]?|deg ?[CF]?|% ?(?:RH)?|[hk]?Pa|m?bar|m[VA]|k?Wh|dBm?|m/s|km/h|mm|pp[mb]|lu?x|.?[gW]/m[23²³]"
+)
+"""Those that nobody would take for a sensor's name, as they are written."""
 QUANTITY = ("variable|parameter|quantity|metric|measure|element|field",)
 LATITUDE = ("(?:gps)?(?:lat|latitude|latitud|breite|breitengrad)(?:deg|degrees|dd|dms|n)?",)
 LONGITUDE = ("(?:gps)?(?:lon|lng|long|longitude|longitud|lange|langengrad)(?:deg|degrees|dd|dms|e)?",)
@@ -57,6 +64,7 @@ DISTANCE = (
 NOT_WEIGHT = ("(?:loss|rssi|lqi|etx)(?:rate|ratio|dbm)?",)
 
 
+@lru_cache(4096)
 def plain(name: str) -> str:
     """Lower-case letters and digits alone, without accents or a bracketed unit."""
     letters = unicodedata.normalize("NFKD", re.sub(r"\(.*?\)|\[.*?\]", "", name)).casefold()
@@ -76,24 +84,21 @@ def columns_named(table: Table, patterns: Iterable[str]) -> list[int]:
     return list(dict.fromkeys(found))
 
 
-def find_column(table: Table, name: str) -> int | None:
-    """The column that the user means by `name`; without a header, by its number from 1."""
-    if not table.names:
-        return int(name) - 1 if name.isdecimal() and 1 <= int(name) <= table.width else None
+def find_columns(table: Table, name: str) -> list[int]:
+    """The columns that the user may mean by `name`: a heading, `column 3`, or without a header just 3."""
     if name in table.names:
-        return table.names.index(name)
-    found = columns_named(table, [re.escape(plain(name))]) if plain(name) else []
-    return found[0] if len(found) == 1 else None
+        return [column for column, own in enumerate(table.names) if own == name]
+    if number := re.fullmatch(r"column (\d+)" if table.names else r"(?:column )?(\d+)", name):
+        return [column for column, own in enumerate(table.numbers.tolist()) if own == int(number[1])]
+    return columns_named(table, [re.escape(plain(name))]) if plain(name) else []
 
 
-def require_column(table: Table, name: str, key: str) -> int:
-    column = find_column(table, name)
-    if column is None:
-        raise table.source.error(f"has no column {name!r}", choice(table, key, range(table.width)))
-    return column
-
-
-def choice(table: Table, key: str, columns: Iterable[int]) -> str:
-    """The sentence that asks the user to pick one of `columns` for the setting `key`."""
-    options = listing((table.name(column) or column + 1 for column in columns), 30)
-    return f"Choose among {options} with {data_flag(key, 'NAME')}"
+def require_column(table: Table, name: str, key: str, offered: Iterable[int] | None = None) -> int:
+    """The one column that the setting `key` names. A nested one, such as `object.t`, also goes by its end."""
+    nested = (column for column, own in enumerate(table.names) if own.endswith(f".{name}"))
+    if found := find_columns(table, name) or ([*nested] if name[:1].isalpha() else []):
+        return the_only(table.source, f"be {name!r}", key, table.labelled(found))
+    options = list(table.labelled(range(table.width) if offered is None else offered))
+    if key == "value_column":
+        raise lacks(table.source, f"has no column {name!r}", key, options)
+    raise ask_which(table.source, f"has no column {name!r}, only", key, options)

@@ -1,13 +1,15 @@
 """Numbers as they are written around the world, and the marks that stand for no number."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from predictors.arrays import Bools, Floats
-from scenarios.messages import data_flag, override
+from scenarios.readers.questions import Answer, cure_by
+from scenarios.readers.source import Source
 from scenarios.readers.table import Cells, Table, factorize, matches
 
 USUAL_MISSING = r"|n/?a|n\.a\.|<na>|-?nan|nat|null|none|nil|mq|missing|\\n|[-–—?./*]+|#[a-z/0]+[!?]?"
@@ -25,6 +27,8 @@ RESPELLINGS = (
     (r"^(.*\d)-$", r"-\1"),
     (r"[ '’](\d{3})\b", r"\1"),
 )
+_MOST_MARKS = 5
+"""More spellings than this are readings in a form that is not understood, and no marks of a gap."""
 
 
 def missing_pattern(marks: tuple[str, ...]) -> str:
@@ -40,8 +44,12 @@ def blank_marked(values: Floats, marks: tuple[str, ...]) -> None:
                 values[(values == float(number)) | (values == float(np.float32(number)))] = np.nan
 
 
-def read_numbers(table: Table, marks: tuple[str, ...] = (), cure: str = "Correct it") -> Floats:
-    """Every cell as a (row, column) number, with NaN for the missing. Anything else is an error."""
+def read_numbers(table: Table, are_readings: bool = False) -> Floats:
+    """Every cell as a (row, column) number, with NaN for the missing. Anything else is an error.
+
+    The user's marks of a gap hold only for readings.
+    """
+    marks = table.source.settings.missing if are_readings else ()
     cells = table.flat()
     values = np.full(len(cells), np.nan)
     # Most files need nothing but a cast; only the other cells are looked at closely.
@@ -53,28 +61,28 @@ def read_numbers(table: Table, marks: tuple[str, ...] = (), cure: str = "Correct
     if present.any() or table.separator == ";" or table.source.settings.decimal == ",":
         written = is_plain.copy()
         written[odd] = present[codes]
-        values[written] = _read_local(table, cells, written, cure)
+        values[written] = _read_local(table, cells, written, are_readings)
     blank_marked(values, marks)
-    table.refuse(np.isinf(values), "is too large a number", cure)
+    table.refuse(np.isinf(values), "is too large a number", "Correct it")
     return values.reshape(table.grid.shape)
 
 
-def cure_for_a_reading() -> str:
-    return f"Correct it, or declare it a gap with {data_flag('missing', 'MARK')}"
-
-
-def read_values(table: Table) -> Floats:
-    """Readings, with the user's marks of a gap."""
-    return read_numbers(table, table.source.settings.missing, cure_for_a_reading())
+def cure_for_readings(source: Source, spellings: Sequence[str]) -> str:
+    """For readings that are no numbers."""
+    if len(spellings) > _MOST_MARKS:
+        return "Write the readings as plain numbers"
+    marks = [*source.settings.missing, *spellings]
+    return f"Correct it. {cure_by(Answer('missing', marks, 'If it marks a gap'))}"
 
 
 def _cast(cells: Cells) -> Floats:
     return np.asarray(cells.cast(pa.float64()).to_numpy(zero_copy_only=False))
 
 
-def _read_local(table: Table, cells: Cells, written: Bools, cure: str) -> Floats:
+def _read_local(table: Table, cells: Cells, written: Bools, are_readings: bool) -> Floats:
     """The `written` cells, with either decimal mark and any grouping of thousands."""
     codes, spellings = factorize(cells.filter(written))
+    as_written = spellings
 
     def refuse(wrong: Bools, complaint: str, cure: str) -> None:
         anywhere = np.zeros(len(cells), bool)
@@ -89,7 +97,9 @@ def _read_local(table: Table, cells: Cells, written: Bools, cure: str) -> Floats
         table.source.note("what follows a comma in a reading is taken as a quality code, and left out.")
         return _cast(pc.replace_substring_regex(spellings, ",.*", ""))[codes]
     point, comma = matches(spellings, WITH_POINT), matches(spellings, WITH_COMMA)
-    refuse(~point & ~comma, "is not a number", cure)
+    if (wrong := ~point & ~comma).any():
+        cure = cure_for_readings(table.source, as_written.filter(wrong).to_pylist())
+        refuse(wrong, "is not a number", cure if are_readings else "Correct it")
     either = point & comma & matches(spellings, ".*[.,].*")
     use_comma = comma & ~point
     if either.any():
@@ -98,7 +108,10 @@ def _read_local(table: Table, cells: Cells, written: Bools, cure: str) -> Floats
             refuse(
                 either,
                 "may have a decimal mark or a thousands mark",
-                f"Name the decimal mark, as in {override({'data.decimal': ','})} (a comma or a point)",
+                cure_by(
+                    Answer("decimal", ",", "If the decimal mark is a comma"),
+                    Answer("decimal", ".", "If it is a point"),
+                ),
             )
         use_comma |= either & (mark == ",")
     if use_comma.any():
@@ -122,8 +135,7 @@ def _have_flags(table: Table, spellings: Cells) -> bool:
         raise table.cell_error(
             *divmod(int(table.matching(".*,.*").argmax()), table.width),
             "may be a number with a decimal comma, or a number and a quality code",
-            f"For the first, use {override({'data.decimal': ','})} and for the second "
-            f"{override({'data.decimal': '.'})} (a point)",
+            cure_by(Answer("decimal", ",", "For the first"), Answer("decimal", ".", "For the second")),
         )
     return False
 

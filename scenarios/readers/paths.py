@@ -1,7 +1,9 @@
-"""From files, folders and patterns to the files of readings."""
+"""From files, folders and patterns to the files of readings or of nodes."""
 
 import glob
+from collections.abc import Iterable, Sequence
 from os import PathLike
+from os.path import commonpath
 from pathlib import Path
 
 from predictors.errors import InputError
@@ -26,10 +28,14 @@ def is_document(name: str) -> bool:
 
 
 def reading_files(settings: DataSettings, notes: list[str]) -> list[Path]:
-    """Each file once. A folder or a pattern passes over documents, and the files of nodes and edges."""
-    others = {Path(name).resolve() for name in (settings.nodes, settings.edges) if name}
+    return files_at(settings.reading_places, "readings", [settings.nodes, settings.edges], notes)
+
+
+def files_at(places: Iterable[str], role: str, passed_over: list[str | None], notes: list[str]) -> list[Path]:
+    """Each file once. A folder or a pattern leaves out documents, and the files that are `passed_over`."""
+    others = {Path(name).resolve() for name in passed_over if name}
     files: dict[Path, Path] = {}
-    for place in map(Path, settings.reading_places):
+    for place in map(Path, places):
         found = _matches(place, others)
         if found is None:
             files.setdefault(place.resolve(), place)
@@ -37,9 +43,9 @@ def reading_files(settings: DataSettings, notes: list[str]) -> list[Path]:
         found = [found[rank] for rank in natural_order([str(path) for path in found])]
         kept = dict.fromkeys(path for path in found if _may_hold_readings(path, others))
         if not kept:
-            raise InputError("no file of readings is there", "Check the folder or the pattern", place=place)
+            raise InputError(f"no file of {role} is there", "Check the folder or the pattern", place=place)
         if passed := [path.name for path in found if path not in kept]:
-            notes.append(f"{place.name}: not read as readings: {listing(passed, MOST_NAMED)}.")
+            notes.append(f"{place.name}: not read as {role}: {listing(passed, MOST_NAMED)}.")
         for path in kept:
             files.setdefault(path.resolve(), path)
     return list(files.values())
@@ -70,6 +76,12 @@ def _matches(place: Path, others: set[Path]) -> list[Path] | None:
         raise InputError(
             f"cannot be searched ({error})", "Check the folder or the pattern", place=place
         ) from error
+
+
+def relative_names(paths: Sequence[Path]) -> list[str]:
+    """Each path from the folder that holds them all."""
+    folder = commonpath([path.absolute().parent for path in paths])
+    return [path.absolute().relative_to(folder).as_posix() for path in paths]
 
 
 def names_files(value: object) -> bool:

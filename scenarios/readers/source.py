@@ -19,7 +19,7 @@ MOST_NAMED = 40
 
 
 class EmptyFileError(InputError):
-    """A file holds no rows of data, or none of the quantity. Among several, such a file is only named."""
+    """A file holds no rows of data. Among several, such a file is only named."""
 
 
 @dataclass(frozen=True)
@@ -47,13 +47,6 @@ class Source:
 
     def empty(self, text: str = "is empty") -> EmptyFileError:
         return EmptyFileError(text, "Export it again", place=self.path)
-
-    def lacks(self, quantity: str, others: Iterable[str]) -> EmptyFileError:
-        return EmptyFileError(
-            f"holds no quantity {quantity!r}, only {listing(others, 30)}",
-            "Choose among those",
-            place=self.path,
-        )
 
     def note_left_out(self, names: Sequence[object], reason: str) -> None:
         if names:

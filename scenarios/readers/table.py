@@ -5,12 +5,15 @@ decision is made once. The cells lie in one flat Arrow array and the grid holds 
 slicing copies no text, and a million columns cost no more than a million rows.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 from typing import Any, Self, TypeAlias
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -46,6 +49,8 @@ class Table:
     """Whether rows here are columns in the file."""
     files: tuple[tuple[str, str], ...] = ()
     """Where it joins several files, the name of each and its word for a row; see `FILE_LINES`."""
+    kept_columns: Ints | None = None
+    """Each column's number in the file, from 1, once some have been left out."""
 
     @property
     def height(self) -> int:
@@ -54,6 +59,10 @@ class Table:
     @property
     def width(self) -> int:
         return int(self.grid.shape[1])
+
+    @cached_property
+    def numbers(self) -> Ints:
+        return np.arange(1, self.width + 1) if self.kept_columns is None else self.kept_columns
 
     def flat(self) -> Cells:
         """All cells, row after row."""
@@ -70,10 +79,12 @@ class Table:
 
     def columns(self, columns: Selection) -> Self:
         names = tuple(np.array(self.names, object)[columns]) if self.names else ()
-        return replace(self, grid=self.grid[:, columns], names=names)
+        return replace(self, grid=self.grid[:, columns], names=names, kept_columns=self.numbers[columns])
 
     def transposed(self) -> Self:
-        turned = replace(self, grid=self.grid.T, lines=np.arange(self.width) + 1, turned=True)
+        turned = replace(
+            self, grid=self.grid.T, lines=np.arange(self.width) + 1, turned=True, kept_columns=None
+        )
         return turned.rows(np.flatnonzero(turned.filled().any(axis=1)))
 
     def matching(self, pattern: str) -> Bools:
@@ -98,7 +109,33 @@ class Table:
         return "column" if self.turned else "line" if self.separator else "row"
 
     def label(self, column: int) -> str:
-        return self.name(column) or f"column {column + 1}"
+        """Its heading, or `column 3` if no heading singles it out. The settings take either."""
+        name = self.name(column)
+        return name if name and self._name_counts[name] == 1 else f"column {self.numbers[column]}"
+
+    def labelled(self, columns: Iterable[int]) -> dict[str, int]:
+        """The columns by what a setting would call them, which without a header is a bare number."""
+        return {self.label(column) if self.names else str(self.numbers[column]): column for column in columns}
+
+    @cached_property
+    def _name_counts(self) -> Counter[str]:
+        return Counter(self.names)
+
+    def groups(self, columns: Iterable[int]) -> Ints:
+        """A code from 0 for each distinct combination of the cells in `columns`, in the order first met."""
+        groups = np.zeros(self.height, np.int64)
+        for column in columns:
+            groups = split_groups(groups, factorize(self.column(column))[0])
+        return groups
+
+    def unlike(self, columns: Sequence[int]) -> list[int]:
+        """Of the columns that group the rows in the same way, such as an id and a name, only the first."""
+        if len(columns) < 2:
+            return list(columns)
+        firsts: dict[bytes, int] = {}
+        for column in columns:
+            firsts.setdefault(factorize(self.column(column))[0].tobytes(), column)
+        return list(firsts.values())
 
     def note_rows(self, rows: Bools, sentence: str) -> None:
         """`sentence` has a place for the count. The note goes on to say where the rows are."""
@@ -154,6 +191,11 @@ def factorize(cells: Cells) -> tuple[Ints, Cells]:
     """A code for each cell, and the distinct cells that the codes point to."""
     encoded = pc.dictionary_encode(cells)
     return encoded.indices.to_numpy().astype(np.int64), encoded.dictionary
+
+
+def split_groups(groups: Ints, codes: Ints) -> Ints:
+    """A code for each distinct pair of a group and a code."""
+    return np.asarray(pd.factorize(groups * (codes.max() + 1) + codes)[0], np.int64)
 
 
 def from_rows(source: Source, rows: Iterable[tuple[int, list[str]]], separator: str = "") -> Table:

@@ -16,7 +16,7 @@ from scenarios.readers.formats.arrays import Variables, read_matlab, read_numpy
 from scenarios.readers.formats.hdf import read_hdf
 from scenarios.readers.formats.json_files import looks_like_json, read_json
 from scenarios.readers.formats.parquet import read_parquet
-from scenarios.readers.formats.text import read_text
+from scenarios.readers.formats.text import has_json_title, read_text
 from scenarios.readers.formats.workbook import read_workbook
 from scenarios.readers.paths import is_clutter, is_document
 from scenarios.readers.source import Source, check_bytes, listing
@@ -35,6 +35,7 @@ _SIGNATURES = {
 }
 _TAR = rb"(?s).{257}ustar[ \0]"
 _PICKLE = "a pickle, which could run code when loaded"
+_SERIES = rb"(?is)(?:#[^\n]*\n|\s)*@(?:relation.{0,2000}\n@(?:frequency|attribute series_name)|problemname)"
 _NOT_READ = {
     rb"\x80[\x02-\x05]|\([dl]p\d+\r?\n|c(?:numpy|pandas|copy_?reg|scipy)[\w.]*\r?\n|[}\]]q[\0\1]": _PICKLE,
     rb"RD[ABX][23]\n|[XB]\n\0\0\0[\2\3]|A\n[23]\n\d{6}\n": "R data",
@@ -45,6 +46,7 @@ _NOT_READ = {
     rb"\$FL[23]@": "an SPSS file",
     rb"\0{12}\xc2\xea\x81\x60": "a SAS file",
     rb"(?s)GRIB...[\1\2]": "a GRIB file",
+    _SERIES: "a TSF or TS file of series",
     rb"TDSm": "a TDMS file",
     rb"\0\0\x27\x0a": "a shapefile",
     rb"%PDF-|\x89PNG|\xff\xd8\xff": "a PDF file or a picture",
@@ -162,4 +164,4 @@ def _format_of(source: Source, data: bytes) -> str:
         if re.match(pattern, data):
             raise _not_read(source, kind)
     form = next((form for pattern, form in _SIGNATURES.items() if re.match(pattern, data)), None)
-    return form or ("JSON" if looks_like_json(head) else "text")
+    return form or ("JSON" if looks_like_json(head) and not has_json_title(data) else "text")

@@ -8,12 +8,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from predictors.arrays import Bools
 from scenarios.readers.formats.arrays import ID_NAMES, Variables
 from scenarios.readers.formats.parts import named
-from scenarios.readers.source import Source, check_bytes
+from scenarios.readers.source import Source, check_bytes, counted
 
 _TIME_AXES = "times?|valid_time|dates?|t"
 _GRID_AXES = ("lat|latitude|y", "lon|longitude|x")
+_DEFAULT_FILLS = {
+    "f4": 9.969209968386869e36, "f8": 9.969209968386869e36, "i2": -32767, "u2": 65535,
+    "i4": -2147483647, "u4": 4294967295, "i8": -9223372036854775806,
+}  # fmt: skip
 
 
 def read_hdf(source: Source, data: bytes, role: str) -> Variables:
@@ -60,9 +65,15 @@ def _from_netcdf(source: Source, data: bytes, engine: str) -> Variables:
     """Each variable with time first. The points of a grid become the nodes."""
     import xarray as xr
 
-    with xr.open_dataset(io.BytesIO(data), engine=engine) as stored:
+    with xr.open_dataset(io.BytesIO(data), engine=engine, decode_cf=False) as stored:
         check_bytes(source.path, stored.nbytes)
-        file = stored.load()
+        file = xr.decode_cf(stored.load()).load()
+        for name in file.data_vars:
+            if file[name].dtype.kind in "iuf" and (gaps := _undeclared_gaps(stored[name], file[name])).any():
+                source.note(
+                    f"{name!r} has {counted(gaps.sum(), 'value')} unwritten or invalid; kept as gaps."
+                )
+                file[name] = file[name].where(~gaps)
     axes = [str(axis) for axis in file.sizes]
     dated = [axis for axis in axes if axis in file.coords and file[axis].dtype.kind == "M"]
     variables: Variables = {}
@@ -95,6 +106,22 @@ def _from_netcdf(source: Source, data: bytes, engine: str) -> Variables:
     if series and series[0].ndim == 3 and series[0].dims[2] in file.coords:
         variables["quantities"] = file[series[0].dims[2]].values
     return variables
+
+
+def _undeclared_gaps(stored: Any, unpacked: Any) -> Bools:
+    """What NetCDF's conventions call missing and xarray does not: the default fill, and the invalid."""
+    attributes, values = stored.attrs, stored.values
+    gaps = np.zeros(values.shape, bool)
+    if "_Unsigned" in attributes:
+        return gaps
+    if values.dtype.kind == "f" or "_FillValue" not in attributes:
+        gaps |= values == _DEFAULT_FILLS.get(values.dtype.str[1:], np.nan)
+    limits = attributes.get("valid_range", [attributes.get("valid_min"), attributes.get("valid_max")])
+    for limit, is_beyond in zip(np.ravel(limits), (np.less, np.greater), strict=False):
+        if isinstance(limit, np.number):
+            # A limit should be in the packed type. One in another type was meant for the unpacked values.
+            gaps |= is_beyond(values if limit.dtype.kind == values.dtype.kind else unpacked.values, limit)
+    return np.asarray(gaps & ~np.isnan(unpacked.values))
 
 
 def _short(coordinate: Any) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from predictors.errors import InputError
 from scenarios.messages import override
 from scenarios.readers import names
-from scenarios.readers.formats.arrays import Variables
+from scenarios.readers.formats.arrays import ID_NAMES, Variables, find_labels
 from scenarios.readers.formats.parts import choose_part
 from scenarios.readers.formats.text import clean, decode
 from scenarios.readers.source import Source, check_cells, counted
@@ -51,7 +51,10 @@ def read_json(source: Source, data: bytes, role: str) -> Table | Variables:
         raise source.error("is nested too deeply", "Save the table as CSV") from None
     name = choose_part(source, role, parts, lambda name: len(parts[name]) > 2, "table")
     rows = parts[name]
-    if role != "edges" and (array := _as_array(rows)) is not None:
+    # Links in bare numbers are a table like any other, unless the file says which node has which number.
+    has_ids = find_labels(vectors, ID_NAMES) is not None
+    array = _as_array(rows) if role != "edges" or has_ids else None
+    if array is not None and not (role == "edges" and np.isnan(array).any()):
         return {name or "array": array} | vectors
     numbers = range(len(rows)) if lines is None or name else [0, *lines][-len(rows) :]
     return from_rows(source, zip(numbers, ([_text(cell) for cell in row] for row in rows), strict=True))
@@ -140,8 +143,8 @@ def _parts(source: Source, value: Any, path: str, role: str) -> Iterator[tuple[s
     if rows := _headed(source, value):
         yield path, rows
         return
-    if not path and role == "readings" and len(value) > 1 and all(map(_is_cell, value.values())):
-        yield path, _from_records(source, [value])
+    if not path and role == "readings" and _is_one_record(source, value):
+        yield path, _from_records(source, list(_records(source, value, 1)))
         return
     if role == "readings" and _is_by_sensor(value):
         yield from _parts(source, [{"node": key, "rows": item} for key, item in value.items()], path, role)
@@ -163,6 +166,17 @@ def _parts(source: Source, value: Any, path: str, role: str) -> Iterator[tuple[s
     for key, item in value.items():
         if not (key == "schema" and "data" in value):  # pandas' "table"
             yield from _parts(source, item, f"{path}.{key}" if path else key, role)
+
+
+def _is_one_record(source: Source, value: dict[str, Any]) -> bool:
+    """Whether the document is a single event, such as an uplink, and not the wrapping of a table."""
+    if len(value) > 1 and all(map(_is_cell, value.values())):
+        return True
+    cells = {f".{key}": cell for key, cell in _flat(value, "") if isinstance(cell, str)}
+    readings = [key for key in cells if key.endswith(f".{source.settings.value_column}")]
+    devices = [key for key in cells if key.lower().endswith(("deveui", "dev_eui"))]
+    is_one = len(devices) == 1 or (len(readings) == 1 and isinstance(cells[readings[0]], _Number))
+    return is_one and any(map(_STAMP.fullmatch, cells.values()))
 
 
 def _is_by_sensor(value: dict[str, Any]) -> bool:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Collection
 
-from scenarios.messages import override
+from scenarios.readers.questions import ask_which
 from scenarios.readers.source import Source, listing
 
 PART_NAMES = {
@@ -43,10 +43,8 @@ def choose_part(
         raise source.error(f"has no {noun} that could hold the {role}", "Check that it is the right file")
     if len(found) != 1:
         lack = f"no {noun} {wanted!r}, but " if wanted is not None and (not found) else ""
-        example = next(iter(found or parts))
-        raise source.error(
-            f"has {lack}the {noun}s {listing(parts, 20)}",
-            f"Choose one for the {role}, as in {override({'data.' + key: example})}",
+        raise ask_which(
+            source, f"has, for the {role}, {lack}the {noun}s", key, [*dict.fromkeys([*found, *parts])]
         )
     if rest := [part for part in parts if part != found[0]]:
         source.note(f"read the {role} from the {noun} {found[0]!r}, and not from {listing(rest, 20)}.")

@@ -30,6 +30,9 @@ ODD_SPACES = "\xa0\u2009\u202f"
 
 def read_text(source: Source, data: bytes) -> Table:
     text = clean(decode(source, data)).replace("\r\n", "\n").replace("\r", "\n")
+    if has_json_title(data):
+        source.note("skipped line 1, a title in JSON.")
+        text = text[text.index("\n") :]
     text = _without_comments(source, text)
     if declared := re.match(r'"?sep=(.)"?$', text, re.IGNORECASE | re.MULTILINE):
         separator, text = declared[1], text[declared.end() :]
@@ -42,6 +45,14 @@ def read_text(source: Source, data: bytes) -> Table:
     return _split_at_once(source, text, separator) or from_rows(
         source, _split_by_row(source, text, separator), separator
     )
+
+
+def has_json_title(data: bytes) -> bool:
+    """Whether one line of JSON stands above lines that are none."""
+    title = re.match(rb'(?:\xef\xbb\xbf)?(\{\s*".*\})[ \r]*\n\s*[^\s{\[]', data[:100_000])
+    if not title or re.search(rb"\n\s*[{\[]", data[title.end() :][:4096]):
+        return False
+    return title[1].count(b"{") == title[1].count(b"}")
 
 
 def clean(text: str) -> str:

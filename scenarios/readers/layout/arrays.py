@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from scenarios.messages import override
 from scenarios.readers.formats.arrays import (
     ID_NAMES,
     Variables,
@@ -19,8 +18,9 @@ from scenarios.readers.formats.arrays import (
 from scenarios.readers.formats.parts import PART_NAMES, choose_part, named
 from scenarios.readers.ids import NumberedIds
 from scenarios.readers.layout.rows import Rows
-from scenarios.readers.numbers import blank_marked, cure_for_a_reading
-from scenarios.readers.source import Source, listing
+from scenarios.readers.numbers import blank_marked, cure_for_readings
+from scenarios.readers.questions import ask_which, lacks
+from scenarios.readers.source import Source
 from scenarios.readers.table import Table, from_rows
 from scenarios.readers.time.columns import stamps_of
 
@@ -40,17 +40,16 @@ def from_variables(source: Source, variables: Variables) -> Rows:
     if np.isinf(readings).any():
         step, node = np.argwhere(np.isinf(readings))[0]
         raise source.error(
-            f"is {readings[step, node]}", cure_for_a_reading(), place=f"element [{step}, {node}]"
+            f"is {readings[step, node]}",
+            cure_for_readings(source, [str(readings[step, node])]),
+            place=f"element [{step}, {node}]",
         )
     ids = find_ids(source, variables, readings.shape[1]) or NumberedIds(readings.shape[1])
     labels = named(variables, "|".join([ID_NAMES, _TIME_NAMES, *map(re.escape, settings.time_column)]))
     unused = [one for one in variables if one not in labels and variables[one].shape == (len(readings),)]
     if times is None and settings.time_column and find_vector(variables, ".*") is not None:
-        raise source.error(
-            f"has no variable {settings.time_column[0]!r}",
-            "Set data.time_column to one of "
-            f"{listing((one for one in variables if variables[one].ndim == 1), 20)}",
-        )
+        vectors = [one for one in variables if variables[one].size == max(variables[one].shape, default=0)]
+        raise ask_which(source, f"has no variable {settings.time_column[0]!r}, only", "time_column", vectors)
     source.note_left_out(unused, "which are no times; if one is, name it in data.time_column")
     if times is None:
         source.note(
@@ -78,7 +77,8 @@ def _choose_variable(source: Source, variables: Variables, arrays: Variables) ->
     is_variable = bool(quantity and named(arrays, re.escape(quantity)))
     name = choose_part(source, "readings", arrays, fits, "variable", asked=quantity if is_variable else None)
     if quantity and not is_variable and arrays[name].ndim == 2 and _quantity_in(name):
-        raise source.lacks(quantity, arrays)
+        key = "value_column" if source.settings.value_column else "quantity"
+        raise lacks(source, f"holds no quantity {quantity!r}", key, list(arrays))
     return name
 
 
@@ -93,11 +93,8 @@ def _one_quantity(source: Source, variables: Variables, name: str) -> Any:
     labels = find_labels(variables, "quantities|features?|feature_?names|variables|channels") or []
     labels = labels if len(labels) == len(numbers) else numbers
     if wanted not in labels + numbers:
-        raise source.error(
-            f"{name!r} has the shape {array.shape}, which is taken as (time, node, quantity)",
-            f"Choose among the quantities {listing(labels, 30)}, as in "
-            f"{override({'data.quantity': labels[0]})}",
-        )
+        cause = f"{name!r} has the shape {array.shape}, which is taken as (time, node, quantity), with"
+        raise ask_which(source, f"{cause} the quantities", "quantity", labels)
     place = (labels if wanted in labels else numbers).index(wanted)
     source.note_left_out(labels[:place] + labels[place + 1 :], "as other quantities")
     return array[:, :, place]

@@ -25,6 +25,8 @@ def from_memory(source: Source, readings: Any) -> Dataset:
     """A plain DataFrame's columns are the ids, and its index the times, which are put on even steps."""
     if isinstance(readings, pd.Series):
         readings = readings.to_frame("value" if readings.name is None else readings.name)
+    if source.settings.transpose:
+        readings = _turned(source, readings)
     if isinstance(readings, pd.DataFrame) and _needs_reading(source, readings):
         has_labels = not isinstance(readings.index, pd.RangeIndex) and (
             any(readings.index.names) or readings.index.dtype.kind != "i"
@@ -51,6 +53,13 @@ def from_memory(source: Source, readings: Any) -> Dataset:
     else:
         stamps = stamps_from(source, [str(time) for time in index.astype(str)])
     return on_steps(Rows(source, values, list(ids), stamps))
+
+
+def _turned(source: Source, readings: Any) -> Any:
+    if not isinstance(readings, pd.DataFrame):
+        return numeric_matrix(source, readings, "(node, time)").T
+    has_ids = not readings.empty and not _are_numbers(readings.iloc[:, 0])
+    return (readings.set_index(readings.columns[0]) if has_ids else readings).T
 
 
 def _needs_reading(source: Source, frame: pd.DataFrame) -> bool:

@@ -13,11 +13,14 @@ from scenarios.readers import names
 from scenarios.readers.formats.files import File, open_files
 from scenarios.readers.header import split_header
 from scenarios.readers.layout.arrays import from_variables
-from scenarios.readers.layout.long import find_node_column, from_long
+from scenarios.readers.layout.file_ids import sensor_names
+from scenarios.readers.layout.long import from_long
+from scenarios.readers.layout.node_columns import find_node_columns
 from scenarios.readers.layout.rows import Rows, on_steps
 from scenarios.readers.layout.several import join
 from scenarios.readers.layout.wide import from_wide
-from scenarios.readers.paths import reading_files
+from scenarios.readers.paths import reading_files, relative_names
+from scenarios.readers.questions import LacksQuantityError
 from scenarios.readers.source import MOST_NAMED, EmptyFileError, Source, counted, listing
 from scenarios.readers.table import Table
 from scenarios.readers.time.columns import find_time_columns
@@ -26,12 +29,16 @@ from scenarios.readers.time.stamps import DATE_LIKE
 
 def read_readings(source: Source) -> Dataset:
     """The readings alone, from all the files that the settings name. Unnamed nodes get `NumberedIds`."""
-    files, empty = [], []
+    files: list[Rows] = []
+    empty: dict[Path, InputError] = {}
+    lacking: dict[Path, InputError] = {}
     for file in _files(source):
         try:
             files.append(_rows_of(file))
         except EmptyFileError as error:
-            empty.append((file.source.path.name, error))
+            empty[file.source.path] = error
+        except LacksQuantityError as error:
+            lacking[file.source.path] = error
         except InputError as error:
             if str(file.source.path) in source.settings.reading_places:
                 raise
@@ -39,13 +46,14 @@ def read_readings(source: Source) -> Dataset:
                 "If that file holds no readings, leave it out with a pattern."
             ) from None
     if not files:
-        raise empty[0][1]
-    if empty:
-        source.notes.append(
-            f"Without any readings to take, and left out: {listing((name for name, _ in empty), MOST_NAMED)}."
-        )
+        raise next(iter((lacking or empty).values()))
+    wanted = source.settings.quantity or source.settings.value_column or ""
+    for passed, what in ((empty, "to take"), (lacking, f"of {wanted!r}")):
+        if passed:
+            named = listing((path.name for path in passed), MOST_NAMED)
+            source.notes.append(f"Without any readings {what}, and left out: {named}.")
     if len(files) == 1:
-        data = on_steps(files[0])
+        data = on_steps(_named_after_file(files[0], list(lacking), wanted))
         source.notes.extend(files[0].source.notes)
         return data
     paths = [one.source.path.name for one in files]
@@ -65,6 +73,17 @@ def read_readings(source: Source) -> Dataset:
     return join(source, [_without_doubted(one) for one in files])
 
 
+def _named_after_file(rows: Rows, lacking: list[Path], wanted: str) -> Rows:
+    """Of a file for each sensor, only one may hold the quantity."""
+    ids_from = rows.source.settings.ids_from
+    if rows.nodes is not None or len(rows.ids) > 1 or ids_from == "columns":
+        return rows
+    if not (ids_from or (lacking and names.plain(rows.ids[0]) == names.plain(wanted))):
+        return rows
+    sensor = sensor_names(relative_names([rows.source.path, *lacking]))[0]
+    return replace(rows, ids=[sensor]) if sensor else rows
+
+
 def _without_doubted(rows: Rows) -> Rows:
     """A counter or a flag of one file may not show itself in another, which is short or all zeros."""
     doubted = rows.source.doubted_columns - rows.source.known_nodes
@@ -72,9 +91,8 @@ def _without_doubted(rows: Rows) -> Rows:
         return rows
     has_fractions = np.asarray((rows.values % 1 > 0).any(axis=0))
     kept = [place for place, name in enumerate(rows.ids) if name not in doubted or has_fractions[place]]
-    return (
-        replace(rows, values=rows.values[:, kept], ids=[rows.ids[place] for place in kept]) if kept else rows
-    )
+    ids, labels = ([own[place] for place in kept if own] for own in (rows.ids, rows.labels))
+    return replace(rows, values=rows.values[:, kept], ids=ids, labels=labels) if kept else rows
 
 
 def _files(source: Source) -> Iterator[File]:
@@ -93,15 +111,13 @@ def from_table(table: Table) -> Rows:
     """The header is looked for, unless the table has its names."""
     settings = table.source.settings
     if not table.names:
-        given = [*settings.time_column, settings.node_column, settings.value_column]
+        given = [*settings.time_column, *settings.node_columns, settings.value_column]
         familiar = [*names.TIME, *names.NODE, *(re.escape(names.plain(name)) for name in given if name)]
         table = split_header(_upright(table), familiar, ids_as_names=True)
     table = _without_ignored(table)
     time_columns = find_time_columns(table)
-    node_column = find_node_column(table, time_columns)
-    return (
-        from_wide(table, time_columns) if node_column is None else from_long(table, time_columns, node_column)
-    )
+    node_columns = find_node_columns(table, time_columns)
+    return from_long(table, time_columns, node_columns) if node_columns else from_wide(table, time_columns)
 
 
 def _upright(table: Table) -> Table:
@@ -120,9 +136,11 @@ def _upright(table: Table) -> Table:
 
 def _without_ignored(table: Table) -> Table:
     source = table.source
-    found = {name: names.find_column(table, name) for name in source.settings.ignore if table.names}
-    source.ignored_columns.update(name for name, column in found.items() if column is not None)
-    kept = sorted(set(range(table.width)).difference(found.values()))
+    # Without a header, a bare number is a node's id.
+    asked = [name for name in source.settings.ignore if table.names or not name.isdecimal()]
+    found = {name: names.find_columns(table, name) for name in asked}
+    source.ignored_columns.update(name for name, columns in found.items() if columns)
+    kept = sorted(set(range(table.width)).difference(*found.values()))
     if not kept:
         raise source.error("data.ignore leaves no column", "Shorten it")
     return table.columns(kept)

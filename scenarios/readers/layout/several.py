@@ -1,10 +1,8 @@
 """Joining the readings of several files by time and id."""
 
-import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -17,9 +15,10 @@ from scenarios.readers import names
 from scenarios.readers.ids import NumberedIds, natural_order
 from scenarios.readers.layout.file_ids import sensor_names, with_file_ids
 from scenarios.readers.layout.rows import Rows, merge, on_steps
+from scenarios.readers.paths import relative_names
 from scenarios.readers.source import Source
 from scenarios.readers.table import FILE_LINES, Table
-from scenarios.readers.time.columns import read_steps
+from scenarios.readers.time.reading import read_steps
 from scenarios.readers.time.steps import Steps
 
 _LONGEST_UNIT = 6
@@ -27,15 +26,15 @@ _LONGEST_UNIT = 6
 
 def join(source: Source, files: Sequence[Rows]) -> Dataset:
     """The stamps of all files are read together, so that they share their steps and their order of dates."""
-    folder = Path(os.path.commonpath([one.source.path.absolute().parent for one in files]))
-    labels = [one.source.path.absolute().relative_to(folder).as_posix() for one in files]
+    labels = relative_names([one.source.path for one in files])
     _check_quantities(source, files, labels)
     unit, files = _shared_unit(source, files, labels), _with_shared_ids(source, files, labels)
     if any(one.stamps is None for one in files):
         return replace(_side_by_side(source, files, labels), unit=unit)
     stamps = _all_stamps(source, files, labels)
     has_readings = np.concatenate([one.has_readings for one in files])
-    steps = read_steps(stamps, _clocks(files, sensor_names(labels)), has_readings)
+    in_turn = all(one.turns is not None for one in files)
+    steps = read_steps(stamps, _clocks(files, sensor_names(labels), in_turn), has_readings, in_turn)
     of_file = np.split(steps.of_row, np.cumsum([len(one.values) for one in files])[:-1])
     files = with_file_ids(source, files, labels, of_file)
     ids = list({name: None for one in files for name in one.ids})
@@ -43,7 +42,7 @@ def join(source: Source, files: Sequence[Rows]) -> Dataset:
         ids = [ids[place] for place in natural_order(ids)]
     if all(one.nodes is None and list(one.ids) == ids for one in files):
         values = np.concatenate([one.values for one in files])
-        readings = merge(source, values, steps, np.zeros(len(values), np.int64), ids, stamps.place)
+        readings = merge(source, values, steps, np.zeros(len(values), np.int64), ids, stamps.rows)
     else:
         readings = _merge_by_cell(source, files, steps, ids, stamps)
     unnamed = all(isinstance(one.ids, NumberedIds) for one in files)
@@ -123,14 +122,15 @@ def _all_stamps(source: Source, files: Sequence[Rows], labels: list[str]) -> Tab
     )
 
 
-def _clocks(files: Sequence[Rows], sensors: list[str]) -> Ints:
+def _clocks(files: Sequence[Rows], sensors: list[str], in_turn: bool) -> Ints:
     """For each row, a number for the logger whose clock stamped it."""
     numbers: dict[object, int] = {}
     clocks = []
     for one, sensor in zip(files, sensors, strict=True):
-        keys: Sequence[object] = [(sensor, one.ids[0])] if one.nodes is None else one.ids
+        nodes = one.turns if in_turn else one.nodes
+        keys: Sequence[object] = [(sensor, one.ids[0])] if nodes is None else one.ids
         own = np.array([numbers.setdefault(key, len(numbers)) for key in keys])
-        clocks.append(own[np.zeros(len(one.values), np.int64) if one.nodes is None else one.nodes])
+        clocks.append(own[np.zeros(len(one.values), np.int64) if nodes is None else nodes])
     return np.concatenate(clocks)
 
 
@@ -154,7 +154,7 @@ def _merge_by_cell(
         by_cell,
         np.concatenate(nodes),
         ids,
-        lambda cell: stamps.place(of_cell[cell]),
+        lambda cells: stamps.rows(of_cell[cells]),
     )
 
 

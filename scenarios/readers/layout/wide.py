@@ -1,6 +1,8 @@
 """In readings with a column per node: which columns are sensors, and what their ids are."""
 
 import re
+from collections import Counter
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -9,8 +11,9 @@ from predictors.arrays import Floats
 from scenarios.readers import names
 from scenarios.readers.ids import NumberedIds
 from scenarios.readers.layout.rows import Rows
-from scenarios.readers.numbers import holds_numbers, read_values
-from scenarios.readers.source import listing
+from scenarios.readers.numbers import holds_numbers, read_numbers
+from scenarios.readers.questions import Answer, ask, ignoring, lacks, the_only
+from scenarios.readers.source import MOST_NAMED, listing
 from scenarios.readers.table import Table
 from scenarios.readers.time.columns import counts_up, other_time_columns, stamps_of
 
@@ -21,15 +24,18 @@ _PLACES = names.LATITUDE + names.LONGITUDE + ("altitude|alt|elevation",)
 
 def from_wide(table: Table, time_columns: list[int]) -> Rows:
     source = table.source
+    if not time_columns:
+        _ask_if_turned(table)
     columns = _numeric_columns(table, time_columns)
     ids = [table.name(column) for column in columns]
     if wanted := source.settings.value_column or source.settings.quantity:
         columns, ids = _of_quantity(table, columns, wanted)
     if not columns:
         raise source.error("has no column of readings", "Check that it has a header and numbers below it")
-    values = read_values(table.columns(columns))
+    values = read_numbers(table.columns(columns), are_readings=True)
     if (kept := _sensors(table.columns(columns), values)) is not None:
         columns, ids, values = [columns[one] for one in kept], [ids[one] for one in kept], values[:, kept]
+    _ask_if_units_differ(table, columns)
     units = {names.unit_in(table.name(column)) for column in columns}
     unit = units.pop() if len(units) == 1 else ""
     if unit:
@@ -39,11 +45,18 @@ def from_wide(table: Table, time_columns: list[int]) -> Rows:
         unit = scales.pop()
     if table.names and "" in ids:
         raise source.error(
-            f"column {columns[ids.index('')] + 1} has readings but no name", "Give it its node's id"
+            f"column {table.numbers[columns[ids.index('')]]} has readings but no name",
+            "Give it its node's id",
         )
     if table.names and len(set(ids)) < len(ids):
-        twice = pd.Index(ids)[pd.Index(ids).duplicated()].unique()
-        raise source.error(f"has several columns named {listing(twice)}", "Give each node its own id")
+        again = pd.Index(ids).duplicated()
+        later = list(table.labelled(compress(columns, again)))
+        raise ask(
+            source,
+            f"has several columns named {listing(dict.fromkeys(compress(ids, again)))}, and each node needs "
+            "an id of its own",
+            ignoring(source, later, "To keep only the first of each"),
+        )
     if not table.names:
         source.note("no header, so the nodes are taken in the order of the columns.")
     if not time_columns:
@@ -53,13 +66,49 @@ def from_wide(table: Table, time_columns: list[int]) -> Rows:
     ):
         source.note(f"took {table.label(time_columns[0])!r} as the time (data.time_column names another).")
     stamps = stamps_of(table, time_columns) if time_columns else None
+    owners = names.columns_named(table, names.NODE[:1] + names.DEVICE)
     return Rows(
         source,
         np.ascontiguousarray(values),
         ids if table.names else NumberedIds(len(columns)),
         stamps,
         unit=unit,
+        labels=list(table.labelled(columns)),
+        owner=next((table.row(0)[c] for c in owners if len(table.column(c).unique()) == 1), ""),
     )
+
+
+def _ask_if_turned(table: Table) -> None:
+    """Without times, a first column of distinct words names either the steps or the nodes."""
+    if table.turned or (table.names and table.width <= table.height) or table.width < 3:
+        return
+    first = table.column(0)
+    if not holds_numbers(table.columns([0]))[0][0] and len(first.unique()) == table.height > 1:
+        raise ask(
+            table.source,
+            f"has no times, and its rows start with {listing(first.to_pylist(), 3)}",
+            Answer("transpose", True, "If each row is a node"),
+            ignoring(table.source, [table.label(0)], "If each row is a step"),
+        )
+
+
+def _ask_if_units_differ(table: Table, columns: list[int]) -> None:
+    units = {column: unit for column in columns if (unit := names.unit_in(table.name(column)))}
+    counts = Counter(units.values())
+    if len(counts) > 1 and any(re.fullmatch(names.UNIT, unit) for unit in counts):
+        usual, count = counts.most_common(1)[0]
+        others = list(table.labelled(column for column in units if units[column] != usual))
+        alike = [ignoring(table.source, others, f"If those in {usual} are the sensors")] if count > 1 else []
+        _ask_if_quantities(table, columns, "has columns in different units:", *alike)
+
+
+def _ask_if_quantities(table: Table, columns: list[int], cause: str, *answers: Answer) -> None:
+    """For columns that look like different quantities of one node, and not like one of several nodes."""
+    if table.source.settings.ids_from != "columns":
+        labels = list(table.labelled(columns))
+        one = Answer("value_column", labels[0], "If they are quantities of one sensor")
+        every = Answer("ids_from", "columns", "If all are sensors")
+        raise ask(table.source, f"{cause} {listing(labels, MOST_NAMED)}", *answers, one, every)
 
 
 def _numeric_columns(table: Table, time_columns: list[int]) -> list[int]:
@@ -124,19 +173,21 @@ def _of_quantity(table: Table, columns: list[int], quantity: str) -> tuple[list[
     pattern = re.compile(
         rf"(.+?)[-_ .:/]+{word}{unit}|{word}(?:[-_ .:/]+|(?<!\d)(?=\d))(.+?){unit}", re.IGNORECASE
     )
-    found = {
-        column: match[1] or match[2] for column in columns if (match := pattern.fullmatch(table.name(column)))
-    }
-    if (exact := names.find_column(table, quantity)) in columns and exact is not None:
-        found = {exact: table.name(exact)}
-    if not found:  # a heading like "Temp, °C (serial 1234)"
-        starting = [c for c in columns if re.match(rf"{word},", table.name(c), re.IGNORECASE)]
-        found = dict.fromkeys(starting, quantity) if len(starting) == 1 else {}
-    if not found:
-        raise table.source.error(
-            f"has no column {quantity!r}, and none named like 'NODE_{quantity}' or '{quantity}1'",
-            names.choice(table, "value_column", columns),
-        )
+    key = "value_column" if table.source.settings.value_column else "quantity"
+    parts = {column: match for column in columns if (match := pattern.fullmatch(table.name(column)))}
+    if exact := [column for column in names.find_columns(table, quantity) if column in columns]:
+        column = the_only(table.source, f"be {quantity!r}", key, table.labelled(exact))
+        found = {column: table.name(column)}
+    elif parts:
+        if len({match.lastindex for match in parts.values()}) > 1:  # as in `Temp Out` and `Low Temp`
+            _ask_if_quantities(table, list(parts), f"several columns could be {quantity!r}:")
+        found = {column: match[1] or match[2] for column, match in parts.items()}
+    elif starting := [c for c in columns if re.match(rf"{word},", table.name(c), re.IGNORECASE)]:
+        # A heading like "Temp, °C (serial 1234)".
+        found = {the_only(table.source, f"be {quantity!r}", key, table.labelled(starting)): quantity}
+    else:
+        cause = f"has no column {quantity!r}, and none named like 'NODE_{quantity}' or '{quantity}1'"
+        raise lacks(table.source, cause, key, list(table.labelled(columns)))
     others = [table.label(column) for column in columns if column not in found]
     table.source.note_left_out(others, f"as other quantities than {quantity!r}")
     return list(found), list(found.values())

@@ -87,24 +87,30 @@ def _from_variables(source: Source, variables: Variables) -> Edges:
 
     name = choose_part(source, "edges", arrays, fits, "variable", "a|w|adj.*|weights?")
     matrix = arrays[name]
-    if matrix.shape[0] == matrix.shape[1]:
+    # Two or three links are square too, but need not be as many as the ids, nor have an even diagonal.
+    ids = find_labels(variables, ID_NAMES)
+    is_list = ids and matrix.shape[0] < 4 and (len(ids) != matrix.shape[0] or np.ptp(matrix.diagonal() + 0.0))
+    if matrix.shape[0] == matrix.shape[1] and not is_list:
         edges = _from_matrix(matrix, find_ids(source, variables, matrix.shape[0]))
         by_name = {"distances": f"d|{names.DISTANCE[0]}", "weights": "w|weights?|sim.*"}
         return replace(edges, meaning=next((kind for kind in by_name if named([name], by_name[kind])), None))
-    if 2 not in matrix.shape or not isinstance(matrix, np.ndarray) or (matrix % 1).any():
-        raise source.error(
-            f"{name!r} has the shape {matrix.shape}",
-            "Name a square matrix, or pairs of nodes, with data.edges_sheet",
-        )
-    pairs = (matrix if matrix.shape[1] == 2 else matrix.T).astype(np.int64)
     weights = find_vector(variables, "(?:edge_?)?weights?")
     meaning = "weights" if weights is not None else None
     weights = find_vector(variables, "edge_?attrs?") if weights is None else weights
+    # Two rows of three whole numbers are the ends of three links.
+    if isinstance(matrix, np.ndarray) and matrix.shape[1] == 3 and (len(matrix) != 2 or (matrix % 1).any()):
+        matrix, weights, meaning = matrix[:, :2], matrix[:, 2], None
+    if 2 not in matrix.shape or not isinstance(matrix, np.ndarray) or (matrix % 1).any():
+        raise source.error(
+            f"{name!r} has the shape {arrays[name].shape}",
+            "Name a square matrix, or pairs of nodes, with data.edges_sheet",
+        )
+    pairs = (matrix if matrix.shape[1] == 2 else matrix.T).astype(np.int64)
     values = (
         weights.astype(float) if weights is not None and len(weights) == len(pairs) else np.ones(len(pairs))
     )
     numbers, ends = np.unique(pairs, return_inverse=True)
-    ids = _ids_of([str(number) for number in numbers.tolist()], find_labels(variables, ID_NAMES) or ())
+    ids = _ids_of([str(number) for number in numbers.tolist()], ids or ())
     return Edges(len(ids), ids, ends.ravel()[::2], ends.ravel()[1::2], values, meaning)
 
 

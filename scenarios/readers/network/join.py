@@ -13,6 +13,7 @@ from scenarios.messages import override
 from scenarios.readers.ids import NumberedIds, locate, natural_order, near_miss
 from scenarios.readers.network.edges import Edges
 from scenarios.readers.network.nodes import NodePositions
+from scenarios.readers.questions import cure_by, ignoring
 from scenarios.readers.source import Source, counted, listing
 
 
@@ -47,24 +48,31 @@ def with_layout(source: Source, data: Dataset, layout: NodePositions, needed: Bo
     data = name_nodes(source, data, layout.ids)
     if layout.ids is None:
         _by_order(source, data, len(layout.positions))
-        positions = layout.positions
+        positions, rows = layout.positions, np.arange(len(layout.positions))
     else:
         rows = locate(data.node_ids, layout.ids)
         positions = np.where(rows[:, None] >= 0, layout.positions[rows], np.nan)
         spare = [layout.ids[row] for row in np.setdiff1d(np.arange(len(layout.ids)), rows)]
         if spare := [name for name in spare if name and name not in source.settings.ignore]:
             source.note(f"no readings for {listing(spare)}; left out.")
-    lost = [
-        data.node_ids[node] for node in np.flatnonzero(needed & ~np.isfinite(positions).all(axis=1)).tolist()
-    ]
-    if lost:
-        hint = near_miss(lost, spare) if layout.ids else ""
-        if len(lost) == needed.sum():
-            cure = f"Its ids are {listing(layout.ids or [])}; use the same ones in both files"
+    unplaced = needed & ~np.isfinite(positions).all(axis=1)
+    if unplaced.any():
+        blank = unplaced & (rows >= 0)
+        lost = [data.node_ids[node] for node in np.flatnonzero(blank if blank.any() else unplaced).tolist()]
+        leaving = [ignoring(source, lost[:30], "To leave them out")] if len(lost) < needed.sum() else []
+        if blank.any():
+            axis = int(np.isfinite(positions[blank]).all(axis=0).argmin())
+            what = repr(layout.headings[axis]) if layout.headings else "finite coordinate"
+            cause, cure = f"has no {what} for {listing(lost)}", "Fill it in"
         else:
-            ignoring = override({"data.ignore": [*source.settings.ignore, *lost[:30]]})
-            cure = f"Add them, or leave them out with {ignoring}"
-        raise source.error(f"has no position for {listing(lost)} of the readings", f"{hint} {cure}".lstrip())
+            cause = f"has no position for {listing(lost)} of the readings"
+            cure = (
+                "Add them"
+                if leaving
+                else f"Its ids are {listing(layout.ids or [])}; use the same ones in both files"
+            )
+            cure = f"{near_miss(lost, spare)} {cure}".lstrip()
+        raise source.error(cause, f"{cure}. {cure_by(*leaving)}" if leaving else cure)
     return replace(data, positions=positions, geographic=layout.geographic)
 
 

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import repeat
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,14 +14,16 @@ from predictors.arrays import Floats
 from scenarios.messages import override
 from scenarios.readers import names
 from scenarios.readers.formats.arrays import Variables, find_ids, find_vector, matrices
-from scenarios.readers.formats.files import open_file
+from scenarios.readers.formats.files import open_files
 from scenarios.readers.formats.frames import numeric_matrix, table_of
 from scenarios.readers.formats.parts import choose_part
 from scenarios.readers.header import split_header
 from scenarios.readers.ids import locate
-from scenarios.readers.network.axes import are_degrees, find_axes, length_m, unit_of
+from scenarios.readers.layout.file_ids import sensor_names
+from scenarios.readers.network.axes import are_degrees, find_axes, length_m, starts_with_longitude, unit_of
 from scenarios.readers.numbers import NARROW, USUAL_MISSING, holds_numbers, read_numbers
-from scenarios.readers.source import Source, listing
+from scenarios.readers.paths import files_at, relative_names
+from scenarios.readers.source import EmptyFileError, Source, counted, listing
 from scenarios.readers.table import Table, factorize
 
 FAMILIAR = names.NODE + names.NODE_NAME + names.LATITUDE + names.LONGITUDE + names.X + names.Y + names.Z
@@ -43,14 +47,55 @@ class NodePositions:
     positions: Floats
     """NaN where the file leaves a coordinate out."""
     geographic: bool = False
+    headings: tuple[str, ...] = ()
+    """Of the coordinates, where a table gives them."""
 
 
 def read_nodes(source: Source, wanted: Sequence[str]) -> NodePositions:
-    """The file's nodes. If several columns could be the ids, the one with most of `wanted` is."""
-    content = open_file(source).content("nodes")
-    if isinstance(content, Table):
-        return _from_table(split_header(content, FAMILIAR, ids=set(wanted)), wanted)
-    return _from_variables(source, content)
+    """The nodes of a file, or of all in a folder, a pattern or an archive.
+
+    If several columns could be the ids, the one with most of `wanted` is.
+    """
+    paths = files_at([str(source.path)], "nodes", [source.settings.edges], source.notes)
+    known, layouts = set(wanted), {}
+    for path in paths:
+        for file in open_files(replace(source, path=path, notes=source.notes if len(paths) == 1 else [])):
+            try:
+                content = file.content("nodes")
+                layouts[file.source.path] = (
+                    _from_table(split_header(content, FAMILIAR, ids=known), wanted)
+                    if isinstance(content, Table)
+                    else _from_variables(file.source, content)
+                )
+            except EmptyFileError:
+                if path == source.path == file.source.path:
+                    raise
+    if not layouts:
+        raise source.empty()
+    return _joined(source, layouts, known) if len(layouts) > 1 else next(iter(layouts.values()))
+
+
+def _joined(source: Source, layouts: dict[Path, NodePositions], known: set[str]) -> NodePositions:
+    """A file at one place, which names no node of the readings, is a sensor that is named after it."""
+    labels, first = relative_names(list(layouts)), next(iter(layouts.values()))
+    places: dict[str, tuple[Floats, str]] = {}
+    for one, label, sensor in zip(layouts.values(), labels, sensor_names(labels), strict=True):
+        if (one.geographic, one.positions.shape[1]) != (first.geographic, first.positions.shape[1]):
+            raise source.error(
+                f"{labels[0]} and {label} do not both give degrees, or both the same axes in metres",
+                "Give the positions in one way",
+            )
+        is_sensor = one.ids is None or (sensor in known and known.isdisjoint(one.ids))
+        for name, place in zip(repeat(sensor) if is_sensor else one.ids or (), one.positions, strict=False):
+            if name not in places or np.isnan(places[name][0]).any():
+                places[name] = place, label
+            elif (np.abs(place - places[name][0]) > 0).any():
+                raise source.error(
+                    f"{label} has {name!r} at another place than {places[name][1]} has",
+                    "Give one table with a row for each node",
+                )
+    source.note(f"took the positions from {counted(len(layouts), 'file')}.")
+    return replace(first, ids=list(places), positions=np.array([place for place, _ in places.values()]))
 
 
 def _from_variables(source: Source, variables: Variables) -> NodePositions:
@@ -67,11 +112,11 @@ def _from_variables(source: Source, variables: Variables) -> NodePositions:
     matrix = next((one for one in (given, degrees, lengths) if one is not None), None)
     if matrix is None or source.settings.nodes_sheet:
         matrix = _position_matrix(source, matrices(variables))
-    x_first = matrix is lengths
-    unit_m = length_m(str(variables.get("x:units", ""))) if x_first else None
-    geographic = are_degrees(
-        source, matrix, True if matrix is degrees else False if unit_m else None, x_first
-    )
+    is_plan = matrix is lengths
+    x_first = is_plan or (matrix is not given and matrix is not degrees and starts_with_longitude(matrix))
+    unit_m = length_m(str(variables.get("x:units", ""))) if is_plan else None
+    shown = True if matrix is degrees else False if unit_m else None
+    geographic = are_degrees(source, matrix, shown, x_first, is_plan)
     matrix = matrix * (unit_m or 1)
     return _from_numbers(source, find_ids(source, variables, len(matrix)), matrix, geographic, x_first)
 
@@ -137,14 +182,15 @@ def _from_table(table: Table, wanted: Sequence[str]) -> NodePositions:
             if column not in (*axes[: positions.shape[1]], id_column)
         ]
         table.source.note_left_out(unused, "beside the coordinates")
+    headings = tuple(table.labelled(axes[: positions.shape[1]]))
     if id_column is None:
-        return NodePositions(None, positions, geographic)
+        return NodePositions(None, positions, geographic, headings)
     # A node may be listed often, as in long readings that carry coordinates, but only at one place.
     codes, ids = factorize(table.column(id_column))
     places = pd.DataFrame(positions).groupby(codes).first().to_numpy()
     moved = (np.abs(positions - places[codes]) > 0).any(axis=1) & table.filled()[:, id_column]
     table.columns([id_column]).refuse(moved, "was listed before at another place", "Keep one of the rows")
-    return NodePositions(ids.to_pylist(), places, geographic)
+    return NodePositions(ids.to_pylist(), places, geographic, headings)
 
 
 def _find_id_column(table: Table, axes: list[int], wanted: Sequence[str]) -> int | None:

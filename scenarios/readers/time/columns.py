@@ -1,66 +1,120 @@
-"""Which columns tell the time, and the even steps that they give."""
+"""Which columns tell the time."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from predictors.arrays import Bools, Floats, Ints
-from scenarios.messages import flag
 from scenarios.readers import names
-from scenarios.readers.numbers import NUMBER_LIKE, read_numbers
-from scenarios.readers.table import BadRowsError, Table, matches
-from scenarios.readers.time.spelling import joined, spelled_out
-from scenarios.readers.time.stamps import COMPACT, DATE_LIKE, Stamps, read_stamps, to_instants
-from scenarios.readers.time.steps import DAY_S, Steps, steps_of_instants, steps_of_numbers
+from scenarios.readers.questions import Answer, ask, the_only
+from scenarios.readers.source import listing
+from scenarios.readers.table import Table, factorize, matches
+from scenarios.readers.time.spelling import joined
+from scenarios.readers.time.stamps import COMPACT, DATE_LIKE
 
 CLOCK_LIKE = r"\d\d?[:h]\d\d.*"
-NO_TIME = "is no time", "Correct it, or remove the row"
-EPOCHS = (
-    (3e8, 4.2e9, 1e6, 0, "Unix seconds"),
-    (3e11, 4.2e12, 1e3, 0, "Unix milliseconds"),
-    (3e14, 4.2e15, 1, 0, "Unix microseconds"),
-    (3e17, 4.2e18, 1e-3, 0, "Unix nanoseconds"),
-    (25569, 73050, DAY_S * 1e6, 25569, "spreadsheet dates"),
-    (693962, 767011, DAY_S * 1e6, 719529, "MATLAB dates"),
-)
-"""The range that numbers of each kind fall in, microseconds per unit, the number of 1970, and its name."""
+HAS_CLOCK = r".*\d[:h]\d.*|\d{8}.+"
 UNITS_S = {"s": 1, "sec": 1, "seconds": 1, "ms": 1e-3, "min": 60, "minutes": 60, "h": 3600, "hours": 3600}
+_ALSO_TEMPERATURES = ("t", "ts")
 
 
 def find_time_columns(table: Table) -> list[int]:
     """The column, or the few that together make a stamp; none if the rows are all there is."""
     if given := table.source.settings.time_column:
         return [names.require_column(table, name, "time_column") for name in given]
+    found = _by_names_and_contents(table)
+    if found and (after := found[-1] + 1) < table.width:
+        halves = table.column(after).unique()
+        if len(halves) == 2 and matches(halves, r"[ap]\.? ?m\.?").all():
+            found.append(after)
+    return found
+
+
+def _by_names_and_contents(table: Table) -> list[int]:
     top = table.rows(slice(200))
     named = names.columns_named(table, names.TIME)
 
     def holding(pattern: str) -> list[int]:
         found = set(np.flatnonzero(top.matching(pattern).mean(axis=0) > 0.5).tolist())
-        return [column for column in named if column in found] or sorted(found)
+        preferred = [column for column in named if column in found]
+        if preferred and (others := [table.label(c) for c in sorted(found.difference(preferred))]):
+            table.source.note(f"the time is not taken from {listing(others)} (see data.time_column).")
+        return preferred or sorted(found)
 
     if dated := holding(f"{DATE_LIKE}|{COMPACT}"):
-        if matches(top.column(dated[0]), r".*\d[:h]\d.*|\d{8}.+").any():
-            return dated[:1]
-        hours = [hour for hour in names.columns_named(table, names.HOUR) if hour not in dated]
+        day = _one_time(table, [], dated)
+        if matches(top.column(day[0]), HAS_CLOCK).any():
+            # A spreadsheet's dates carry a midnight of their own.
+            clocks = holding(CLOCK_LIKE) if matches(top.column(day[0]), ".* 00:00:00").all() else []
+            return _one_time(table, day, [clock for clock in clocks if clock in named])
         if clocks := holding(CLOCK_LIKE):
-            return dated[:1] + clocks[:1]
-        return dated[:1] + (_named_in_turn(table, names.CALENDAR[4:], hours[:1]) if hours else [])
+            return _one_time(table, day, clocks)
+        hours = [hour for hour in names.columns_named(table, names.HOUR) if hour not in dated]
+        return day + (_named_in_turn(table, names.CALENDAR[4:], hours[:1]) if hours else [])
     calendar = _named_in_turn(table, names.CALENDAR, [])
     if not calendar and len(yearless := _named_in_turn(table, names.CALENDAR[1:], [])) > 2:
         return yearless
     if len(calendar) == 1 and (day := names.columns_named(table, names.DAY_OF_YEAR)):
-        return calendar + day[:1] + (holding(CLOCK_LIKE) or names.columns_named(table, names.HOUR))[:1]
+        return _one_time(
+            table, calendar + day[:1], holding(CLOCK_LIKE) or names.columns_named(table, names.HOUR)
+        )
     if len(calendar) > 1:
-        return calendar + (holding(CLOCK_LIKE)[:1] if len(calendar) == 3 else [])
-    if found := [column for column in named if not _wanders(table, column)] or holding(CLOCK_LIKE):
-        return found[:1]
+        return _one_time(table, calendar, holding(CLOCK_LIKE) if len(calendar) == 3 else [])
+    for pattern in names.TIME:
+        if counts := [c for c in names.columns_named(table, [pattern]) if not _is_reading(table, c)]:
+            return _one_time(table, [], table.unlike(counts))
+    if clocks := holding(CLOCK_LIKE):
+        return _one_time(table, [], clocks)
     unnamed = bool(table.names) and not table.name(0)
     return [0] if table.width > 1 and (unnamed or (table.height > 3 and counts_up(table, 0))) else []
+
+
+def _one_time(table: Table, before: list[int], candidates: list[int]) -> list[int]:
+    """The columns `before`, and the candidate that completes the stamp. Only the user can choose between two
+    that tell different times."""
+    if len(candidates) < 2:
+        return before + candidates
+    sample = table.rows(np.linspace(0, table.height - 1, min(table.height, 200)).astype(np.int64))
+    texts = {column: sample.column(column).to_pylist() for column in candidates}
+    rivals: list[int] = []
+    for column in [column for column in candidates if len(set(texts[column])) > 1] or candidates:
+        if not any(_tells_no_more(texts[column], texts[rival]) for rival in rivals):
+            rivals = [*(one for one in rivals if not _tells_no_more(texts[one], texts[column])), column]
+    if before and len(rivals) > 1:
+        whole = list(table.labelled([*before, rivals[0]]))
+        cause = f"several columns could hold the time of day: {listing(table.labelled(rivals))}"
+        raise ask(table.source, cause, Answer("time_column", whole))
+    return [*before, the_only(table.source, "hold the time", "time_column", table.labelled(rivals))]
+
+
+def _tells_no_more(stamps: list[str], others: list[str]) -> bool:
+    """Whether the stamps are the dates of the others, or the same instants in another zone."""
+    if all(
+        other == stamp or re.match(f"{re.escape(stamp)}[T ]", other)
+        for stamp, other in zip(stamps, others, strict=True)
+    ):
+        return True
+    ours, theirs = (
+        pd.to_datetime(own, format="ISO8601", utc=True, errors="coerce") for own in (stamps, others)
+    )
+    return bool((ours == theirs).all())
+
+
+def may_be_hours(table: Table, time_columns: list[int], column: int) -> bool:
+    """Whether the stamps are bare dates, and the column runs into the evening as hours do: to 23, or 2300."""
+    days = stamps_of(table.rows(slice(200)), time_columns).column(1)
+    distinct = factorize(table.column(column))[1]
+    return bool(
+        matches(days, f"{DATE_LIKE}|{COMPACT}").any()
+        and not matches(days, HAS_CLOCK).any()
+        and matches(distinct, r"(?:[01]?\d|2[0-4])(?:[0-5][05])?").all()
+        and matches(distinct, r"(?:1[7-9]|2\d)(?:\d\d)?").any()
+        and matches(distinct, r"0?\d(?:\d\d)?").any()
+    )
 
 
 def _named_in_turn(table: Table, patterns: Sequence[str], found: list[int]) -> list[int]:
@@ -75,13 +129,20 @@ def _named_in_turn(table: Table, patterns: Sequence[str], found: list[int]) -> l
 
 def other_time_columns(table: Table) -> set[int]:
     """Columns that by their names hold no readings, such as a year beside a date."""
-    return {column for column in names.columns_named(table, names.TIME) if len(table.name(column)) > 2}
+    return {
+        column
+        for column in names.columns_named(table, names.TIME)
+        if names.plain(table.name(column)) not in _ALSO_TEMPERATURES
+        or names.unit_in(table.name(column)) in UNITS_S
+    }
 
 
-def _wanders(table: Table, column: int) -> bool:
+def _is_reading(table: Table, column: int) -> bool:
     """Whether a column named `t` holds temperatures, say, and not times."""
-    if names.plain(table.name(column)) != "t":
+    if names.plain(table.name(column)) not in _ALSO_TEMPERATURES:
         return False
+    if re.fullmatch(f"K|{names.UNIT}", names.unit_in(table.name(column))):
+        return True
     numbers = pd.to_numeric(pd.Series(table.rows(slice(200)).column(column).to_pylist()), errors="coerce")
     return bool((numbers.diff() < 0).mean() > 0.25 and (numbers % 1 != 0).any())
 
@@ -101,79 +162,6 @@ def stamps_of(table: Table, columns: list[int]) -> Table:
     written = pc.utf8_trim_whitespace(pc.binary_join_element_wise(*parts, pa.scalar(" ", pa.large_string())))
     cells = pa.concat_arrays([written, joined(parts, ordinal, yearless)])
     name = table.name(columns[0])
-    return replace(table, cells=cells, grid=np.arange(len(cells)).reshape(2, -1).T, names=(name, name))
-
-
-def read_steps(stamps: Table, nodes: Ints, has_readings: Bools) -> Steps:
-    """The step of each row of `stamps_of`, or −1 for one that is skipped.
-
-    `nodes` tells apart the rows that keep their own time, and is all zeros for one wide table.
-    """
-    kept = np.arange(stamps.height)
-    while True:
-        usable = stamps.rows(kept)
-        try:
-            steps = _steps(usable, nodes[kept], has_readings[kept])
-            break
-        except BadRowsError as error:
-            bad = np.isin(usable.lines, error.lines)
-            # Nothing is lost with a row that has no readings.
-            lost = bad & has_readings[kept] if not bad.all() else bad
-            refusal = partial(usable.cell_error, column=0, complaint=error.complaint, cure=error.cure)
-            usable.without_bad_rows(lost, refusal)
-            usable.note_rows(bad & ~lost, "skipped {} without a time or readings")
-            kept = kept[~bad]
-    usable.note_rows(steps.of_row < 0, "skipped {} without readings, off the steps")
-    of_row = np.full(stamps.height, -1)
-    of_row[kept] = steps.of_row
-    return replace(steps, of_row=of_row)
-
-
-def _steps(stamps: Table, nodes: Ints, has_readings: Bools) -> Steps:
-    column, cells = stamps.columns([0]), stamps.column(1)
-    column.reject_rows(~column.filled()[:, 0], *NO_TIME)
-    cells = spelled_out(column, cells)
-    sample = cells.take(np.linspace(0, len(cells) - 1, min(len(cells), 500)).astype(np.int64))
-    if matches(sample, NUMBER_LIKE).mean() > 0.5 and matches(sample, f"{DATE_LIKE}|{COMPACT}").mean() < 0.9:
-        column.reject_rows(~matches(cells, NUMBER_LIKE), *NO_TIME)
-        numbers = read_numbers(column, cure=f"Correct it, or name another column with {flag('time-column')}")[
-            :, 0
-        ]
-        column.reject_rows(~(np.abs(numbers) < 2**62), *NO_TIME)
-        read = _from_epoch(column, numbers)
-        if read is None:
-            return _with_unit(steps_of_numbers(column, numbers, nodes, has_readings), column.name(0))
-    else:
-        read = read_stamps(column, cells)
-    return steps_of_instants(column, *to_instants(column, read, nodes), nodes, has_readings)
-
-
-def _from_epoch(column: Table, numbers: Floats) -> Stamps | None:
-    """Stamps, where the numbers count from a well-known day."""
-    name = names.plain(column.name(0))
-    middle = np.median(numbers)
-    for low, high, unit_us, at_1970, kind in EPOCHS:
-        # A step counter can pass through the range of day numbers, but it has no fractions.
-        days_meant = "dat" in name or ((numbers % 1 != 0).any() and _unit_s(column.name(0)) is None)
-        if not low <= middle <= high or (at_1970 and not (days_meant and numbers.min() >= low)):
-            continue
-        column.reject_rows(
-            (numbers < low) | (numbers > high), f"is unlike the other times, which are {kind}", "Correct it"
-        )
-        column.source.note(f"the times are {kind}.")
-        wall_us = (numbers - at_1970) * unit_us
-        wall_us = np.round(wall_us, -6 if at_1970 else 0)  # fractions of a day are rarely saved exactly
-        return Stamps(wall_us.astype(np.int64), np.full(len(numbers), np.nan if at_1970 else 0.0))
-    return None
-
-
-def _unit_s(name: str) -> float | None:
-    return UNITS_S.get((names.unit_in(name) or name.rpartition("_")[2]).lower())
-
-
-def _with_unit(steps: Steps, name: str) -> Steps:
-    """A name like `time_s` or `Time (min)` tells how long a step is."""
-    unit_s = _unit_s(name)
-    if unit_s is None or steps.period_s is not None or len(steps.times) < 2:
-        return steps
-    return replace(steps, period_s=round(float(steps.times[1] - steps.times[0]) * unit_s, 9))
+    return replace(
+        table, cells=cells, grid=np.arange(len(cells)).reshape(2, -1).T, names=(name, name), kept_columns=None
+    )

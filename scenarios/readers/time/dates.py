@@ -7,7 +7,9 @@ from datetime import date, datetime, timedelta
 import numpy as np
 
 from predictors.arrays import Bools, Ints
-from scenarios.messages import flag, override
+from scenarios.messages import flag
+from scenarios.readers.questions import Answer, cure_by
+from scenarios.readers.source import listing
 from scenarios.readers.table import Table
 
 MONTHS = (
@@ -31,6 +33,7 @@ def read_days(column: Table, days: list[str], day_of_row: Ints, has_clock: bool,
     else:
         read = _in_likeliest_order(column, days, day_of_row, has_clock, several_a_day)
     known = [day for day in read if day]
+    _reject_telling_words(column, days, known, day_of_row)
     if any(day.year == _NO_YEAR for day in known):
         column.reject_rows(
             np.array([day.year != _NO_YEAR for day in known])[day_of_row],
@@ -40,6 +43,34 @@ def read_days(column: Table, days: list[str], day_of_row: Ints, has_clock: bool,
         known = _with_years(known)
         column.source.note(f"the dates have no year, so they are shown from {min(known).year} on.")
     return np.array(known, "datetime64[D]").astype(np.int64) * 86400
+
+
+def _reject_telling_words(column: Table, texts: list[str], days: list[date], day_of_row: Ints) -> None:
+    """Words beside a date are passed over as weekdays. Two on one day say more, such as the half of it."""
+    words: dict[date, dict[str, str]] = {}
+    for text, day in zip(texts, days, strict=True) if len(set(days)) < len(days) else ():
+        if own := [word for word in _words(text) if not _months_in([word])]:
+            words.setdefault(day, {})[own[0][:3]] = own[0]
+    if telling := next((own.values() for own in words.values() if len(own) > 1), None):
+        column.reject_rows(
+            np.array([len(words.get(day, ())) > 1 for day in days])[day_of_row],
+            f"has a word that is not understood, one of {listing(telling)}",
+            "Write it like 2024-01-31 14:00",
+        )
+
+
+def _in_ascii(text: str) -> str:
+    return unicodedata.normalize("NFKD", re.sub("[年月日]", "-", text)).encode("ascii", "ignore").decode()
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W\d_]{3,}", text)
+
+
+def _months_in(words: list[str]) -> list[int]:
+    return [
+        month for word in words for month, stem in enumerate(MONTHS, 1) if re.match(stem, _in_ascii(word))
+    ]
 
 
 def _in_likeliest_order(
@@ -72,14 +103,14 @@ def _by_custom(column: Table, days: list[str], differ: Bools, possible: list[str
     """Years come last unless they change faster than days would, and with points the day comes first."""
     short = [found for day in days if (found := re.fullmatch(r"(\d\d?)(\D)\d\d?\D(\d\d)", day))]
     if "year" in possible[1:] and len({found[1] for found in short}) < len({found[3] for found in short}) > 2:
-        setting = override({"data.date_format": short[0][2].join(["%y", "%m", "%d"])})
-        column.refuse(differ, "may start with the year", f"If so, use {setting}; if not, set data.day_first")
-    if {"day", "month"} <= set(possible) and not all("." in day for day in days):
-        column.refuse(
-            differ,
-            "may have the day or the month first",
-            f"Say which with {override({'data.day_first': True})} (or false)",
+        answers = (
+            Answer("date_format", short[0][2].join(["%y", "%m", "%d"]), "If so"),
+            Answer("day_first", True, "If it starts with the day"),
         )
+        column.refuse(differ, "may start with the year", cure_by(*answers))
+    if {"day", "month"} <= set(possible) and not all("." in day for day in days):
+        answers = Answer("day_first", True, "For the day"), Answer("day_first", False, "For the month")
+        column.refuse(differ, "may have the day or the month first", cure_by(*answers))
     return possible[0]
 
 
@@ -108,10 +139,10 @@ def _by_format(text: str, pattern: str) -> date | None:
 
 
 def _read_day(text: str, order: str, has_clock: bool) -> date | None:
-    text = unicodedata.normalize("NFKD", re.sub("[年月日]", "-", text)).encode("ascii", "ignore").decode()
-    numbers = re.findall(r"\d+", text)
-    words = re.findall(r"[a-z]{3,}", text)
-    named = [month for word in words for month, stem in enumerate(MONTHS, 1) if re.match(stem, word)]
+    text = _in_ascii(text)
+    if re.search(r"(?<![a-z])(?:k?w|[qhs]) ?\d", text):  # the number of a week, a quarter or a half-year
+        return None
+    numbers, named = re.findall(r"\d+", text), _months_in(_words(text))
     if has_clock and len(numbers) == 2 - bool(named) and all(len(number) <= 2 for number in numbers):
         numbers.append(f"{_NO_YEAR:04}")
         order = "month" if order == "year" else order
@@ -139,5 +170,5 @@ def _read_day(text: str, order: str, has_clock: bool) -> date | None:
 
 
 def not_a_stamp() -> tuple[str, str]:
-    cure = f"Write it like 2024-01-31 14:00, or name another column with {flag('time-column')}"
-    return "is not a time stamp", cure
+    others = f"set data.date_format, or name another column with {flag('time-column')}"
+    return "is not a time stamp", f"Write it like 2024-01-31 14:00, {others}"

@@ -1,4 +1,6 @@
-"""Stamps that are split over columns or run together as digits, respelled as ordinary stamps."""
+"""Stamps that are split over columns, run together as digits or give a span, respelled as ordinary stamps."""
+
+import re
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,11 @@ import pyarrow.compute as pc
 from scenarios.readers.table import Cells, Table, factorize, matches
 from scenarios.readers.time.dates import MONTHS
 
+HALF_DAY = r"[ap](?:\.? ?m)?\b\.?"
+_SPANS = (
+    r"^(.*?\d:\d\d[^/]*?)\s*(?:/|--| - | to )\s*(?:p[\dt].*|\d.*:\d\d.*)$",
+    r"^(\d{4}-\d\d-\d\d)/(?:p\d|\d{4}-).*$",
+)
 _DIGIT_FORMATS = {6: ("%Y%m", "%y%m%d"), 8: ("%y%m%d%H",), 10: ("%y%m%d%H%M",), 12: ("%y%m%d%H%M%S",)}
 """By the number of digits. Those with a whole year and a day need no evidence, and are not here."""
 
@@ -19,6 +26,8 @@ def joined(parts: list[Cells], ordinal: bool, yearless: bool) -> Cells:
     """
     if len(parts) == 1:
         return parts[0]
+    if _mostly(parts[-1], HALF_DAY):
+        return _join([joined(parts[:-1], ordinal, yearless), parts[-1]], " ")
     stamps = _joined(parts, ordinal, yearless)
     for part in parts:
         if _mostly(part, r"\d{1,4}"):
@@ -56,6 +65,21 @@ def _join(cells: list[Cells], separator: str) -> Cells:
 def _mostly(cells: Cells, pattern: str) -> bool:
     """One bad row must not change how the others are read."""
     return bool(matches(cells, pattern).mean() > 0.7)
+
+
+def starts_of_spans(column: Table, texts: Cells) -> Cells:
+    """Stamps such as ISO 8601's `start/end`, cut to their start. They are in lower case."""
+    sample = texts.take(np.linspace(0, len(texts) - 1, min(len(texts), 200)).astype(np.int64))
+    spans = [span for span in _SPANS if matches(sample, span).any()]
+    # In 10:00-11:00, what follows the hyphen moves with the clock, as no UTC offset does.
+    pairs = [found for text in sample.to_pylist() if (found := re.search(r" (\d\d:\d\d)-(\d\d:\d\d)$", text))]
+    ends, later = {pair[2] for pair in pairs}, sum(pair[2] > pair[1] for pair in pairs)
+    if len({pair[1] for pair in pairs}) == len(ends) > 2 and 2 * later > len(pairs):
+        spans.append(r"^(.* \d\d:\d\d)-\d\d:\d\d$")
+    for span in spans:
+        column.source.note("each stamp is a span of time, and its start is used.")
+        texts = pc.replace_substring_regex(texts, span, r"\1")
+    return texts
 
 
 def spelled_out(column: Table, cells: Cells) -> Cells:

@@ -4,6 +4,7 @@ A stamp is cut into its date, its time of day and its offset. Each distinct part
 """
 
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -14,8 +15,11 @@ import pyarrow.compute as pc
 from predictors.arrays import Bools, Floats, Ints
 from predictors.errors import InputError
 from scenarios.messages import override
+from scenarios.readers.questions import Answer, cure_by
+from scenarios.readers.source import listing
 from scenarios.readers.table import Cells, Table, factorize, matches
 from scenarios.readers.time.dates import MONTHS, not_a_stamp, read_days
+from scenarios.readers.time.spelling import HALF_DAY, starts_of_spans
 
 _DAY = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
 COMPACT = rf"{_DAY}(?:[T_ ]?(?:[01]\d|2[0-4])(?::?[0-5]\d){{0,2}}(?:Z|[-+]\d{{4}})?)?"
@@ -30,17 +34,18 @@ _DATES = (
 _YEARLESS = rf"(?:\d\d?[-/.]\d\d?\.?|{_MONTH} +\d\d?|\d\d? {_MONTH})[T ]+\d\d?:\d\d.*"
 DATE_LIKE = (
     rf"{_YEARLESS}|(?:\pL+,? )?(?:{'|'.join(_DATES)})(?:[T_ "
-    rf",].*)?|\d{{4}}[-/](?:0[1-9]|1[0-2])|{_DAY}[T_ ]\d.*"
+    rf",].*)?|\d{{4}}[-/](?:0[1-9]|1[0-2])|{_DAY}[T_ ]\d.*|\d{{4}}-\d\d-\d\d/.+"
 )
 CLOCK = (
-    r"(?P<hour>\d\d?)(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?)?\s*(?P<half>[ap]\.?m\.?)?"
+    r"(?P<hour>\d\d?)(?:[:h](?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?)?\s*"
+    rf"(?P<half>{HALF_DAY})?"
     r"\s*(?P<zone>[a-z]{1,5})?\s*(?:(?P<sign>[-+])(?P<east_h>\d\d?):?(?P<east_min>\d\d)?)?"
 )
 ZONES_H = {
     "z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2,
     "eet": 2, "eest": 3, "est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7,
 }  # fmt: skip
-"""Other abbreviations, such as CST and IST, have several meanings and count as local time."""
+"""Other abbreviations, such as CST and IST, have several meanings, which `data.timezone` settles."""
 RESPELLINGS = (
     (r"^(\d{4})(\d\d)(\d\d)[t_ ]?(\d\d):?(\d\d):?(\d\d)", r"\1-\2-\3 \4:\5:\6"),
     (r"^(\d{4})(\d\d)(\d\d)[t_ ]?(\d\d):?(\d\d)", r"\1-\2-\3 \4:\5"),
@@ -67,7 +72,7 @@ class Stamps:
 def read_stamps(column: Table, cells: Cells) -> Stamps:
     """The stamps in `cells`, which come from the rows of the one-column table `column`."""
     codes, texts = factorize(cells)
-    texts = pc.utf8_lower(texts)
+    texts = starts_of_spans(column, pc.utf8_lower(texts))
     if not matches(texts, r"\d{4}-\d\d-\d\d[t ]\d\d:.*").all():
         for pattern, replacement in RESPELLINGS:
             texts = pc.replace_substring_regex(texts, pattern, replacement)
@@ -77,8 +82,9 @@ def read_stamps(column: Table, cells: Cells) -> Stamps:
     column.reject_rows(np.asarray(parts.is_null())[codes], *not_a_stamp())
 
     clock_codes, clocks = factorize(parts.field("clock"))
-    seconds, east_s, wrong = _read_clocks(clocks)
+    seconds, east_s, words, wrong = _read_clocks(clocks)
     column.reject_rows(wrong[clock_codes][codes], *not_a_stamp())
+    east_s = np.where(np.isnan(east_s), _named_offsets(column, words, clock_codes[codes]), east_s)
     day_codes, days = factorize(parts.field("date"))
     has_clock, several_a_day = any(clocks.to_pylist()), len(texts) > len(days)
     midnights_s = read_days(column, days.to_pylist(), day_codes[codes], has_clock, several_a_day)[day_codes]
@@ -86,8 +92,8 @@ def read_stamps(column: Table, cells: Cells) -> Stamps:
     return Stamps(wall_us[codes], east_s[clock_codes][codes])
 
 
-def _read_clocks(clocks: Cells) -> tuple[Floats, Floats, Bools]:
-    """Seconds since midnight, seconds east of UTC, and which are no time of day."""
+def _read_clocks(clocks: Cells) -> tuple[Floats, Floats, Cells, Bools]:
+    """Seconds since midnight, seconds east of UTC or else the word that follows, and which are no time."""
     parts = pc.extract_regex(pc.if_else(pc.equal(clocks, ""), "0", clocks), f"^{CLOCK}$")
 
     def text(name: str) -> Cells:
@@ -103,10 +109,29 @@ def _read_clocks(clocks: Cells) -> tuple[Floats, Floats, Bools]:
     hour = np.where(morning | afternoon, hour % 12 + 12 * afternoon, hour)
     seconds = 3600 * hour + 60 * minute + second
 
-    zone_codes, zones = factorize(text("zone"))
-    named_s = 3600 * np.array([ZONES_H.get(zone, np.nan) for zone in zones.to_pylist()])[zone_codes]
-    stated_s = np.where(matches(text("sign"), "-"), -60, 60) * (60 * number("east_h") + number("east_min"))
-    return seconds, np.where(matches(text("sign"), ""), named_s, stated_s), wrong | (seconds > 86400)
+    unsigned = matches(text("sign"), "")
+    east_s = np.where(matches(text("sign"), "-"), -60, 60) * (60 * number("east_h") + number("east_min"))
+    wrong |= (seconds > 86400) | (np.abs(east_s) > 14 * 3600)
+    return seconds, np.where(unsigned, np.nan, east_s), pc.if_else(unsigned, text("zone"), ""), wrong
+
+
+def _named_offsets(column: Table, words: Cells, clock_of_row: Ints) -> Floats:
+    """Seconds east of UTC for the word after each clock. One that is not known must be the same in all."""
+    codes, distinct = factorize(words)
+    zone, known = _checked_zone(column.source.settings.timezone), dict[str, float](ZONES_H)
+    for season in (datetime(2024, month, 15, tzinfo=ZoneInfo(zone)) for month in (1, 7) if zone):
+        known[str(season.tzname()).lower()] = (season.utcoffset() or timedelta()) / timedelta(hours=1)
+    names = distinct.to_pylist()
+    unknown = [word for word in names if word and word not in known]
+    if unknown and len(names) == 1:
+        column.source.note(f"every stamp ends in {names[0].upper()!r}, which is taken to mean local time.")
+    elif unknown:
+        cure = "Write the times with a 24-hour clock, and a zone as its offset, like 14:00+01:00"
+        if zone is None and all(word.endswith("t") for word in unknown):
+            cure = cure_by(Answer("timezone", "ZONE", "If the stamps are all from one zone"))
+        is_unknown = np.isin(names, unknown)[codes][clock_of_row]
+        column.reject_rows(is_unknown, f"ends in a word that is not understood: {listing(unknown)}", cure)
+    return np.asarray(3600 * np.array([known.get(word, np.nan) for word in names])[codes])
 
 
 def to_instants(column: Table, stamps: Stamps, nodes: Ints) -> tuple[Ints, str | None]:

@@ -251,9 +251,10 @@ def _with_other_rows(grid: Grid, times: Floats, shaping: Bools, jitter: float) -
 def _uneven(column: Table, times: Floats, nodes: Ints, grid: Grid | None) -> InputError:
     """The step that it advises has been tried."""
     gaps = _gaps(times, nodes)
-    usual = float(np.median(gaps)) if len(gaps) else 1
+    # A reading that is sent again follows within moments, and says nothing of the step.
+    usual = float(np.median(gaps[gaps > np.quantile(gaps, 0.8) / 10])) if len(gaps) else 1
     steps = (
-        step for step in _ADVISED_STEPS_S if step >= 0.95 * usual and _is_dense(_impose(times, nodes, step))
+        step for step in _ADVISED_STEPS_S if step >= 0.8 * usual and _is_dense(_impose(times, nodes, step))
     )
     interval = spell_duration(next(steps, float(np.ceil(np.ptp(times) / 10)))).replace(" ", "")
     cure = (

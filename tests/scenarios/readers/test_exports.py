@@ -3,8 +3,6 @@
 import gzip
 import json
 import pickle
-import re
-import shlex
 
 import h5py
 import numpy as np
@@ -15,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
 from predictors import InputError
-from scenarios.loading import parse_assignments
+from tests.scenarios.readers.advice import advised
 from tests.scenarios.readers.samples import saved
 
 IDS = ["A", "B", "C"]
@@ -58,15 +56,6 @@ def as_pandas_stores_it(file):
         frame["axis1"] = TIMES.to_numpy().astype("datetime64[ns]").astype(np.int64)
         frame["axis1"].attrs.update(kind=np.bytes_("datetime64"), freq=np.bytes_(b"cos\nabort\n(tR."))
         frame["block0_items"], frame["block0_values"] = np.array(IDS, "S"), FRAME.to_numpy()
-
-
-def advised(load, readings, **settings):
-    """The data as read after following the first advice of the refusal."""
-    with pytest.raises(InputError) as refusal:
-        load(readings, **settings)
-    advice = re.search(r"(?:--set (?:'[^']*'|\S+) ?)+", str(refusal.value))[0].strip().rstrip(".,;")
-    flags = parse_assignments(word for word in shlex.split(advice) if word != "--set")
-    return load(readings, **settings | {key.removeprefix("data."): value for key, value in flags.items()})
 
 
 def assert_right(data, scale=1):
