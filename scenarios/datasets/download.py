@@ -2,7 +2,9 @@
 
 import hashlib
 import os
+import time
 from dataclasses import dataclass
+from http.client import responses
 from pathlib import Path, PurePosixPath
 
 from predictors.errors import InputError
@@ -10,6 +12,9 @@ from scenarios.messages import flag
 
 HOST = "https://raw.githubusercontent.com"
 TIMEOUT_S = 10
+PAUSES_S: tuple[float, ...] = (1, 3)
+"""Before each further try."""
+_PASSING_STATUSES = (408, 425, 429, 500, 502, 503, 504)
 
 
 @dataclass(frozen=True)
@@ -56,19 +61,37 @@ def _download(original: Original) -> Path:
 
     cache = Path(os.environ.get("NETSIM_CACHE_DIR") or pooch.os_cache("graph-netsim"))
     path = cache / original.local
-    try:
-        pooch.retrieve(
-            original.url,
-            f"sha256:{original.sha256}",
-            fname=path.name,
-            path=path.parent,
-            downloader=pooch.HTTPDownloader(timeout=TIMEOUT_S),
-        )
-    except (OSError, ValueError) as error:
-        cause = type(error).__name__ if isinstance(error, OSError) else "its checksum differs"
-        raise InputError(
-            f"Cannot download {original.url} ({cause})",
-            f"Save that file as {path}, or as DIR/{original.local.as_posix()} and pass {flag('data-dir')} "
-            "DIR",
-        ) from error
-    return path
+    tries = 0
+    while True:
+        tries += 1
+        try:
+            pooch.retrieve(
+                original.url,
+                f"sha256:{original.sha256}",
+                fname=path.name,
+                path=path.parent,
+                downloader=pooch.HTTPDownloader(timeout=TIMEOUT_S),
+            )
+        except (OSError, ValueError) as error:
+            cause, may_pass = _diagnosis(error)
+            if not may_pass or tries > len(PAUSES_S):
+                raise InputError(
+                    f"Cannot download {original.url} ({cause}{f', in {tries} tries' if tries > 1 else ''})",
+                    f"Save that file as {path}, or as DIR/{original.local.as_posix()} and pass "
+                    f"{flag('data-dir')} DIR",
+                ) from error
+            time.sleep(PAUSES_S[tries - 1])
+        else:
+            return path
+
+
+def _diagnosis(error: OSError | ValueError) -> tuple[str, bool]:
+    """What went wrong, and whether another try may go better."""
+    if not isinstance(error, OSError):
+        return "its checksum differs", True  # as when a reply without a stated length is cut short
+    if not hasattr(error, "response"):  # every error of the `requests` library has one
+        return f"the cache cannot be written: {error.strerror}; NETSIM_CACHE_DIR names another", False
+    if error.response is None:
+        return f"the connection failed: {type(error).__name__}", True
+    status = error.response.status_code
+    return f"HTTP {status} {responses.get(status, '')}".rstrip(), status in _PASSING_STATUSES
