@@ -47,7 +47,7 @@ class SensingSettings(Section):
     """Which they are: drawn afresh each step, in turns, or the fixed set that the closed-form error picks."""
     nodes: Texts = ()
     """Ids of the only nodes that sample, in place of `fraction` and `schedule`."""
-    noise_std: float = Field(default=0.0, ge=0)
+    noise_std: float = Field(default=0.0, ge=0, le=1e15)
     """Standard deviation of Gaussian noise added to each simulated reading."""
     history: Literal["estimated", "observed"] = "estimated"
     """`estimated`: nodes carry their own estimates forward. `observed`: the paper's idealisation, in which

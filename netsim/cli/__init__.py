@@ -93,6 +93,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
         app(_with_every_file(sys.argv[1:] if arguments is None else arguments), prog_name="netsim")
     except KeyboardInterrupt:
         sys.exit(130)
+    except MemoryError:
+        print("netsim: out of memory; use fewer nodes or steps, or lower graph.neighbours.", file=sys.stderr)
+        sys.exit(2)
     except ValueError as error:
         from netsim.wording import printable
         from predictors import InputError

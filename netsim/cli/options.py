@@ -27,10 +27,12 @@ TimeColumn = Annotated[
     Option("--time-column", metavar="NAME", help="Column of time stamps; repeat it for date and hour."),
 ]
 NodeColumn = Annotated[
-    str | None, Option("--node-column", metavar="NAME", help="Column of node ids in a long table.")
+    list[str] | None,
+    Option("--node-column", metavar="NAME", help="Column of node ids; repeat it for site and depth."),
 ]
+# A list, so that a second one can be refused and does not silently replace the first.
 ValueColumn = Annotated[
-    str | None, Option("--value-column", metavar="NAME", help="Column to forecast in a long table.")
+    list[str] | None, Option("--value-column", metavar="NAME", help="Column to forecast in a long table.")
 ]
 Missing = Annotated[
     list[str] | None,
@@ -67,7 +69,16 @@ def overrides_from(
     assignments: list[str] | None, **data_flags: Path | str | list[str] | list[Path] | None
 ) -> dict[str, Any]:
     """Overrides for `load_scenario`. A data flag is named by its key, as in `readings=` or `missing=`."""
+    from predictors import InputError
     from scenarios.loading import parse_assignments
 
     given = {f"data.{key}": value for key, value in data_flags.items() if value not in (None, [])}
+    for key in ("data.node_column", "data.value_column"):
+        if isinstance(names := given.get(key), list) and len(set(names)) == 1:
+            given[key] = names[0]
+    if isinstance(names := given.get("data.value_column"), list):
+        raise InputError(
+            f"--value-column names {' and '.join(map(repr, names))}, but one quantity is forecast at a time",
+            "run the command once for each",
+        )
     return parse_assignments(assignments or ()) | given

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from netsim.study.automatic import with_auto_settled
-from netsim.study.limits import check_limits, check_limits_before_loading
+from netsim.study.limits import check_graph_size, check_limits, check_limits_before_loading
 from netsim.world.build import build_world, split_steps
 from netsim.world.world import World
 from predictors.gaps import has_gaps
@@ -25,6 +25,7 @@ def prepare(scenario: Scenario, dataset: Dataset) -> World:
     steps, nodes = dataset.readings.shape
     _, test_start = split_steps(scenario, steps)
     check_limits(scenario, nodes, gappy=has_gaps(dataset.readings[:test_start]))
+    check_graph_size(scenario, dataset)
     world = with_auto_settled(build_world(scenario, dataset))
     # A wrong standby is refused now, and not after the fits.
     _ = world.standbys
