@@ -144,8 +144,8 @@ def _decimal_mark(table: Table, spellings: Cells, point: Bools, comma: Bools, ei
     """How to read numbers like 1,234 and 1.234: as the others show, or as the user says."""
     shows_point, shows_comma = (point & ~comma).any(), (comma & ~point).any()
     has_comma = matches(spellings, ".*,.*")[either].any()
-    if not table.separator and not has_comma:
-        return "."  # workbooks and Parquet store true numbers
+    if not (table.separator or has_comma or matches(spellings, r".*\.\d{3},\d+").any()):
+        return "."  # workbooks and Parquet store true numbers, unless they were typed as text
     if shows_point != shows_comma:
         return "." if shows_point else ","
     if shows_point or table.source.settings.decimal:

@@ -30,6 +30,7 @@ ABSENT = 0
 FILE_LINES = 2**32
 """In a table of several files, a row's line is its file's number times this, plus its line in that file."""
 _NAMED_ROWS = 5
+_FEW_CELLS = 20_000
 
 
 @dataclass(frozen=True)
@@ -183,6 +184,9 @@ class BadRowsError(Exception):
 
 
 def matches(cells: Cells, pattern: str) -> Bools:
+    # Arrow compiles the pattern at every call. With Unicode's classes, that is most of a small file's cost.
+    if r"\p" in pattern and len(cells) < _FEW_CELLS and matches(cells, r"[\x00-\x7f°]*").all():
+        pattern = pattern.replace(r"\pL", "[a-z]").replace(r"\pN", r"\d")
     found = pc.match_substring_regex(cells, f"^(?:{pattern})$", ignore_case=True)
     return np.asarray(found.to_numpy(zero_copy_only=False), bool)
 

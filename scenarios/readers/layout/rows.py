@@ -107,12 +107,12 @@ def merge(
         pair = stamps(kept[[first, other]])
         # Longer steps are bound to hold several readings.
         is_asked_for = bool(source.settings.interval) and pair.row(0) != pair.row(1)
-        count = conflicts.any(axis=1).sum()
-        is_common = count > max(3, len(pd.unique(keys)) / 4) and not is_asked_for
+        count = groups.size().to_numpy()[conflicts.any(axis=1)].sum()
+        is_common = count > max(6, len(keys) / 3) and not is_asked_for
         raise source.error(
             f"node {ids[nodes[kept[first]] + column]!r} has two readings at {time}: "
             f"{values[first, column]:.15g} and {values[other, column]:.15g}"
-            + (f", and {count - 1:,} more steps have several" if is_common else ""),
+            + (f", and {count:,} of {len(keys):,} rows conflict in this way" if is_common else ""),
             _cure_for_conflicts(None if is_asked_for else time, is_common),
             place=f"{pair.place(0)} and {pair.place(1)}",
         )

@@ -23,6 +23,7 @@ from scenarios.readers.layout.file_ids import sensor_names
 from scenarios.readers.network.axes import are_degrees, find_axes, length_m, starts_with_longitude, unit_of
 from scenarios.readers.numbers import NARROW, USUAL_MISSING, holds_numbers, read_numbers
 from scenarios.readers.paths import files_at, relative_names
+from scenarios.readers.questions import Answer, cure_by
 from scenarios.readers.source import EmptyFileError, Source, counted, listing
 from scenarios.readers.table import Table, factorize
 
@@ -218,12 +219,10 @@ def _degrees(column: Table, hemispheres: str, limit: float) -> Floats:
     angles = np.array([parse_degrees(text, hemispheres) for text in texts.to_pylist()], float)[codes]
     stated = ~column.matching(USUAL_MISSING)[:, 0]
     kind = "latitude" if hemispheres == "NS" else "longitude"
-    column.refuse(
-        stated & ~(np.abs(angles) <= limit),
-        f"is no {kind}",
-        f"Write it like 48.855 or 48°51'18\"{hemispheres[0]}. For lengths, use "
-        f"{override({'data.coordinates': 'metres'})}",
-    )
+    cure = f"Write it like 48.855 or 48°51'18\"{hemispheres[0]}"
+    column.refuse(stated & np.isnan(angles), f"is no {kind}", cure)
+    as_lengths = cure_by(Answer("coordinates", "metres", "For lengths"))
+    column.refuse(np.abs(angles) > limit, f"is no {kind}", f"{cure}. {as_lengths}")
     return np.where(stated, angles, np.nan)
 
 

@@ -13,7 +13,7 @@ from scenarios.readers import names
 from scenarios.readers.questions import Answer, ask, the_only
 from scenarios.readers.source import listing
 from scenarios.readers.table import Table, factorize, matches
-from scenarios.readers.time.spelling import joined
+from scenarios.readers.time.spelling import DAY_NUMBER, joined
 from scenarios.readers.time.stamps import COMPACT, DATE_LIKE
 
 CLOCK_LIKE = r"\d\d?[:h]\d\d.*"
@@ -45,7 +45,10 @@ def _by_names_and_contents(table: Table) -> list[int]:
             table.source.note(f"the time is not taken from {listing(others)} (see data.time_column).")
         return preferred or sorted(found)
 
-    if dated := holding(f"{DATE_LIKE}|{COMPACT}"):
+    numbered = [
+        c for c in named if "dat" in names.plain(table.name(c)) and matches(top.column(c), DAY_NUMBER).all()
+    ]
+    if dated := holding(f"{DATE_LIKE}|{COMPACT}") or numbered:
         day = _one_time(table, [], dated)
         if matches(top.column(day[0]), HAS_CLOCK).any():
             # A spreadsheet's dates carry a midnight of their own.

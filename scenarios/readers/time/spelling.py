@@ -11,6 +11,8 @@ from scenarios.readers.table import Cells, Table, factorize, matches
 from scenarios.readers.time.dates import MONTHS
 
 HALF_DAY = r"[ap](?:\.? ?m)?\b\.?"
+DAY_NUMBER = r"[3-6]\d{4}"
+"""A spreadsheet's date, which counts from the end of 1899."""
 _SPANS = (
     r"^(.*?\d:\d\d[^/]*?)\s*(?:/|--| - | to )\s*(?:p[\dt].*|\d.*:\d\d.*)$",
     r"^(\d{4}-\d\d-\d\d)/(?:p\d|\d{4}-).*$",
@@ -46,6 +48,10 @@ def _joined(parts: list[Cells], ordinal: bool, yearless: bool) -> Cells:
         year = pc.replace_substring_regex(year, r"^(\d\d)$", r"20\1")
         rest = [pc.utf8_lpad(parts[1], 3, "0")] if ordinal else parts[1:3]
         day, clock = _join([year, *rest], "-"), parts[1 + len(rest) :]
+    elif _mostly(parts[0], DAY_NUMBER):
+        numbers = pc.if_else(matches(parts[0], DAY_NUMBER), parts[0], None).cast(pa.int32())
+        dates = pc.subtract(numbers, pa.scalar(25569, pa.int32())).cast(pa.date32())
+        day, clock = pc.fill_null(dates.cast(pa.large_string()), "?"), parts[1:]
     else:  # a spreadsheet's dates carry a midnight of their own
         day, clock = pc.replace_substring_regex(parts[0], " 00:00:00$", ""), parts[1:]
     if not clock:

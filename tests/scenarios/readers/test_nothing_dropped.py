@@ -96,6 +96,18 @@ def test_a_span_of_time_is_placed_at_its_start(load, pattern):
     assert "its start" in " ".join(data.notes)
 
 
+def test_a_spreadsheets_day_number_keeps_the_time_beside_it(load):
+    days = (TIMES - pd.Timestamp("1899-12-30")).days
+    assert_right(
+        load(stamped([f"{day};{time:%H:%M}" for day, time in zip(days, TIMES, strict=True)], "date;at"))
+    )
+
+
+def test_thousands_typed_as_text_in_a_workbook(load):
+    cells = pd.DataFrame({"A": ["1.002,5", "1.004", "998,25"]}, TIMES[:3])
+    assert load(saved(cells.to_excel)).readings[:, 0].tolist() == [1002.5, 1004, 998.25]
+
+
 def test_a_span_of_days(load):
     days = pd.date_range("2023-06-14", periods=30)
     assert list(load(stamped(f"{day:%F}/{day + 24 * HOUR:%F}" for day in days)).times) == list(days)

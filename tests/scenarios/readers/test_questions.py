@@ -282,8 +282,9 @@ def test_numbered_nodes_that_look_like_hours(load):
     assert_array_equal(advised(load, rows, offer=1).readings, values)
 
 
-def test_stamps_that_lack_a_part_are_not_averaged(load):
-    error = refusal(load, FRAME.to_csv(date_format="%Y-%m-%d %I:%M"))
+@pytest.mark.parametrize("pattern", ["%Y-%m-%d %I:%M", "%Y-%m-%d"])
+def test_stamps_that_lack_a_part_are_not_averaged(load, pattern):
+    error = refusal(load, FRAME.to_csv(date_format=pattern))
     assert "AM or PM" in error.cure
     assert not offers(error)
 
