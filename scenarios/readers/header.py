@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from predictors.arrays import Bools
 from predictors.errors import InputError
-from scenarios.readers.names import plain
+from scenarios.readers.names import UNIT, plain
 from scenarios.readers.numbers import NUMBER_LIKE, missing_pattern
 from scenarios.readers.source import listing
 from scenarios.readers.table import ABSENT, Table, matches
@@ -84,23 +84,19 @@ def _headings(
     own = [re.sub(r"\s*\n\s*", " ", name) for name in table.row(header)]
     repeated = {name for name, count in Counter(own).items() if name and count > 1}
     for row in (row for row in (header - 1, header + 1) if repeated and 0 <= row < start):
+        cells = [f"({cell})" if re.fullmatch(UNIT, cell) else cell for cell in table.row(row)]
         # A merged cell is saved in the first of its columns.
-        cells = table.row(row)
-        spread = pd.Series([cell or None for cell in cells]).ffill().fillna("").tolist()
-        for other in (cells, spread):
+        for other in (cells, pd.Series([cell or None for cell in cells]).ffill().fillna("").tolist()):
             pairs = list(zip(own, other, strict=True))
-            names = tuple(
-                name
-                if is_familiar(name) and name not in repeated
-                else (f"{more} {name}" if row < header else f"{name} {more}").strip()
-                for name, more in pairs
-            )
-            completed = [whole for whole, name in zip(names, own, strict=True) if name in repeated]
-            if len(set(completed)) == len(completed) and all(
-                more for name, more in pairs if name in repeated
-            ):
+            ambiguous = [pair for pair in pairs if pair[0] in repeated]
+            if len(set(ambiguous)) == len(ambiguous) and all(more for _, more in ambiguous):
                 table.source.note(f"the headings are read from {table.place(row)} too, as some repeat.")
-                return [header, row], names
+                return [header, row], tuple(
+                    name
+                    if is_familiar(name) and name not in repeated
+                    else (f"{more} {name}" if row < header else f"{name} {more}").strip()
+                    for name, more in pairs
+                )
     return [header], tuple(own)
 
 
@@ -250,10 +246,14 @@ def _without_units(body: Table, is_familiar: Callable[[str], bool]) -> Table:
     units = np.zeros(body.height, bool)
     units[suspects] = is_word[:, usual].any(axis=1) & ~rows.matching(ANY_VALUE).any(axis=1)
     names = [name.casefold() for name in body.names]
-    for row in suspects[rows.filled().sum(axis=1) > 1].tolist() if names else ():
+    # Words below the last reading head nothing.
+    heads = (rows.filled().sum(axis=1) > 1) & (
+        suspects < body.height - len(suspects) + np.arange(len(suspects))
+    )
+    for row in suspects[heads].tolist() if names else ():
         cells = [cell.casefold() for cell in body.row(row)]
         filled = list(filter(None, cells))
-        is_headed = is_familiar(cells[first]) and len(set(filled)) == len(filled)
+        is_headed = is_familiar(cells[first]) and len(set(filled)) == len(filled) > len(names) / 2
         if cells == names:
             units[row] = True
         elif is_headed or len(set(filled).intersection(names)) > max(1, len(filled) / 2):

@@ -46,6 +46,7 @@ UNIT = (
 QUANTITY = ("variable|parameter|quantity|metric|measure|element|field",)
 LATITUDE = ("(?:gps)?(?:lat|latitude|latitud|breite|breitengrad)(?:deg|degrees|dd|dms|n)?",)
 LONGITUDE = ("(?:gps)?(?:lon|lng|long|longitude|longitud|lange|langengrad)(?:deg|degrees|dd|dms|e)?",)
+PLACE = LATITUDE + LONGITUDE + ("altitude|alt|elevation",)
 LOOSE_LATITUDE = (".*(?:latitude|breite).*|.+lat",)
 LOOSE_LONGITUDE = (".*(?:longitude|lae?nge).*|.+(?:lon|lng|long)",)
 X, Y, Z = (

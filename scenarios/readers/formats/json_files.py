@@ -23,6 +23,7 @@ Rows = list[list[Any]]
 _HEADINGS = re.compile("|".join(names.LATITUDE + names.X + names.SOURCE + names.NODE))
 _NODE, _TIME = re.compile("|".join(names.NODE + names.NODE_NAME)), re.compile(names.TIME[0])
 _STAMP = re.compile(rf"\d{{10}}(?:\d{{3}})*|{DATE_LIKE}".replace(r"\pL", r"[^\W\d]"), re.IGNORECASE)
+_MOST_GATEWAYS = 64
 
 
 class _Number(str):
@@ -172,11 +173,20 @@ def _is_one_record(source: Source, value: dict[str, Any]) -> bool:
     """Whether the document is a single event, such as an uplink, and not the wrapping of a table."""
     if len(value) > 1 and all(map(_is_cell, value.values())):
         return True
-    cells = {f".{key}": cell for key, cell in _flat(value, "") if isinstance(cell, str)}
-    readings = [key for key in cells if key.endswith(f".{source.settings.value_column}")]
+    flat = {f".{key}": cell for key, cell in _flat(value, "")}
+    cells = {key: cell for key, cell in flat.items() if isinstance(cell, str)}
+    lists = {key: cell for key, cell in flat.items() if isinstance(cell, list) and cell}
+    listed = [
+        *lists,
+        *(f".{key}" for own in lists.values() if _is_records(own) for key, _ in _flat(own[0], "")),
+    ]
+    wanted = f".{source.settings.value_column}"
+    if source.settings.sheet or any(key.endswith(wanted) for key in listed):
+        return False
+    readings = [key for key, cell in cells.items() if key.endswith(wanted) and isinstance(cell, _Number)]
     devices = [key for key in cells if key.lower().endswith(("deveui", "dev_eui"))]
-    is_one = len(devices) == 1 or (len(readings) == 1 and isinstance(cells[readings[0]], _Number))
-    return is_one and any(map(_STAMP.fullmatch, cells.values()))
+    is_short = all(len(own) <= _MOST_GATEWAYS for own in lists.values())
+    return is_short and 1 in (len(readings), len(devices)) and any(map(_STAMP.fullmatch, cells.values()))
 
 
 def _is_by_sensor(value: dict[str, Any]) -> bool:

@@ -27,22 +27,18 @@ from scenarios.readers.time.columns import counts_up, other_time_columns, stamps
 def from_long(table: Table, time_columns: list[int], node_columns: list[int]) -> Rows:
     source, taken = table.source, [*time_columns, *node_columns]
     if not time_columns:
-        others = table.labelled(column for column in range(table.width) if column not in taken)
-        raise ask_which(
-            source, "has no time column among", "time_column", list(others or table.labelled(taken))
-        )
-    quantity, wanted = source.settings.quantity, source.settings.value_column
+        columns = sorted(range(table.width), key=taken.__contains__)
+        raise ask_which(source, "has no time column among", "time_column", list(table.labelled(columns)))
+    quantity, wanted, named = source.settings.quantity, source.settings.value_column, ""
     if (column := _quantity_column(table, taken, quantity or wanted)) is not None:
         if quantity is None and wanted in table.column(column).unique().to_pylist():
             quantity, wanted = wanted, None
         table, named = _rows_of_quantity(table, column, quantity)
         taken, quantity = [*taken, column], None
-    else:
-        named = ""
-        if quantity and (columns := names.find_columns(table, quantity)):
-            if wanted and columns != names.find_columns(table, wanted):
-                raise source.error(f"{quantity!r} and {wanted!r} are both columns", "Leave out data.quantity")
-            wanted, quantity = quantity, None
+    elif quantity and (columns := names.find_columns(table, quantity)):
+        if wanted and columns != names.find_columns(table, wanted):
+            raise source.error(f"{quantity!r} and {wanted!r} are both columns", "Leave out data.quantity")
+        wanted, quantity = quantity, None
     value_column = _value_column(table, taken, node_columns, wanted, quantity)
     taken.append(value_column)
     values = read_numbers(table.columns([value_column]), are_readings=True)
@@ -103,9 +99,8 @@ def _value_column(
     if wanted is not None:
         column = names.require_column(table, wanted, "value_column", numeric)
         if column in taken:
-            raise lacks(
-                source, f"has no readings in {wanted!r}", "value_column", list(table.labelled(numeric))
-            )
+            offered = list(table.labelled(numeric))
+            raise lacks(source, f"has no readings in {wanted!r}", "value_column", offered)
         return column
     labels = other_time_columns(table).union(names.columns_named(table, names.NODE))
     labels |= {
@@ -115,12 +110,7 @@ def _value_column(
     numeric = [column for column in numeric if not is_flag(table, column)] or numeric
     if not numeric:
         raise source.error("has no column of numbers beside the times and the ids", "Check the export")
-    # A height that changes at a node is that of the waves or the snow, and not the node's.
-    places = names.columns_named(table, names.LATITUDE + names.LONGITUDE) + [
-        column
-        for column in names.columns_named(table, names.X + names.Y + names.Z)
-        if table.groups([*node_columns, column]).max() + 1 < 2 * (table.groups(node_columns).max() + 1)
-    ]
+    places = _places(table, node_columns)
     candidates = (
         [column for column in names.columns_named(table, names.VALUE) if column in numeric]
         or [column for column in numeric if column not in places]
@@ -130,11 +120,17 @@ def _value_column(
         raise lacks(source, f"has no column {quantity!r}", "quantity", list(table.labelled(candidates)))
     # Where no two rows share a time, the table may be wide, and the column of ids merely a remark.
     stamps = table.groups(column for column in taken if column not in node_columns)
-    may_be_wide = len(candidates) > 1 and stamps.max() + 1 == table.height and not source.settings.node_column
-    others = (
-        [ignoring(source, [table.label(node_columns[0])], "If they are the nodes")] if may_be_wide else []
-    )
-    return the_only(source, "hold the readings", "value_column", table.labelled(candidates), *others)
+    is_wide = len(candidates) > 1 and stamps.max() + 1 == table.height and not source.settings.node_column
+    as_nodes = [ignoring(source, [table.label(node_columns[0])], "If they are the nodes")] if is_wide else []
+    return the_only(source, "hold the readings", "value_column", table.labelled(candidates), *as_nodes)
+
+
+def _places(table: Table, node_columns: list[int]) -> list[int]:
+    """A satellite's fix may wander. Any other height that changes at a node is that of waves or snow."""
+    fix = names.columns_named(table, names.PLACE) if names.columns_named(table, names.LATITUDE) else []
+    axes = names.columns_named(table, names.PLACE + names.X + names.Y + names.Z)
+    most = 2 * table.groups(node_columns).max() + 1 if axes else 0
+    return fix + [axis for axis in axes if table.groups([*node_columns, axis]).max() < most]
 
 
 def _level_column(
@@ -150,19 +146,15 @@ def _level_column(
     Without that setting, it asks what any column stands for that tells apart the rows of one node and time.
     """
     source, spare = table.source, [column for column in range(table.width) if column not in taken]
-    nodes = table.groups(node_columns) if spare else None
-    found = (
-        []
-        if nodes is None
-        else splitting_columns(table, table.groups(time_columns), nodes, values[:, 0], spare)
-    )
+    found = splitting_columns(table, time_columns, node_columns, values[:, 0], spare)
     if quantity and not found:
-        offered = [table.label(taken[-1])]
-        raise lacks(source, f"holds no quantity {quantity!r}", "quantity", offered)
+        found = [column for column in spare if table.column(column).unique().to_pylist() == [quantity]][:1]
+        if not found:
+            raise lacks(source, f"holds no quantity {quantity!r}", "quantity", [table.label(taken[-1])])
     if not found or (quantity and len(found) == 1):
         return found[0] if found else None
     labels, levels = [table.label(column) for column in found], table.column(found[0]).unique().to_pylist()
-    cause = f"{' with '.join(map(repr, labels))} tells apart a node's rows of one time"
+    cause = f"{' with '.join(map(repr, labels))} tells apart the rows of one node"
     are_numbers = holds_numbers(table.columns(found))[0].all()
     if source.settings.duplicates != "error" and are_numbers:
         source.note(f"{cause}, and data.duplicates merges them.")

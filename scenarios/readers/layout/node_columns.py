@@ -101,7 +101,9 @@ def has_fractions(table: Table, column: int) -> bool:
     return bool(matches(table.column(column), FRACTION).any())
 
 
-def splitting_columns(table: Table, times: Ints, nodes: Ints, values: Floats, spare: list[int]) -> list[int]:
+def splitting_columns(
+    table: Table, time_columns: list[int], node_columns: list[int], values: Floats, spare: list[int]
+) -> list[int]:
     """Those of the `spare` columns, such as a depth, that tell apart the readings of one node and time.
 
     A flag or a second quantity differs between such rows too, but only now and then, or with many values.
@@ -110,8 +112,11 @@ def splitting_columns(table: Table, times: Ints, nodes: Ints, values: Floats, sp
     levels = {column: own.max() + 1 for column, own in codes.items() if 0 < own.max() < MOST_LEVELS}
     if not levels:
         return []
-    words = _words(table)
-    slots, readings = split_groups(times, nodes), pd.factorize(values, use_na_sentinel=False)[0]
+    words, nodes = _words(table), table.groups(node_columns)
+    slots, readings = (
+        split_groups(table.groups(time_columns), nodes),
+        pd.factorize(values, use_na_sentinel=False)[0],
+    )
 
     def conflicts(columns: list[int]) -> int:
         groups = slots
@@ -130,12 +135,14 @@ def splitting_columns(table: Table, times: Ints, nodes: Ints, values: Floats, sp
                     needed = rest
             if len(needed) <= 2:
                 return needed
-    # Each quantity may be stamped a moment after the one before.
+    # Each quantity may be stamped a moment after the one before. Then a node's readings jump to and fro.
     by_node = np.argsort(nodes, kind="stable")
-    in_turn = [
-        c for c in levels if words[c] and levels[c] <= table.height / 4 and _take_turns(codes[c][by_node])
-    ]
-    return in_turn[:1] if in_turn and np.mean(np.diff(readings[by_node]) != 0) > 0.8 else []
+
+    def jump(rows: int) -> float:
+        return float(np.median(np.nan_to_num(np.abs(values[by_node[rows:]] - values[by_node[:-rows]]))))
+
+    few = (column for column in levels if words[column] and levels[column] <= table.height / 4)
+    return [c for c in few if _take_turns(codes[c][by_node]) and jump(1) > 3 * jump(levels[c])][:1]
 
 
 def _is_named_flag(table: Table, column: int) -> bool:

@@ -19,7 +19,6 @@ from scenarios.readers.time.columns import counts_up, other_time_columns, stamps
 
 _FEWEST_ROWS = 8
 """On fewer, any sensor may happen to count up."""
-_PLACES = names.LATITUDE + names.LONGITUDE + ("altitude|alt|elevation",)
 
 
 def from_wide(table: Table, time_columns: list[int]) -> Rows:
@@ -128,7 +127,7 @@ def _sensors(table: Table, values: Floats) -> list[int] | None:
     source = table.source
     whole = np.all((values % 1 == 0) | np.isnan(values), axis=0) & ~np.isnan(values).all(axis=0)
     numbering, places = (
-        set(names.columns_named(table, patterns)) for patterns in (names.RECORD_NUMBER, _PLACES)
+        set(names.columns_named(table, patterns)) for patterns in (names.RECORD_NUMBER, names.PLACE)
     )
     kinds: dict[int, str] = {}
     flag = names.SURE_FLAG if whole.all() else names.FLAG

@@ -96,15 +96,20 @@ def _one_time(table: Table, before: list[int], candidates: list[int]) -> list[in
 
 def _tells_no_more(stamps: list[str], others: list[str]) -> bool:
     """Whether the stamps are the dates of the others, or the same instants in another zone."""
+    pairs = zip(stamps, others, strict=True)
     if all(
-        other == stamp or re.match(f"{re.escape(stamp)}[T ]", other)
-        for stamp, other in zip(stamps, others, strict=True)
+        own == other or _digits(own) == _digits(re.split("[T ]", other)[0]) != _digits(other)
+        for own, other in pairs
     ):
         return True
     ours, theirs = (
         pd.to_datetime(own, format="ISO8601", utc=True, errors="coerce") for own in (stamps, others)
     )
     return bool((ours == theirs).all())
+
+
+def _digits(text: str) -> list[int]:
+    return sorted(map(int, re.findall(r"\d+", text)))
 
 
 def may_be_hours(table: Table, time_columns: list[int], column: int) -> bool:

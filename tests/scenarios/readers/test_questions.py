@@ -157,6 +157,24 @@ def test_a_file_for_each_uplink(load, node_column):
     assert_array_equal(data.readings, FRAME[:3])
 
 
+def test_a_table_beside_its_latest_reading_is_no_single_event(load):
+    history = json.loads(LONG.to_json(orient="records", date_format="iso"))
+    document = {"time": str(TIMES[-1]), "temp": 3.5, "history": history}
+    assert_right(load(json.dumps(document), value_column="temp"))
+
+
+@pytest.mark.parametrize(
+    "others",
+    [
+        {"gateway": np.where(LONG.index // 3 % 2, "roof", "mast")},
+        {"lat": 50, "lon": 7, "alt": LONG.index / 9},
+    ],
+    ids=["gateways in turn", "a wandering fix"],
+)
+def test_what_merely_accompanies_a_reading_needs_no_question(load, others):
+    assert_right(load(csv(LONG.assign(**others))))
+
+
 def test_files_of_different_devices_are_not_spliced_into_one(load):
     logs = {
         f"{day}.csv": FRAME[day * 16 :][:16].assign(devEui=name).to_csv(header=["t1", "t2", "t3", "devEui"])
@@ -242,10 +260,11 @@ def test_two_columns_that_could_be_the_time(load):
     "others",
     [
         {"date": TIMES.date},
+        {"date": TIMES.strftime("%d/%m/%Y")},
         {"time_local": TIMES.tz_localize("UTC").tz_convert("Asia/Tokyo")},
         {"date": "2020-01-05 09:00"},
     ],
-    ids=["its date", "the same instant", "a constant"],
+    ids=["its date", "in another order", "the same instant", "a constant"],
 )
 def test_a_column_that_adds_nothing_to_the_time_needs_no_question(load, others):
     rows = pd.DataFrame(others, TIMES).assign(time_utc=TIMES.tz_localize("UTC")).join(FRAME)
@@ -325,6 +344,12 @@ def test_a_header_that_changes_is_refused_by_its_line(load, second, settings):
     assert error.place.endswith("line 32")
     assert "header" in error.cause
     assert not offers(error)
+
+
+def test_remarks_that_start_like_a_header_are_none(load):
+    assert_right(
+        load(f"{FRAME[:30].to_csv()}Date,clock set\n{FRAME[30:].to_csv(header=False)}Sensor,p,q,r\n")
+    )
 
 
 def test_the_tables_of_such_a_file_are_joined_once_split(load):
