@@ -46,7 +46,8 @@ def from_memory(source: Source, readings: Any) -> Dataset:
             f"has several columns named {listing(ids[ids.duplicated()])}", "Give each its own id"
         )
     index = readings.index.to_timestamp() if isinstance(readings.index, pd.PeriodIndex) else readings.index
-    if isinstance(index, pd.DatetimeIndex) and hasattr(index.tz, "key"):
+    # A named zone has a `key`, or before pandas 3 a `zone`.
+    if isinstance(index, pd.DatetimeIndex) and (hasattr(index.tz, "key") or getattr(index.tz, "zone", None)):
         source = replace(source, settings=source.settings.model_copy(update={"timezone": str(index.tz)}))
     if isinstance(index, pd.TimedeltaIndex):
         stamps = stamps_from(source, list(map(str, index.total_seconds())), "seconds")

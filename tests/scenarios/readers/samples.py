@@ -1,6 +1,8 @@
 """One small table of readings, in the forms that the readers' tests start from."""
 
 import io
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -20,6 +22,13 @@ def saved(write):
     file = io.BytesIO()
     write(file)
     return file.getvalue()
+
+
+def as_netcdf(dataset, **options):
+    """The oldest xarray that is supported writes NetCDF 4 only to a path."""
+    with TemporaryDirectory() as folder:
+        dataset.to_netcdf(path := Path(folder, "saved.nc"), **options)
+        return path.read_bytes()
 
 
 def assert_clean(data):

@@ -14,7 +14,7 @@ from scipy.io import savemat
 
 from predictors import InputError
 from tests.scenarios.readers.advice import advised
-from tests.scenarios.readers.samples import saved
+from tests.scenarios.readers.samples import as_netcdf, saved
 
 IDS = ["A", "B", "C"]
 TIMES = pd.date_range("2021-05-06 21:00", periods=24, freq="15min", name="time")
@@ -96,8 +96,8 @@ READ = {
         ),
         "",
     ),
-    "netcdf 3": (bytes(STATIONS.to_netcdf(engine="scipy")), ""),
-    "netcdf 4": (bytes(STATIONS.to_netcdf(engine="h5netcdf")), ""),
+    "netcdf 3": (as_netcdf(STATIONS, engine="scipy"), ""),
+    "netcdf 4": (as_netcdf(STATIONS, engine="h5netcdf"), ""),
     "hdf5": (
         saved(
             lambda file: in_hdf5(
@@ -301,7 +301,7 @@ def test_the_points_of_a_grid_are_nodes(load):
         {"t2m": (("time", "lat", "lon"), values, {"units": "K"})},
         {"time": TIMES.to_numpy(), "lat": [50, 51], "lon": [4, 5, 6]},
     )
-    content = bytes(grid.to_netcdf(engine="h5netcdf"))
+    content = as_netcdf(grid, engine="h5netcdf")
     data = load(content, nodes=content)
     assert (data.node_ids[4], data.positions[4].tolist(), data.unit) == ("51 5", [51, 5], "K")
     assert_array_equal(data.readings[:, 4], values[:, 1, 1])

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from predictors import InputError
 from scenarios.data import read_link_table
 from tests.scenarios.readers.advice import offers, refusal
-from tests.scenarios.readers.samples import saved
+from tests.scenarios.readers.samples import as_netcdf, saved
 
 IDS = ["A", "B", "C"]
 TIMES = pd.date_range("2023-06-14 06:00", periods=30, freq="h", name="time")
@@ -180,7 +180,7 @@ def test_what_netcdf_defines_as_missing_is_a_gap(load, engine, kind, unwritten, 
         {"temp": (("time", "station"), stored, attributes | {"scale_factor": 0.1})},
         {"time": TIMES.to_numpy(), "station": IDS},
     )
-    data = load(bytes(file.to_netcdf(engine=engine, encoding={"temp": {"_FillValue": None}})))
+    data = load(as_netcdf(file, engine=engine, encoding={"temp": {"_FillValue": None}}))
     assert_allclose(data.readings, np.where(stored == stored[4, 1], np.nan, FRAME))
     assert (list(data.node_ids), list(data.times)) == (IDS, list(TIMES))
 
