@@ -64,7 +64,8 @@ class DataSettings(Section):
     """File of readings: wide (a column per node) or long (a row per time and node). A folder, a pattern such
     as `logs/*.csv`, or a list names several, which are joined by time and id."""
     nodes: Text | None = None
-    """File of node ids with `lat`, `lon` or `x`, `y` and perhaps `z`. It replaces a data set's layout."""
+    """File of node ids with `lat`, `lon` or `x`, `y` and perhaps `z`; or a folder or a pattern of them.
+    It replaces a data set's layout."""
     edges: Text | None = None
     """File with the graph: an edge list, an adjacency matrix or GraphML. It replaces a data set's graph."""
     split: tuple[float, float, float] = (0.35, 0.15, 0.5)
@@ -77,12 +78,13 @@ class DataSettings(Section):
     By default it is found by its name or its contents."""
     ids_from: Literal["columns", "files"] | None = None
     """Where several files have the same headings: whether the `columns` are the nodes, or each of the `files`
-    is one, named after it. Needed only if a message asks."""
+    is one, named after it. `columns` also keeps columns that look like different quantities as nodes.
+    Needed only if a message asks."""
     value_column: Text | None = None
     """Column to forecast, where long readings hold several quantities."""
     quantity: Text | None = None
-    """Quantity to forecast, where a column names each row's. In a (time, node, quantity) array, its name or
-    its number from 1. For `beijing`, the pollutant."""
+    """Quantity or depth to forecast, where a column names each row's. In a (time, node, quantity) array, its
+    name or its number from 1. For `beijing`, the pollutant."""
     ignore: Texts = ()
     """Nodes or columns of the readings to leave out, such as a logger's battery voltage."""
     missing: Texts = ()

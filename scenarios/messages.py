@@ -81,7 +81,7 @@ def flag(name: str) -> str:
 def override(values: Mapping[str, Any]) -> str:
     """How to set these dotted keys. None removes a key."""
     if _function() is None:
-        return " ".join(f"--set {shlex.quote(f'{key}={_as_typed(value)}')}" for key, value in values.items())
+        return " ".join(f"--set {_quoted(f'{key}={_as_typed(value)}')}" for key, value in values.items())
     entries = (f'"{key}": {_as_literal(value)}' for key, value in values.items())
     return f"overrides={{{', '.join(entries)}}}"
 
@@ -98,6 +98,12 @@ def data_flag(key: str, value: str | list[str] | bool) -> str:
 def source_of(key: str) -> str:
     """The flag or the argument that has given an overridden key."""
     return flag("vary" if key in (_caller.get() or _COMMAND).varied else "set")
+
+
+def _quoted(word: str) -> str:
+    """For a shell. Quotes also keep a last comma or point apart from the sentence's own."""
+    quoted = shlex.quote(word)
+    return f"'{word}'" if quoted.endswith((",", ".")) else quoted
 
 
 def _as_typed(value: Any) -> str:

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scenarios.data import dataset_from_arrays
 from scenarios.data_settings import DataSettings
 from tests.scenarios.readers.advice import advised, offers, refusal
+from tests.scenarios.readers.samples import saved
 
 IDS = ["A", "B", "C"]
 TIMES = pd.date_range("2023-06-14", periods=48, freq="h", name="time")
@@ -366,6 +367,48 @@ def test_the_advised_marks_add_to_those_that_are_set(load):
 def test_readings_with_a_unit_are_not_advised_away_as_gaps(load):
     error = refusal(load, FRAME.astype(str).add(" mm").where(FRAME > 12, FRAME).to_csv())
     assert "missing" not in str(error)
+
+
+# Other advice
+
+
+def arrays(**variables):
+    return saved(lambda file: np.savez(file, **variables))
+
+
+BY_KIND = csv(pd.concat([LONG.assign(variable="air"), LONG.assign(variable="soil", temp=4.5)]))
+OTHER_ADVICE = {
+    "a misspelt time": (FRAME.to_csv(), {"time_column": "tiem"}),
+    "a misspelt value": (csv(LONG), {"value_column": "tmp"}),
+    "a misspelt quantity": (BY_KIND, {"quantity": "aire"}),
+    "a quantity that is no column": (csv(LONG.assign(rh=50.5)), {"quantity": "air"}),
+    "a time under an unknown name": (
+        csv(LONG.assign(time=LONG.index // 3).rename(columns={"time": "k"})),
+        {},
+    ),
+    "the time of an array": (arrays(data=FRAME, when=TIMES.to_numpy()), {"time_column": "at"}),
+    "a misspelt variable": (arrays(air=FRAME, soil=FRAME + 1), {"sheet": "aire"}),
+    "an array on its side": (arrays(data=FRAME.T, ids=IDS), {}),
+    "an array on its side, by its positions": (arrays(data=FRAME.T), {"nodes": PLACES}),
+    "a node without a position": (FRAME.assign(D=1.5, E=2.5).to_csv(), {"nodes": PLACES, "ignore": ["E"]}),
+    "a row too long": (FRAME.to_csv() + "2023-06-16 00:00,1,5,2,3\n", {}),
+}
+
+
+@pytest.mark.parametrize("case", OTHER_ADVICE)
+def test_other_advice_leads_to_the_readings(load, case):
+    content, settings = OTHER_ADVICE[case]
+    assert_array_equal(advised(load, content, **settings).readings, FRAME)
+
+
+def test_each_answer_about_dates_and_decimals_gives_its_own_reading(load):
+    dates = "day,A\n03/04/2023,1.5\n03/05/2023,2.5\n03/06/2023,0.5\n"
+    assert [str(advised(load, dates, offer).times[0].date()) for offer in (0, 1)] == [
+        "2023-04-03",
+        "2023-03-04",
+    ]
+    numbers = "t;A\n0;2.125\n1;875\n"
+    assert [advised(load, numbers, offer).readings[0, 0] for offer in (0, 1)] == [2125, 2.125]
 
 
 # Positions
