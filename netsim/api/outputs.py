@@ -11,7 +11,7 @@ from pathlib import Path
 from netsim.files import replacing, unwritable
 from predictors import InputError
 from scenarios.loading import FILE_KEYS
-from scenarios.readers.paths import reading_files
+from scenarios.readers.paths import files_at, reading_files
 from scenarios.schema import Scenario
 
 _TERMINATIONS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
@@ -21,6 +21,7 @@ def input_files(scenario: Scenario, source: object = None) -> list[Path]:
     """The user's files that a run reads. `source` is what the scenario was loaded from."""
     names = [getattr(getattr(scenario, section), key) for section, key in FILE_KEYS]
     names += reading_files(scenario.data, [])
+    names += files_at(filter(None, [scenario.data.nodes]), "nodes", [], [])
     names += [method.agent.rpartition(":")[0] for method in scenario.methods.values() if method.agent]
     return [Path(name) for name in (*names, source) if isinstance(name, str | os.PathLike)]
 

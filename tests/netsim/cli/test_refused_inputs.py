@@ -39,6 +39,14 @@ def test_the_advised_flag_can_be_pasted(netsim_command, long_log):
     assert set(forecasts["actual"] - forecasts["forecast"]) == {1}
 
 
+def test_a_file_in_a_folder_of_nodes_is_not_overwritten(netsim_command):
+    Path("places").mkdir()
+    before = Path("nodes.csv").rename("places/all.csv").read_text()
+    result = netsim_command(f"{RUN} --readings readings.csv --nodes places --forecasts places/all.csv")
+    assert "is also an input" in result.err
+    assert Path("places/all.csv").read_text() == before
+
+
 @pytest.mark.parametrize(
     ("settings", "key"),
     [
