@@ -90,7 +90,10 @@ def find_columns(table: Table, name: str) -> list[int]:
     if name in table.names:
         return [column for column, own in enumerate(table.names) if own == name]
     if number := re.fullmatch(r"column (\d+)" if table.names else r"(?:column )?(\d+)", name):
-        return [column for column, own in enumerate(table.numbers.tolist()) if own == int(number[1])]
+        found = [column for column, own in enumerate(table.numbers.tolist()) if own == int(number[1])]
+        # In release 0.2 a bare number passed over empty and ignored columns, so it may mean either.
+        is_bare = name.isdecimal() and 1 <= int(name) <= table.width
+        return sorted({*found, int(name) - 1}) if is_bare else found
     return columns_named(table, [re.escape(plain(name))]) if plain(name) else []
 
 

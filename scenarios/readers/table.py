@@ -115,8 +115,9 @@ class Table:
         return name if name and self._name_counts[name] == 1 else f"column {self.numbers[column]}"
 
     def labelled(self, columns: Iterable[int]) -> dict[str, int]:
-        """The columns by what a setting would call them, which without a header is a bare number."""
-        return {self.label(column) if self.names else str(self.numbers[column]): column for column in columns}
+        """The columns by what a setting would call them, which is a bare number where that is clear."""
+        is_plain = not self.names and self.numbers[-1] == self.width
+        return {str(column + 1) if is_plain else self.label(column): column for column in columns}
 
     @cached_property
     def _name_counts(self) -> Counter[str]:

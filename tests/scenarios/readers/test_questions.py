@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from predictors import InputError
 from scenarios.data import dataset_from_arrays
 from scenarios.data_settings import DataSettings
 from tests.scenarios.readers.advice import advised, offers, refusal
@@ -101,7 +102,9 @@ def test_a_column_keeps_its_number_beside_an_empty_one(load):
         f"{name}.csv": pd.DataFrame({"snow": snow, "temp": FRAME[name], "rh": 60.5}).to_csv(header=False)
         for name, snow in zip(IDS, [0.5, np.nan, 1.5], strict=True)
     }
-    assert_right(load(logs, value_column=3))
+    assert_right(load(logs, value_column="column 3"))
+    with pytest.raises(InputError, match="'column 3', 'column 4'"):
+        load(logs, value_column=3)
 
 
 @pytest.mark.parametrize("layout", ["wide", "long"])
