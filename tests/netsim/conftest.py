@@ -40,7 +40,7 @@ def few_options(monkeypatch):
     monkeypatch.setattr(options, "_SAVINGS_TRIED", 2)
     monkeypatch.setattr(changes, "_PERIODS_S", (1.0,))
     monkeypatch.setattr(changes, "_LOSSES", (0.3,))
-    monkeypatch.setattr(stacks, "DRAWS", 2)
+    monkeypatch.setattr(stacks, "_DRAWS", 2)
     kinds = ("ideal", "csma", "lora-tdma", "lorawan", "lte-m")
     monkeypatch.setattr(
         stacks, "open_stacks", lambda scenario: [one for one in open_stacks(scenario) if one.name in kinds]
