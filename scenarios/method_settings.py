@@ -207,8 +207,15 @@ class MethodSettings(Section):
         return any(any(hops) if isinstance(hops, tuple) else hops for hops in self.grid().get("hops", [1]))
 
     @property
+    def filters_alone(self) -> bool:
+        """Whether each node runs a Kalman filter on its own readings only, and so takes no round."""
+        return self.model == "subgraph" and self.options.get("members") == 0 and self.code == "python"
+
+    @property
     def talks_to_neighbours(self) -> bool:
         """Whether it runs on the nodes and is sure to exchange frames there."""
+        if self.filters_alone:
+            return False
         exchanges = self.agent or self.kind.own_tracker or (self.kind.shifts and self.has_hops)
         tracks = self.tracker is not None and self.tracker not in SILENT_TRACKERS
         return self.placement == "network" and bool(exchanges or tracks or self.fit == "network")

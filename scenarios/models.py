@@ -48,6 +48,12 @@ _SUBGRAPH_GRID = {
 _SUBGRAPH_STATES = 36
 
 
+def _subgraph_grid(given: Mapping[str, Any]) -> Grid:
+    """A node without members has a state of single values, and so room for more lags."""
+    is_alone = given.get("options", {}).get("members") == 0
+    return {"relays": (False,), "rank": (1,), "lags": (1, 2, 3, 4, 6), "penalty": (30.0,)} if is_alone else {}
+
+
 def _gpvar_grid(given: Mapping[str, Any]) -> Grid:
     grid: dict[str, tuple[Any, ...]] = (
         {"shrinkage": (10.0, 3.0, 1.0, 0.3, 0.1)} if given.get("per_node") else {}
@@ -73,6 +79,7 @@ MODELS = {
         _SUBGRAPH_GRID,
         in_network=True,
         own_tracker="subgraph",
+        further_grid=_subgraph_grid,
         chosen_together=("lags", "rank"),
         worth_trying=lambda choice: choice.get("lags", 1) * choice.get("rank", 1) <= _SUBGRAPH_STATES,
     ),

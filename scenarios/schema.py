@@ -43,8 +43,13 @@ class SensingSettings(Section):
 
     fraction: float = Field(default=1.0, gt=0, le=1)
     """Share of the nodes that sample at each step."""
-    schedule: Literal["random", "round-robin", "greedy"] = "random"
-    """Which they are: drawn afresh each step, in turns, or the fixed set that the closed-form error picks."""
+    schedule: Literal["random", "round-robin", "greedy", "staggered"] = "random"
+    """Which they are. `random` draws them afresh at each step, `round-robin` goes through the columns in
+    order, and `greedy` keeps the set that the closed-form error picks. With `staggered` and a fraction of
+    1/k, each node samples at every k-th step, and nodes that are alike take different turns."""
+    survey_steps: int | None = Field(default=None, ge=8)
+    """The methods learn only from this many steps before the test steps, in which every node samples. Those
+    readings are charged to the batteries. By default they learn from all in-sample steps, for free."""
     nodes: Texts = ()
     """Ids of the only nodes that sample, in place of `fraction` and `schedule`."""
     noise_std: float = Field(default=0.0, ge=0, le=1e15)
@@ -59,7 +64,21 @@ class SensingSettings(Section):
     def _check(self) -> Self:
         if self.nodes and (self.fraction < 1 or self.schedule != "random"):
             raise InputError("nodes already says who samples", "leave out fraction and schedule")
+        if self.schedule == "staggered" and abs(self.fraction * self.turn_steps - 1) > 0.02:
+            raise InputError(
+                f"a fraction of {self.fraction:g} is no turn at every k-th step",
+                f"give 1/k for a whole k, such as {1 / max(self.turn_steps, 2):.4g}",
+            )
         return self
+
+    @property
+    def says_who_samples(self) -> bool:
+        return bool(self.model_fields_set & {"fraction", "schedule", "nodes"})
+
+    @property
+    def turn_steps(self) -> int:
+        """The steps from one of a node's turns to the next; 1 unless the nodes take turns."""
+        return round(1 / self.fraction) if self.schedule == "staggered" else 1
 
 
 class Scenario(Section):

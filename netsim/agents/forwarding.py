@@ -12,7 +12,7 @@ from itertools import islice
 from typing import Any
 
 from netsim.agents.base import Node
-from netsim.agents.rounds import Heard, Labelled, RoundProgram, Rounds, Say, round_program
+from netsim.agents.rounds import Heard, InTurns, Labelled, RoundProgram, Rounds, Say, round_program
 from netsim.frames import HEADER_BYTES, LABEL_BYTES, Frame, Port, Program
 
 FORWARD = "forward"
@@ -34,6 +34,8 @@ class ForwardingRecord:
     """The length of each hop after the first."""
     is_plain: Callable[[str], bool]
     """Whether every broadcast of a phase is one number. If not, each is passed on with its sizes."""
+    in_turns: InTurns | None = None
+    """In place of `senders`, for a phase in which only some nodes have a value."""
 
 
 def forwarded_bytes(count: int, broadcast_bytes: int, is_plain: bool) -> int:
@@ -79,8 +81,10 @@ class Forwarder:
             self._port.sleep()
 
     def _open(self, hop: int, phase: str) -> None:
-        self._hop, self._awaited = hop, set(self._record.senders[hop])
-        self._port.listen(phase, self._record.senders[hop])
+        turns = self._record.in_turns
+        senders = turns.at(self._step) if turns and self._phase == turns.phase else self._record.senders
+        self._hop, self._awaited = hop, set(senders[hop])
+        self._port.listen(phase, senders[hop])
         if not self._awaited:
             self._port.sleep()
 
@@ -121,17 +125,23 @@ class Forwarder:
 
     def round_program(self) -> RoundProgram | None:
         """Each hop is a round, and is answered with its frames, which come one by one until it ends."""
-        own = round_program(self._agent)
-        return own and RoundProgram(partial(self._hops, own), self._record.senders, True, frozenset())
+        own, record = round_program(self._agent), self._record
+        return own and RoundProgram(
+            partial(self._hops, own), record.senders, True, frozenset(), record.in_turns
+        )
 
     def _hops(
         self, agent: RoundProgram, step: int, reading: float | None
     ) -> Generator[Say, Iterable[Frame], None]:
-        self._wanted = self._node.neighbours if agent.sources[0] is None else agent.sources[0]
+        sources, turns = (
+            self._node.neighbours if agent.sources[0] is None else agent.sources[0],
+            agent.in_turns,
+        )
         program = agent.start(step, reading)
         following = next(program, None)
         while following:
             (self._phase, payload), self._held = following, {}
+            self._wanted = turns.at(step)[0] if turns and self._phase == turns.phase else sources
             heard: Heard = {}
             for hop in range(len(self._record.senders)):
                 self._hop, own_say = hop, (self._phase, payload if agent.speaks else None)

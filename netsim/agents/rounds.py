@@ -28,6 +28,17 @@ Say: TypeAlias = tuple[str, Payload | Labelled | None]
 Rounds: TypeAlias = Generator[Say, Heard, T]
 
 
+class InTurns(NamedTuple):
+    """A phase in which only the nodes whose turn it is speak."""
+
+    phase: str
+    sources: Sequence[Sequence[frozenset[int]]]
+    """For each turn and each hop of the round, whom to wake for."""
+
+    def at(self, step: int) -> Sequence[frozenset[int]]:
+        return self.sources[step % len(self.sources)]
+
+
 class RoundProgram(NamedTuple):
     """An agent's rounds, for an engine that keeps the windows itself."""
 
@@ -36,6 +47,7 @@ class RoundProgram(NamedTuple):
     """Whom it waits for in each hop of a round; None for all its neighbours."""
     speaks: bool
     labelled_phases: frozenset[str]
+    in_turns: InTurns | None = None
 
 
 class RoundAgent(Agent):
@@ -50,6 +62,7 @@ class RoundAgent(Agent):
         self._round = -1
         self._expected = len(node.neighbours)
         self._sources: frozenset[int] | None = None
+        self._in_turns: InTurns | None = None
         self._speaks = True
         self._heard: Heard = {}
         self._next: Say | None = None
@@ -60,7 +73,6 @@ class RoundAgent(Agent):
     def _listen_only_to(self, sources: Iterable[int], speaks: bool) -> None:
         """From now on, wait only for these neighbours. A node that nobody listens to need not speak."""
         self._sources, self._speaks = frozenset(sources), speaks
-        self._expected = len(self._sources)
 
     @abstractmethod
     def program(self, step: int, reading: float | None) -> Rounds[None]:
@@ -114,12 +126,7 @@ class RoundAgent(Agent):
         self._rounds_done[phase] = round + 1
         self._window_end_us += self.node.longer_rounds_us.get(phase, self.node.round_us)
         port.set_timer(self._window_end_us, self._open_window, step)
-        if self._sources is None:
-            port.listen(phase)
-        else:
-            port.listen(phase, self._sources)
-        if not self._expected:
-            port.sleep()
+        self._listen(phase)
         if payload is not None and self._speaks:
             if isinstance(payload, Labelled):
                 port.broadcast(phase, round, *payload)
@@ -130,6 +137,18 @@ class RoundAgent(Agent):
             for frame in early:
                 self.on_frame(frame)
 
+    def _listen(self, phase: str) -> None:
+        turns, sources = self._in_turns, self._sources
+        if turns and phase == turns.phase:
+            [sources] = turns.at(self._step)
+        self._expected = len(self.node.neighbours if sources is None else sources)
+        if sources is None:
+            self.port.listen(phase)
+        else:
+            self.port.listen(phase, sources)
+        if not self._expected:
+            self.port.sleep()
+
 
 def round_program(agent: Program) -> RoundProgram | None:
     """None unless all that it does with steps and frames is what `RoundAgent` does."""
@@ -138,4 +157,6 @@ def round_program(agent: Program) -> RoundProgram | None:
     for name in ("on_step", "on_frame"):
         if getattr(getattr(agent, name), "__func__", None) is not getattr(RoundAgent, name):
             return None
-    return RoundProgram(agent.program, [agent._sources], agent._speaks, agent._labelled_phases)
+    return RoundProgram(
+        agent.program, [agent._sources], agent._speaks, agent._labelled_phases, agent._in_turns
+    )

@@ -5,6 +5,8 @@ from dataclasses import replace
 from functools import partial
 from typing import cast
 
+import numpy as np
+
 from netsim.agents.collection.relay import RelayAgent
 from netsim.agents.collection.router import Route, Router, RouterRecord
 from netsim.agents.collection.served import ClientAgent, ServerAgent
@@ -67,7 +69,7 @@ def start_tree(
 
 def _plan_trees(world: World, service: Service, after_us: int) -> DeployedTree:
     network = world.scenario.network
-    timing = time_tree(TreeLoad(world, service.values_up, service.values_down, service.turn_steps, after_us))
+    timing = time_tree(TreeLoad(world, service.values_up, service.values_down, service.batch, after_us))
     # Under CSMA, an empty frame costs less than the parent's wait for one that does not come.
     may_rest = service.has_silences and not (world.stack.pays_to_wait or service.roll_call)
     timetable = Timetable(
@@ -76,7 +78,7 @@ def _plan_trees(world: World, service: Service, after_us: int) -> DeployedTree:
         world.stack.listens_for_free,
         microseconds(network.jitter_s),
         network.value_bits,
-        service.turn_steps,
+        service.batch,
         service.values_up,
         service.values_down,
         HEARTBEAT_STEPS - 1 if may_rest else 0,
@@ -90,6 +92,7 @@ def _plan_trees(world: World, service: Service, after_us: int) -> DeployedTree:
 def _deploy_relays(world: World, deployed: DeployedTree, service: Service) -> Deployment:
     tree, timetable = world.tree, deployed.timetable
     descendants, holders = _descendants(tree), {*tree.sinks.tolist(), *world.standbys.tolist()}
+    calls = _calls(world, service)
 
     def boot(address: int, port: Port, rebooted: bool) -> Program:
         below = descendants[address]
@@ -100,6 +103,7 @@ def _deploy_relays(world: World, deployed: DeployedTree, service: Service) -> De
             {child: deployed.patience[child] + timetable.quiet_turns for child in tree.children[address]},
             deployed.plans[address],
             timetable,
+            {node: calls[node] for node in (address, *tree.children[address])} if calls else None,
         )
         return RelayAgent(
             describe_node(world, deployed.schedule, address),
@@ -111,6 +115,18 @@ def _deploy_relays(world: World, deployed: DeployedTree, service: Service) -> De
         )
 
     return Deployment(deployed.schedule, boot)
+
+
+def _calls(world: World, service: Service) -> list[list[bool]] | None:
+    """For each node and turn, whether it or a node below it samples then. A standby calls in every turn."""
+    tree, turns = world.tree, service.turns
+    if turns is None:
+        return None
+    calls = turns.of_nodes[:, None] == np.arange(turns.steps)
+    calls[world.standbys] = True
+    for level in reversed(tree.levels[1:]):
+        np.logical_or.at(calls, tree.parents[level], calls[level])
+    return cast("list[list[bool]]", calls.tolist())
 
 
 def _deploy_clients(world: World, deployed: DeployedTree, service: Service) -> Deployment:

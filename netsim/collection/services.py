@@ -40,11 +40,12 @@ class ReadingService:
         if settings.send_threshold:
             coefficients = fit_copies(fit.model.anomalies(world.log), settings.send_threshold)
             self._dual = DualPrediction(settings.send_threshold, coefficients, world.full_scale)
-        self.turn_steps = self.values_up = settings.batch
+        self.batch = self.values_up = settings.batch
         ahead = self._horizon + settings.batch - 1
         self.values_down = ahead + world.imperfect_sensing if settings.return_forecasts else 0
         self.has_silences = bool(settings.send_threshold or world.imperfect_sensing)
         self.roll_call, self.fallback = world.reveals_history, settings.fallback
+        self.turns = None if self.roll_call else world.turns
 
     def reporter(self, timetable: Timetable, address: int, port: Port) -> Reporter:
         own = self._dual and replace(self._dual, coefficients=self._dual.coefficients[[address]])
@@ -81,7 +82,7 @@ class ReadingService:
 class ForecastService:
     """The nodes' own forecasts go up at every step, and nothing comes back."""
 
-    turn_steps, values_down = 1, 0
+    batch, values_down, turns = 1, 0, None
     has_silences = roll_call = fallback = False
 
     def __init__(self, fit: Fit) -> None:

@@ -43,6 +43,11 @@ EXPERIMENTS = {
     ),
     "macs": Experiment("macs", "the network and the sink, each at its best, under each MAC", ("molene",)),
     "stacks": Experiment("stacks", "the three sides on TSCH, LoRa and the other stacks, at three periods"),
+    "turns": Experiment(
+        "turns",
+        "error against battery life when the nodes sample in turns",
+        (*WEATHER_DATA, "beijing", "cook-farm"),
+    ),
     "adaptation": Experiment("adaptation", "online against frozen coefficients"),
     "faults": Experiment("faults", "dead nodes, a partition and the loss of the sink", ("molene",)),
     "complexity": Experiment("complexity", "counted costs against nodes, edges and hops"),

@@ -6,9 +6,8 @@ from dataclasses import replace
 from math import nan
 
 from netsim.agents.base import Agent, Node
-from netsim.agents.forecast.agent import FORECAST
+from netsim.agents.forecast.agent import FORECAST, TRACK
 from netsim.agents.forecast.shifting import SHIFT
-from netsim.agents.forecast.tracking import TRACK
 from netsim.engines.event.engine import Deployment
 from netsim.firmware.compiled import CompiledNetwork, Output
 from netsim.firmware.constants import NodeConstants

@@ -4,9 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netsim.agents.forecast.agent import FORECAST, RELAY, NodeRecord
+from netsim.agents.forecast.agent import FORECAST, RELAY, TRACK, NodeRecord
 from netsim.agents.forecast.subgraph import filter_values, relay_bytes, relay_room
-from netsim.agents.forecast.tracking import TRACK
 from netsim.engines.array.engine import ArrayPart, PhaseCosts
 from netsim.engines.array.radios import ArrayChannel, Radios
 from predictors.arrays import Bools, Floats, Ints
@@ -34,7 +33,8 @@ def filter_on_arrays(
     """`role` is the column that holds the filters: "model" or "tracker"."""
     filters: Records[FilterRecord] = records.columns[role]
     bits, each = records[0].value_bits, [filters[node] for node in range(records.nodes)]
-    channels = [radios.channel(phase) for phase in (TRACK, RELAY)[: 1 + each[0].relays]]
+    rounds = 0 if records[0].is_alone else 1 + each[0].relays
+    channels = [radios.channel(phase) for phase in (TRACK, RELAY)[:rounds]]
     overhead = radios.world.links.phy.overhead_bytes
     sizes = np.array([0, *(overhead + relay_bytes(count + 1, bits) for count in range(relay_room(bits)))])
 
@@ -51,7 +51,7 @@ def filter_on_arrays(
     def deliver(readings: Floats) -> Floats:
         book()
         was_up[:] = ~radios.down
-        return relay(readings)
+        return relay(readings) if rounds else readings[:, None]
 
     run = (SubgraphRun if role == "model" else SubgraphTracker)(filters, deliver)
     ranks, held, states = np.array(

@@ -26,9 +26,9 @@ def fit_inputs(method: Method, simulates: bool = False) -> Method:
     meets_clock = simulates or (meets_radio and (world.can_collide or scenario.network.bursts is not None))
     kept: dict[str, Any] = {
         "horizon": scenario.horizon,
-        "sensing": scenario.sensing.model_copy(update={"period_s": None}),
+        "sensing": scenario.sensing.model_copy(update={"period_s": None, "survey_steps": None}),
     }
-    if meets_radio or scenario.sensing.fraction < 1 or scenario.sensing.noise_std:
+    if meets_radio or (scenario.sensing.fraction < 1 and not world.turns) or scenario.sensing.noise_std:
         kept["seed"] = scenario.seed
     if meets_radio:
         kept["network"] = scenario.network
@@ -47,5 +47,6 @@ def fit_inputs(method: Method, simulates: bool = False) -> Method:
         world.test_start,
         world.period_us if has_period else 0,
         samplers=world.samplers,
+        turns=world.turns,
     )
     return replace(method, world=own, name="", window_share=method.window_share if meets_radio else 1.0)

@@ -12,7 +12,7 @@ from netsim.methods.network_fit import NetworkFit, TrackerPlan
 from netsim.methods.registry import program_of
 from netsim.methods.resolved import Method
 from netsim.methods.selection import Selection, select_method
-from netsim.methods.validation import Validator, node_tracker_records, tracker_inputs
+from netsim.methods.validation import Validator, node_tracker_records, pooled, tracker_inputs
 from netsim.scoring.intervals import starting_widths
 from netsim.world.world import World
 from predictors import FitError, Model, Persistence, StabilityWarning
@@ -47,6 +47,8 @@ class Fit:
     """What each node holds of the tracker, if the nodes spend rounds on estimating the present."""
     in_network: NetworkFit | None = None
     selection: Selection | None = None
+    widening: Floats | None = None
+    """(age, horizon), where nodes take turns: how their intervals grow between their readings."""
 
     @property
     def settings(self) -> MethodSettings:
@@ -123,9 +125,7 @@ def _fit_centrally(method: Method, selection: Selection) -> Fit:
     fit = Fit(method, model, _rms_errors(world, model), tuple(notes), selection=selection)
     if method.tracks_on_nodes:
         fit = replace(fit, tracker=fit_node_tracker(fit, selection.tracker))
-    if method.on_nodes and world.imperfect_sensing:
-        fit = replace(fit, rms_errors=rms_errors_on_nodes(fit))
-    return fit
+    return with_validated_errors(fit) if (method.on_nodes and world.imperfect_sensing) or world.turns else fit
 
 
 def _fit_in_network(method: Method, selection: Selection, chosen: bool) -> Fit:
@@ -151,25 +151,28 @@ def _fit_in_network(method: Method, selection: Selection, chosen: bool) -> Fit:
     return Fit(method, learned.model, learned.rms_errors, tuple(notes), learned.tracker, learned, selection)
 
 
-def validation_errors(fit: Fit, validator: Validator | None = None) -> Floats:
-    """Of a method on the nodes, at each horizon, under the scenario's sampling and loss."""
+def validation_errors(fit: Fit) -> Floats:
+    """At each horizon, under the scenario's sampling and loss."""
+    return pooled(_squared_validation_errors(fit, Validator(fit.method)))
+
+
+def _squared_validation_errors(fit: Fit, validator: Validator) -> Floats:
     assert fit.selection
     _, choice, tracker, subgraph = fit.selection
-    tracker = tracker if fit.tracker or tracker == "none" else "hold"
-    return (validator or Validator(fit.method)).rms_errors(fit.settings, choice, tracker, subgraph)
+    tracker = tracker if fit.tracker or tracker == "none" or not fit.method.on_nodes else "hold"
+    return validator.squared_errors(fit.settings, choice, tracker, subgraph)
 
 
-def rms_errors_on_nodes(fit: Fit) -> Floats:
-    """`fit.rms_errors`, raised to what the validation steps show."""
+def with_validated_errors(fit: Fit) -> Fit:
+    """With `rms_errors` raised to what the validation steps show."""
     validator = Validator(fit.method)
     try:
-        measured = validation_errors(fit, validator)
+        squared = _squared_validation_errors(fit, validator)
     except FitError:
-        return fit.rms_errors
+        return fit
     typical = np.sqrt(np.mean(fit.rms_errors[validator.nodes] ** 2, axis=0))
-    growth = np.nan_to_num(measured / np.maximum(typical, 1e-300), nan=1.0).clip(1, _MOST_GROWTH)
-    raised: Floats = fit.rms_errors * growth
-    return raised
+    growth = np.nan_to_num(pooled(squared) / np.maximum(typical, 1e-300), nan=1.0).clip(1, _MOST_GROWTH)
+    return replace(fit, rms_errors=fit.rms_errors * growth, widening=validator.widening(squared))
 
 
 def _rms_errors(world: World, model: Model) -> Floats:

@@ -5,13 +5,16 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
+from netsim.agents.forecast.agent import TRACK
 from netsim.agents.forwarding import FORWARD, Forwarder, ForwardingRecord, forwarded_bytes
+from netsim.agents.rounds import InTurns
 from netsim.engines.event.engine import Deployment
 from netsim.frames import Port
 from netsim.network.schedule import Schedule, Traffic
 from netsim.wording import counted
 from netsim.world.nodes import describe_node, schedule_for
 from netsim.world.world import World
+from predictors.turns import Turns
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +75,12 @@ def mesh_for(
     listened: Callable[[int], Collection[int]],
     is_plain: Callable[[str], bool],
     window_share: float = 1.0,
+    turns: Turns | None = None,
 ) -> Mesh:
-    """`listened` gives the neighbours that a node wants to hear. `is_plain` is as in `ForwardingRecord`."""
+    """`listened` gives the neighbours that a node wants to hear. `is_plain` is as in `ForwardingRecord`.
+
+    With `turns`, a node wakes in the tracker's round only for the values of those that have sampled.
+    """
     around = world.links.detours
     ways = [
         around.get((origin, node), (origin, node))
@@ -86,9 +93,12 @@ def mesh_for(
     senders, origins, passed_on = (
         [[set[int]() for _ in range(hops)] for _ in range(world.nodes)] for _ in range(3)
     )
+    due = [[[set[int]() for _ in range(hops)] for _ in range(turns.steps if turns else 0)] for _ in senders]
     for way in ways:
         for hop, (sender, receiver) in enumerate(pairwise(way)):
             senders[receiver][hop].add(sender)
+            if turns:
+                due[receiver][turns.of_nodes[way[0]]][hop].add(sender)
             origins[receiver][hop].add(way[0])
             if hop:
                 passed_on[sender][hop].add(way[0])
@@ -108,8 +118,13 @@ def mesh_for(
     hop_us = schedule.by_phase.get(FORWARD, schedule).round_us
     records = [
         ForwardingRecord(
-            [*map(frozenset, heard)], [*map(frozenset, taken)], [*map(sorted, sent)], hop_us, is_plain
+            [*map(frozenset, heard)],
+            [*map(frozenset, taken)],
+            [*map(sorted, sent)],
+            hop_us,
+            is_plain,
+            InTurns(TRACK, [[*map(frozenset, own)] for own in by_turn]) if turns else None,
         )
-        for heard, taken, sent in zip(senders, origins, passed_on, strict=True)
+        for heard, taken, sent, by_turn in zip(senders, origins, passed_on, due, strict=True)
     ]
     return Mesh(world, schedule, records)

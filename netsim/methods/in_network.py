@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim.agents.forecast.agent import ForecastingAgent, NodeRecord
+from netsim.agents.forecast.agent import ForecastingAgent, NodeRecord, awaited_turns
 from netsim.engines.array.engine import ArrayEngine, ArrayPart, RoundsNetwork
 from netsim.engines.array.radios import Radios
 from netsim.engines.choice import Grain, NeedsEventsError
@@ -32,9 +32,10 @@ from predictors.arrays import Floats
 from predictors.graphs.graph import Graph, neighbour_lists
 from predictors.graphs.shifts import HEARTBEAT_STEPS
 from predictors.model import Forecaster, listening_graph
-from predictors.records import PerNode, Records
+from predictors.records import PerNode, Ragged, Records
 from predictors.trackers.base import HoldingTracker, NoTracker, Tracker
 from predictors.trackers.registry import tracker_name
+from predictors.turns import Turns
 from scenarios.method_settings import MethodSettings
 from scenarios.models import MODELS
 
@@ -64,6 +65,7 @@ def place_on_nodes(fit: Fit, first_step: int, trace: Observer | None, grain: Gra
         noise_std=world.scenario.sensing.noise_std,
         value_bits=world.scenario.network.value_bits,
         full_scale=world.full_scale,
+        turns=world.turns,
     )
     rounds = rounds_per_step(records)
     traffic, sources = (
@@ -76,6 +78,7 @@ def place_on_nodes(fit: Fit, first_step: int, trace: Observer | None, grain: Gra
         lambda node: sources[node].tolist() if rounds else (),
         lambda phase: phase not in traffic.larger_bytes,
         fit.method.window_share,
+        awaited_turns(records),
     )
     schedule = mesh.rounds
     busy_us = rounds * schedule.round_us
@@ -110,6 +113,7 @@ def node_records(
     noise_std: float,
     value_bits: int,
     full_scale: float | None,
+    turns: Turns | None = None,
 ) -> Records[NodeRecord]:
     """`half_widths` is (node, horizon). A node works out its baseline from its own log."""
     own = program_of(settings.model).records(model, settings)
@@ -132,6 +136,16 @@ def node_records(
         "model": own,
         "tracker": tracker,
     }
+    if settings.filters_alone:
+        columns["is_alone"] = True
+    if turns:
+        columns |= {"turn_steps": turns.steps, "turn": PerNode(turns.of_nodes, sent=1 / 4)}
+        # The further rounds of the iterative tracker need every neighbour.
+        if settings.tracker in ("subgraph", "local"):
+            sources = neighbour_lists(listening_graph(model))
+            columns["source_turns"] = Ragged(
+                turns.of_nodes[sources.values], sources.starts, sources.sizes / 4
+            )
     return Records(NodeRecord, model.graph_.nodes, columns)
 
 
@@ -172,7 +186,11 @@ def _patience(links: Links | None, rounds: int, send_threshold: float) -> int:
 
 def rounds_per_step(records: Records[NodeRecord]) -> int:
     record = records[0]
-    return sum(part.rounds_per_step(record.horizon) for part in (record.model, record.tracker) if part)
+    return (
+        0
+        if record.is_alone
+        else sum(part.rounds_per_step(record.horizon) for part in (record.model, record.tracker) if part)
+    )
 
 
 def traffic_of(model: str, records: Records[NodeRecord]) -> Traffic:

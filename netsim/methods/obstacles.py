@@ -44,6 +44,7 @@ def tree_obstacles(scenario: Scenario, method: MethodSettings) -> Iterator[str]:
     settings = {
         "sink.standby": sink.standby,
         "sink.repair = true": sink.repair,
+        'sensing.schedule = "staggered"': scenario.sensing.turn_steps > 1 and method.placement == "sink",
         'sensing.history = "observed"': scenario.sensing.history == "observed",
         'energy.profile = "first-order"': scenario.energy.profile == "first-order",
         f"a horizon and a batch that make over {most_values} values for a node": values > most_values,

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from netsim.agents.forecast.agent import RELAY, NodeModel, NodeRecord, NodeTracking
+from netsim.agents.forecast.agent import RELAY, TRACK, NodeModel, NodeRecord, NodeTracking
 from netsim.agents.forecast.recursion import RecursionModel
 from netsim.agents.forecast.subgraph import SubgraphModel, SubgraphTracking, relay_bytes, relay_room
-from netsim.agents.forecast.tracking import TRACK, IterativeTracking, LocalTracking
+from netsim.agents.forecast.tracking import IterativeTracking, LocalTracking
 from netsim.engines.array.engine import ArrayPart
 from netsim.engines.array.radios import Radios
 from netsim.firmware.parts import Part, filter_part, local_part, recursion_part

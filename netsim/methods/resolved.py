@@ -75,7 +75,8 @@ class Method:
     @property
     def needs_relays(self) -> bool:
         """Whether it may want neighbours that only a relay reaches."""
-        return self.on_nodes and bool(self.world.links.detours) and self.settings.hops != 0
+        is_alone = self.settings.hops == 0 or self.settings.filters_alone
+        return self.on_nodes and bool(self.world.links.detours) and not is_alone
 
     @cached_property
     def trackers(self) -> tuple[str, ...]:
@@ -120,7 +121,7 @@ class Method:
         settings = self.settings
         if settings.agent:
             return 1
-        rounds = 2 if settings.kind.own_tracker else 0
+        rounds = 2 if settings.kind.own_tracker and not settings.filters_alone else 0
         if settings.kind.shifts:
             orders = sorted(
                 max(one) if isinstance(one, tuple) else one for one in settings.grid().get("hops", (1,))
@@ -157,10 +158,12 @@ class Method:
             self._check_samples()
         if self.settings.code == "c" and simulates:
             check_for_c(self.settings, self.world.scenario.network.value_bits)
-            if self.world.reveals_history:
-                raise InputError(
-                    'The C library does not run sensing.history = "observed"', "leave it or code out"
-                )
+            for setting, holds in (
+                ('history = "observed"', self.world.reveals_history),
+                ('schedule = "staggered"', self.world.turns),
+            ):
+                if holds:
+                    raise InputError(f"The C library does not run sensing.{setting}", "leave it or code out")
             find_compiler()
 
     def _check_samples(self) -> None:

@@ -96,10 +96,18 @@ def runs_away(method: Method, choice: dict[str, Any], tracker: str) -> bool:
     world, settings = method.world, method.settings
     if world.nodes > WHOLE_NODES and not settings.kind.in_network:
         return False
-    sensing = world.scenario.sensing.model_copy(update={"fraction": _LEAST_SAMPLING, "history": "estimated"})
+    sensing = world.scenario.sensing.model_copy(
+        update={
+            "fraction": _LEAST_SAMPLING,
+            "history": "estimated",
+            "schedule": "random" if world.turns else world.scenario.sensing.schedule,
+        }
+    )
     scenario = world.scenario.model_copy(update={"sensing": sensing, "seed": 0})
     offline = settings.model_copy(update={"placement": "offline", "loss_aware": False})
-    validator = Validator(Method(replace(world, scenario=scenario, samplers=None), offline, fits=method.fits))
+    validator = Validator(
+        Method(replace(world, scenario=scenario, samplers=None, turns=None), offline, fits=method.fits)
+    )
     try:
         tracked, held = (validator.rms_errors(offline, choice, name).mean() for name in (tracker, "hold"))
     except FitError:
@@ -116,8 +124,9 @@ def _subgraph_settings(method: Method) -> SubgraphKalman:
     settings = method.settings
     table = {"model": "subgraph", "placement": settings.placement, "season": settings.season}
     harmonics = settings.grid().get("harmonics", (None,))[-1]
-    # Nodes that fit among themselves have only their neighbours' logs.
-    options = {"relays": False} if settings.fit == "network" else {}
+    # Nodes that fit among themselves have only their neighbours' logs, and those in turns keep to one round.
+    has_one_round = settings.fit == "network" or (method.on_nodes and method.world.turns)
+    options = {"relays": False} if has_one_round else {}
     own = MethodSettings.model_validate(
         table | {"tracker": "subgraph", "harmonics": harmonics, "options": options}
     )

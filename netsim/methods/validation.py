@@ -32,6 +32,7 @@ from predictors.subgraph.model import SubgraphKalman
 from predictors.trackers.base import Tracker, TrackerInputs
 from predictors.trackers.follower import Follower
 from predictors.trackers.registry import NODE_TRACKERS, TRACKERS
+from predictors.turns import widening
 from scenarios.method_settings import MethodSettings
 
 _PART_NODES = 200
@@ -131,6 +132,19 @@ class Validator:
         subgraph: SubgraphKalman | None = None,
     ) -> Floats:
         """At each horizon, over all nodes. Raises `FitError` if the choice cannot be fitted."""
+        return pooled(self.squared_errors(settings, choice, tracker, subgraph))
+
+    def widening(self, squared_errors: Floats) -> Floats | None:
+        """As `predictors.turns.widening`, if the nodes take turns."""
+        if not (turns := self._world.turns):
+            return None
+        origins = self._skipped + self._first + np.arange(len(squared_errors))
+        return widening(squared_errors, turns.ages(origins[:, None])[:, self.nodes], turns.steps)
+
+    def squared_errors(
+        self, settings: MethodSettings, choice: dict[str, Any], tracker: str, subgraph: SubgraphKalman | None
+    ) -> Floats:
+        """(origin, horizon, node), and NaN where the step that is forecast is not scored."""
         world, horizon = self._world, self._world.scenario.horizon
         channel = self._channel if settings.placement == "network" else None
         with warnings.catch_warnings(action="ignore", category=StabilityWarning), np.errstate(all="ignore"):
@@ -158,13 +172,13 @@ class Validator:
 
     def _scored(self, forecasts: Floats, anomalies: Floats) -> Floats:
         """From (origin, horizon, node) forecasts, the first made at the first step that was followed."""
-        errors = np.zeros(forecasts.shape[1])
-        for ahead in range(len(errors)):
+        errors = np.full(forecasts.shape, np.nan)
+        for ahead in range(forecasts.shape[1]):
             first = max(self._train, self._first + ahead + 1)
-            truth = anomalies[first:]
-            misses = forecasts[first - self._first - ahead - 1 :][: len(truth), ahead] - truth
-            errors[ahead] = np.sum(misses[~np.isnan(truth)] ** 2) / max(int(np.sum(~np.isnan(truth))), 1)
-        return np.sqrt(errors)
+            truth, origin = anomalies[first:], first - self._first - ahead - 1
+            misses = np.nan_to_num(forecasts[origin : origin + len(truth), ahead], nan=np.inf) - truth
+            errors[origin : origin + len(truth), ahead] = misses**2
+        return errors
 
     @cached_property
     def _training(self) -> SharedLog:
@@ -195,6 +209,13 @@ class Validator:
         return over_channel(
             node_tracker_records(name, inputs, self._fits), inputs.noise_std, heard, channel, self._first
         )
+
+
+def pooled(squared_errors: Floats) -> Floats:
+    """The root mean squared error at each horizon."""
+    counts = np.sum(~np.isnan(squared_errors), axis=(0, 2))
+    errors: Floats = np.sqrt(np.nansum(squared_errors, axis=(0, 2)) / np.maximum(counts, 1))
+    return errors
 
 
 def _part(graph: Graph) -> tuple[Ints, Graph, Ints]:

@@ -37,10 +37,12 @@ def calibrate(
     horizon: int,
     level: float,
     beyond: bool,
+    widening: Callable[[Ints, int], Floats] | None = None,
 ) -> tuple[Widths, list[float]]:
     """Widths, and the RMSE up to `horizon`, of a model fitted to the rows before `held_out`.
 
-    With `beyond`, it is also tried further ahead than `horizon`, as far as the readings allow.
+    With `beyond`, it is also tried further ahead than `horizon`, as far as the readings allow. `widening`
+    gives (origin, node) factors for some origins and a horizon, by which the widths will be multiplied.
     """
     steps, nodes = readings.shape
     reach = horizon
@@ -60,7 +62,8 @@ def calibrate(
             errors = forecasts[start - first - ahead : steps - first - ahead, ahead - 1] - anomalies[start:]
             if np.isnan(errors).all() or not np.isfinite(np.nansum(errors**2)):
                 break
-            rows.append(_half_widths(errors, level))
+            factors = widening(np.arange(start, steps) - ahead, ahead) if widening else 1
+            rows.append(_half_widths(errors / factors, level))
             rmse.append(float(np.sqrt(np.nanmean(errors**2))))
     if len(rows) < horizon:
         raise FitError(

@@ -11,6 +11,7 @@ from netsim.model.stored import StoredModel
 from netsim.model.timeline import Timeline
 from predictors.records import PerNode, Ragged, Records, entry_of
 from predictors.trackers.registry import tracker_name
+from predictors.turns import Turns
 from scenarios.method_settings import MethodSettings
 
 
@@ -27,6 +28,7 @@ def records_of(stored: StoredModel) -> Records[NodeRecord]:
         noise_std=about.noise_std,
         value_bits=about.value_bits,
         full_scale=about.full_scale,
+        turns=Turns(about.turns.steps, np.array(about.turns.of_nodes)) if about.turns else None,
     )
 
 

@@ -11,7 +11,7 @@ from netsim.model.recent import recent_for, staleness
 from netsim.model.stored import StoredModel
 from netsim.model.timeline import coming_times, timeline_of
 from predictors import InputError
-from predictors.arrays import Floats
+from predictors.arrays import Floats, Ints
 from predictors.model import require_count
 from scenarios.messages import flag, override
 from scenarios.readers.source import listing
@@ -39,8 +39,7 @@ def forecast(
             "the forecasts overflow", f"lower {flag('horizon')}, or fit a stable model", place=where
         )
     forecasts = anomalies + model.baseline_.at(start + len(values), horizon)
-    ages = staleness(values, lags)
-    widths = stored.widths.at(np.arange(1, horizon + 1)[:, None] + ages)
+    widths, overdue = _half_widths(stored, values, lags, horizon)
     ahead, node = np.indices(forecasts.shape).reshape(2, -1)
     frame = pd.DataFrame(
         {
@@ -52,10 +51,24 @@ def forecast(
             "upper": (forecasts + widths).ravel(),
         }
     )
-    if late := [about.node_ids[node] for node in np.flatnonzero((ages > 0) & (ages < len(values)))]:
+    if late := [about.node_ids[node] for node in np.flatnonzero((overdue > 0) & (overdue < len(values)))]:
         notes.append(f"Recent readings of {listing(late)} are missing, so their intervals are wider.")
     frame.attrs["notes"] = [*notes, *_doubts(stored, values, horizon, data.unit, timeline_of(data).kind)]
     return frame
+
+
+def _half_widths(stored: StoredModel, values: Floats, lags: int, horizon: int) -> tuple[Floats, Ints]:
+    """(horizon, node), and by how many steps each node's latest reading is overdue."""
+    aheads, turns = np.arange(1, horizon + 1)[:, None], stored.about.turns
+    if turns is None:
+        overdue = staleness(values, lags)
+        return stored.widths.at(aheads + overdue), overdue
+    ages, widening = staleness(values, 1), np.array(turns.widening).T
+    overdue = (ages - turns.steps + 1).clip(0)
+    factors = widening[aheads.clip(max=len(widening)) - 1, ages - overdue]
+    return stored.widths.at(aheads + overdue) * np.where(
+        aheads + overdue > len(widening), 1, factors
+    ), overdue
 
 
 def _check_horizon(stored: StoredModel, horizon: int) -> None:

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from netsim.model.calibration import Widths
 from netsim.model.timeline import Timeline
@@ -27,6 +27,15 @@ from predictors.storage import (
 from predictors.trackers.registry import NODE_TRACKERS, tracker_name
 from scenarios.method_settings import MethodSettings
 from scenarios.models import MODELS
+
+
+class StoredTurns(BaseModel, frozen=True):
+    """When the nodes of a model sample, where they take turns."""
+
+    steps: int = Field(ge=2)
+    of_nodes: list[int]
+    widening: list[list[Annotated[float, Field(gt=0, allow_inf_nan=False)]]]
+    """For each age of a node's last reading and each horizon, the factor on its half-width."""
 
 
 class About(BaseModel, frozen=True):
@@ -57,6 +66,7 @@ class About(BaseModel, frozen=True):
     """The RMSE of each node's mean on the held-out steps."""
     relayed_edges: int = 0
     """How many edges of an in-network model's graph had no radio link with the planned margin."""
+    turns: StoredTurns | None = None
 
     @property
     def cautions(self) -> list[str]:
@@ -126,6 +136,11 @@ def read_stored(path: Path) -> StoredModel:
                 or (node_widths.shape == (about.horizon, nodes) and np.isfinite(node_widths).all())
             )
             and (gates is None or (gates.shape == (nodes,) and gates.dtype.kind == "f"))
+            and (
+                about.turns is None
+                or (len(about.turns.of_nodes), *np.shape(about.turns.widening))
+                == (nodes, about.turns.steps, about.horizon)
+            )
         )
     except (ValueError, LookupError, TypeError):
         sound = False

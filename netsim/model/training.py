@@ -5,18 +5,19 @@ from functools import partial
 
 import numpy as np
 
-from netsim.methods.fitting import Fit, fit_method, fit_node_tracker, rms_errors_on_nodes
+from netsim.methods.fitting import Fit, fit_method, fit_node_tracker, with_validated_errors
 from netsim.methods.in_network import with_patience
 from netsim.methods.resolved import Method, check_methods, methods_of
 from netsim.methods.selection import runs_away
 from netsim.model.calibration import Backtest, Widths, calibrate
 from netsim.model.following import follow
-from netsim.model.stored import About, StoredModel
+from netsim.model.stored import About, StoredModel, StoredTurns
 from netsim.model.timeline import timeline_of
 from netsim.study.idle_keys import idle_fitting_keys
 from netsim.wording import counted
 from netsim.world.world import World
 from predictors import FitError
+from predictors.arrays import Floats
 from predictors.gaps import has_gaps
 from predictors.model import with_settings
 from predictors.trackers.registry import NODE_TRACKERS
@@ -34,7 +35,8 @@ def train(world: World) -> StoredModel:
     [method] = methods_of(world)
     name, given = method.name, method.settings
     check_methods(world, simulates=False)
-    everything = replace(world, test_start=len(world.readings))
+    # Readings that were taken in turns do not show how the nodes move together.
+    everything = world if world.survey_is_logged else replace(world, test_start=len(world.readings))
     try:
         trial = fit_method(replace(method, storable=True))
         final = fit_method(Method(everything, trial.settings))
@@ -45,14 +47,16 @@ def train(world: World) -> StoredModel:
     settings, node_widths = final.settings, None
     if settings.placement == "network":
         settings = with_patience(settings, final.model, scenario.horizon, world.links)
-        if world.imperfect_sensing or world.loses_frames:
-            node_widths = replace(trial, rms_errors=rms_errors_on_nodes(trial)).half_widths.T
+        if world.turns:
+            node_widths = trial.half_widths.T
+        elif world.imperfect_sensing or world.loses_frames:
+            node_widths = with_validated_errors(trial).half_widths.T
     notes, held_out = [*dataset.notes, *final.notes], len(world.readings) - world.test_start
     notes += idle_fitting_keys(method, settings.model_copy(update={"tracker": tracker}))
     spread = np.sqrt(np.nanmean((world.readings[world.test_start :] - world.true_means) ** 2))
     if held_out < _FEW_TEST_STEPS:
         notes.append(f"The intervals rest on only {counted(held_out, 'test step')}; see data.split.")
-    if node_widths is not None:
+    if node_widths is not None and not world.turns:
         notes.append(
             "The errors and intervals here are those of netsim forecast, which has the readings as they are. "
             "The firmware's intervals allow for the scenario's sampling, noise and loss."
@@ -76,6 +80,12 @@ def train(world: World) -> StoredModel:
         tracks=final.tracker is not None,
         held_out_spread=float(spread),
         relayed_edges=len(world.links.detours) // 2 if Method(world, settings).needs_relays else 0,
+        turns=world.turns
+        and StoredTurns(
+            steps=world.turns.steps,
+            of_nodes=world.turns.of_nodes.tolist(),
+            widening=_widening(trial).tolist(),
+        ),
     )
     return StoredModel(
         final.model,
@@ -111,10 +121,21 @@ def _calibrate_for_forecast(world: World, fit: Fit, tracker: str | None) -> tupl
     )
     # With neither gaps nor gates the tracker has nothing to do, and the model's own backtest is quicker.
     backtest: Backtest = model.backtest
-    if gates is not None or has_gaps(world.readings):
+    if gates is not None or world.turns or has_gaps(world.readings):
         records = (fit.tracker or fit_node_tracker(fit, tracker)) if tracker else None
         backtest = partial(follow, model, records, gates, world.estimate_limit)
-    beyond = fit.settings.multistep != "direct"
+    held_out = world.readings, world.test_start, scenario.horizon, scenario.interval_level
+    if not (turns := world.turns):
+        return calibrate(model, backtest, *held_out, beyond=fit.settings.multistep != "direct")
     return calibrate(
-        model, backtest, world.readings, world.test_start, scenario.horizon, scenario.interval_level, beyond
+        model,
+        lambda anomalies, horizon, first: backtest(turns.sampled(anomalies), horizon, first),
+        *held_out,
+        beyond=False,
+        widening=lambda origins, ahead: _widening(fit)[turns.ages(origins[:, None]), ahead - 1],
     )
+
+
+def _widening(fit: Fit) -> Floats:
+    scenario = fit.world.scenario
+    return np.ones((scenario.sensing.turn_steps, scenario.horizon)) if fit.widening is None else fit.widening

@@ -20,6 +20,7 @@ from netsim.planning.records import Advice, Candidate, Figures, PlanSummary, Sta
 from netsim.planning.search import Search, search
 from netsim.planning.stacks import Survey
 from netsim.planning.trials import Trials, Tried
+from netsim.planning.turns import turns_sentence
 from netsim.scoring.summary import Answer
 from netsim.study.automatic import season_note
 from netsim.study.lawful import unlawful_settings
@@ -201,6 +202,7 @@ def _advised(
         "Batteries": brief.batteries_line(world, tested, nodes),
         "Build": brief.build_line(choice.setting, nodes),
         "Each node": brief.task_line(tested, nodes),
+        "Survey": brief.survey_line(choice.setting),
         "Model": f"{capitalised(choice.setting.name)}.",
         "Close": second and brief.close_line(choice, second, limits),
         "Assumes": brief.assumes_line(world, draws),
@@ -237,6 +239,7 @@ def _advised(
             if not one.holds
         ),
         *_sides_left_out(site, found, limits),
+        *turns_sentence(site, found.screened),
         *(reason for own in found.tested.values() for _, reason in _own_objections(own)),
         *([f"It was tested against {each_side(others, _described)}."] if others else []),
         *(answer.reasons if answer else ()),

@@ -19,6 +19,7 @@ from netsim.wording import (
     in_unit,
     lifetime,
     listed,
+    long_duration,
     number,
     percent,
     quantity,
@@ -41,6 +42,11 @@ def way(setting: Setting) -> str:
 
 
 def sentence(setting: Setting, nodes: Sequence[NodeTask], forecasts_at: str) -> str:
+    turns = f" Let the nodes take turns, each with one reading in {setting.turn_steps} steps."
+    return _where(setting, nodes, forecasts_at) + turns * (setting.turn_steps > 1)
+
+
+def _where(setting: Setting, nodes: Sequence[NodeTask], forecasts_at: str) -> str:
     stack = setting.radios.stack
     if stack is None:
         return "Let each node forecast alone, with no radio."
@@ -73,7 +79,12 @@ def error_line(world: World, tested: Tried, others: Mapping[Side, Tried]) -> str
     unit, step_s = world.dataset.unit, world.dataset.period_s
     own = f"{in_unit(tested.rmse, unit)} typically{'' if unit else ', in the unit of the readings'}"
     rivals = listed([f"{in_unit(one.rmse, unit)} {WHERE[side]}" for side, one in others.items()])
-    return f"{own}, {ahead(world.scenario.horizon, step_s)}." + (f" It is {rivals}." if rivals else "")
+    now = tested.method.tracking_rmse if tested.setting.turn_steps > 1 else None
+    return (
+        f"{own}, {ahead(world.scenario.horizon, step_s)}."
+        + (f" It is {rivals}." if rivals else "")
+        + (f" The estimate of the present is off by {in_unit(now, unit)}." if now else "")
+    )
 
 
 def battery(battery_j: float) -> str:
@@ -121,15 +132,22 @@ def _how_often(period_s: float) -> str:
     )
 
 
+def _sampling(setting: Setting) -> str:
+    world = setting.radios.world
+    sensing, period_s = world.scenario.sensing, world.period_us / 1e6
+    if (steps := max(setting.turn_steps, sensing.turn_steps)) > 1:
+        return f"reads its sensor {_how_often(steps * period_s)}, in its own turn"
+    task = f"reads its sensor {_how_often(period_s)}"
+    if sensing.nodes:
+        return f"{task} if it is among the {len(sensing.nodes)} that sample"
+    if sensing.fraction < 1:
+        return f"{task} if it is among the {percent(sensing.fraction)} that sample in that step"
+    return task
+
+
 def task_line(tested: Tried, nodes: Sequence[NodeTask]) -> str:
     world, settings = tested.setting.radios.world, tested.settings
-    tasks = [f"reads its sensor {_how_often(world.period_us / 1e6)}"]
-    if (sensing := world.scenario.sensing).nodes or sensing.fraction < 1:
-        tasks[0] += " if it is among the " + (
-            f"{len(sensing.nodes)} that sample"
-            if sensing.nodes
-            else f"{percent(sensing.fraction)} that sample in that step"
-        )
+    tasks = [_sampling(tested.setting)]
     by = in_unit(settings.send_threshold, world.dataset.unit)
     if tested.setting.side == "sink":
         if settings.send_threshold:
@@ -150,6 +168,18 @@ def task_line(tested: Tried, nodes: Sequence[NodeTask]) -> str:
             "sends its own forecasts" if tested.method.forecasts_at == "sink" else "forecasts for itself"
         )
     return f"{capitalised(listed(tasks))}."
+
+
+def survey_line(setting: Setting) -> str | None:
+    if setting.turn_steps == 1:
+        return None
+    world, steps = setting.radios.world, setting.changes["sensing.survey_steps"]
+    share = steps * world.profile.sample_j / world.scenario.energy.battery_j
+    return (
+        f"For the first {long_duration(steps * world.period_us / 86_400e6)} ({steps:,} steps), every node "
+        f"samples {_how_often(world.period_us / 1e6)}, and the model is fitted to that. It takes "
+        f"{percent(share)} of each battery, which the life above allows for."
+    )
 
 
 def shortcoming(loser: Tried, winner: Tried, why: Ground | None, limits: Sequence[Limit]) -> str:

@@ -102,9 +102,16 @@ class Setting:
         return self.side, self.radios.stack.name if self.radios.stack else None, self.name
 
     @property
+    def turn_steps(self) -> int:
+        """From one of a node's readings to the next, where the plan has the nodes take turns."""
+        return round(1 / float(self.changes.get("sensing.fraction", 1)))
+
+    @property
     def holds_back(self) -> bool:
         """Whether some readings are sent late, or not at all."""
-        return bool(self.method.get("send_threshold") or self.method.get("batch", 1) > 1)
+        return bool(
+            self.method.get("send_threshold") or self.method.get("batch", 1) > 1 or self.turn_steps > 1
+        )
 
     @property
     def complications(self) -> int:
@@ -246,6 +253,8 @@ def on_the_other_side(site: Survey, setting: Setting) -> Setting | None:
     method["placement"] = side
     suitable = radios_for(site, side)
     is_own = setting.relays or "send_threshold" in method or (side == "network" and method.get("hops") == 0)
+    # Every side has had its own filter at every rate.
+    is_own = is_own or setting.turn_steps > 1
     if is_own or not (suitable and setting.radios.stack and _is_valid(method)):
         return None
     radios = setting.radios if setting.radios in suitable else suitable[0]

@@ -31,6 +31,7 @@ class Stage(NamedTuple):
 MODELS = Stage("screening the models", 120, 6)
 STACKS = Stage("trying the stacks", 16, 2)
 SAVINGS = Stage("screening the ways to save energy", 120, 16)
+TURNS = Stage("trying turns", 120, 12)
 FINALS = Stage("simulating the finalists", 400, 4.5)
 TEST = Stage("scoring the test steps", None, 1.3)
 DRAWS = Stage("trying other draws of the links", 400, 7)
@@ -50,8 +51,11 @@ class Progress:
     ) -> None:
         self._site, self._workers, self._say, self._show = site, workers, say, show
         has_draws = any(one.draws for one in site.connecting)
-        optional = {DRAWS: has_draws, WHAT_IFS: what_ifs}
-        self._stages = [MODELS, STACKS, SAVINGS, FINALS, TEST, *filter(optional.get, optional)]
+        world = site.silent.world
+        has_costly_readings = world.profile.sample_j > world.profile.sleep_w * world.period_us / 1e6
+        optional = {TURNS: has_costly_readings, DRAWS: has_draws, WHAT_IFS: what_ifs}
+        stages = MODELS, STACKS, SAVINGS, TURNS, FINALS, TEST, DRAWS, WHAT_IFS
+        self._stages = [stage for stage in stages if optional.get(stage, True)]
         self._costs: dict[Side, tuple[float, float]] = {}
         """The seconds of a fit, and of a step."""
         self._begun: dict[Stage, float] = {}

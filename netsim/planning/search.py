@@ -14,10 +14,11 @@ from netsim.planning.options import (
     with_fewer_bits,
     with_relays,
 )
-from netsim.planning.progress import FINALS, MODELS, SAVINGS, STACKS, TEST, Stage
+from netsim.planning.progress import FINALS, MODELS, SAVINGS, STACKS, TEST, TURNS, Stage
 from netsim.planning.ranking import choose, energy_j, error, fits, front, is_hopeless, on_side, without_luck
 from netsim.planning.stacks import Survey
 from netsim.planning.trials import Trials, Tried
+from netsim.planning.turns import in_turns, is_worth_trying, other_surveys
 from netsim.scoring.summary import Side
 from netsim.sweeps.budget import ERROR, Limit, shortfall
 from netsim.wording import SHELF_LIFE_DAYS
@@ -68,6 +69,10 @@ def search(site: Survey, trials: Trials, season: Table, limits: Sequence[Limit])
     stacks = run(STACKS, [one for own in leaders.values() for one in _on_every_stack(site, own)])
     screen(SAVINGS, [one for own in leaders.values() for one in _on_best_stacks(site, own, stacks, limits)])
     screen(SAVINGS, _swapped(site, _leading(screened, limits)))
+    costly = [one for one in _frugal_of_each_kind(screened) if is_worth_trying(site, one, limits)]
+    if screen(TURNS, [own for one in costly for own in in_turns(site, one.setting, season)]):
+        best = (choose(on_side(screened, side), limits) for side in SIDES)
+        screen(TURNS, [own for one in best if one for own in other_surveys(site, one.setting, season)])
     finalists = simulate_finalists()
     # The finals can favour a setting that did not lead the screening.
     if screen(SAVINGS, _swapped(site, _best_of_each_side(finalists, limits).values())):
@@ -131,6 +136,12 @@ def _by_effort(tried: Sequence[Tried]) -> list[list[Tried]]:
     return [[one for one in tried if one.setting.radios.effort == effort] for effort in efforts]
 
 
+def _frugal_of_each_kind(screened: Sequence[Tried]) -> Iterator[Tried]:
+    """For each side and kind of stack, the setting that spends least."""
+    for side in SIDES:
+        yield from (min(own, key=energy_j) for own in _by_effort(on_side(screened, side)))
+
+
 def _is_worthwhile(one: Tried, screened: Sequence[Tried]) -> bool:
     """A way to save that saves nothing could only win by chance."""
     own = one.setting
@@ -174,6 +185,9 @@ def _finalists(own: Sequence[Tried], limits: Sequence[Limit]) -> list[Tried]:
     ]
     kept = list(dict.fromkeys(filter(None, wanted)))
     most = max(_FINALISTS, len(kept))
+    for limit in (limit for limit in limits if limit.metric == ERROR):
+        # Which of those near the limit keep it, only the longer runs can tell.
+        along.sort(key=lambda one: abs(error(one) - limit.bound))
     for one in along:
         if not any(1 / _SPACING < energy_j(one) / (energy_j(other) or 1) < _SPACING for other in kept):
             kept.append(one)

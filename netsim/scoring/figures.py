@@ -42,6 +42,9 @@ def accuracy(world: World, recorder: Recorder) -> dict[str, Any]:
             "tracking_rnmse": _finite(np.sqrt(recorder.tracking_errors.sum() / power))
             if estimates_present
             else None,
+            "tracking_rmse": _finite(np.sqrt(recorder.tracking_errors.sum() / count))
+            if estimates_present
+            else None,
             "coverage": (recorder.covered.sum(axis=0) / max(count, 1)).tolist(),
             "availability": float(recorder.publications.mean() / recorder.steps),
         }
@@ -70,11 +73,12 @@ def lifetimes_days(world: World, ledger: Ledger, mains_powered: Sequence[int]) -
         world.profile.energy_j(ledger) + world.profile.self_discharge_w(battery_j) * ledger.alive_us / 1e6
     )
     with np.errstate(divide="ignore", invalid="ignore"):
-        lives_us = np.where(drained_j > 0, battery_j * ledger.alive_us / drained_j, np.inf)
+        lives_us = np.where(drained_j > 0, world.charge_j * ledger.alive_us / drained_j, np.inf)
     lives_us[list(mains_powered)] = np.inf
     if ledger.emptied_us is not None:
         lives_us = np.where(np.isfinite(ledger.emptied_us), ledger.emptied_us, lives_us)
-    return lives_us / _DAY_US
+    days: Floats = (world.survey_us + lives_us) / _DAY_US
+    return days
 
 
 def busiest_node(world: World, ledger: Ledger) -> int:

@@ -50,11 +50,17 @@ class Recorder:
     """A node that publishes nothing is scored on the last forecast it had for that time, or on its mean."""
 
     def __init__(
-        self, world: World, half_widths: Floats, kept_nodes: Ints, kept_steps: int, replay: bool = False
+        self,
+        world: World,
+        half_widths: Floats,
+        kept_nodes: Ints,
+        kept_steps: int,
+        replay: bool = False,
+        widening: Floats | None = None,
     ) -> None:
-        """`half_widths` is (node, horizon)."""
+        """`half_widths` is (node, horizon), and `widening` is (age, horizon) where the nodes take turns."""
         nodes, horizon = half_widths.shape
-        self._world = world
+        self._world, self._widening = world, widening
         self._intervals = intervals = Intervals(half_widths)
         # [target step modulo horizon, node, how far ahead it was forecast]
         self._due = np.array(np.broadcast_to(world.means[:, None], (horizon, nodes, horizon)), order="C")
@@ -104,6 +110,9 @@ class Recorder:
         slowest_us = enter(
             self._totals, values, slot, row >= 0, world.scenario.interval_level, 0, world.nodes
         )
+        if world.turns and self._widening is not None:
+            for ahead, factors in enumerate(self._widening[world.turns.ages(step)].T):
+                self._due_widths[(slot + ahead + 1) % len(self._due), :, ahead] *= factors
         if row >= 0:
             self.history.enter(
                 row, world.nodes - int(np.count_nonzero(down)), self.squared_errors, self.truths

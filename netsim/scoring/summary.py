@@ -110,6 +110,8 @@ class MethodSummary(Record):
     rnmse: list[float | None] | None = None
     rmse: list[float | None] | None = None
     tracking_rnmse: float | None = None
+    tracking_rmse: float | None = None
+    """Of the estimate of the present, in the readings' unit."""
     coverage: list[float] | None = None
     availability: float | None = None
     """Share of node-steps with a fresh forecast."""

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from netsim.methods.resolved import Method
+from netsim.methods.resolved import FILTER_NODES, Method
 from netsim.study.limits import check_limits
 from netsim.wording import duration, listed, number
 from netsim.world.world import World
@@ -39,6 +39,8 @@ def with_auto_settled(world: World) -> World:
         for name in seasonal:
             harmonics = methods[name].harmonics if season else None
             methods[name] = methods[name].model_copy(update={"season": season, "harmonics": harmonics})
+    if world.turns:
+        methods = {name: _in_turns(world, one) for name, one in methods.items()}
     for name in [name for name, one in methods.items() if one.enabled == "auto"]:
         runnable, obstacle = _runnable(world, name, methods[name])
         if runnable is None:
@@ -56,6 +58,18 @@ def with_auto_settled(world: World) -> World:
         raise InputError(" ".join(["No method can run.", *notes[len(world.notes) :]]))
     scenario = world.scenario.model_copy(update={"methods": methods})
     return replace(world, scenario=scenario, notes=notes, auto_seasons=seasonal)
+
+
+def _in_turns(world: World, method: MethodSettings) -> MethodSettings:
+    """Between its turns a node needs a filter, so each side's optional method becomes one. Filters on the
+    nodes keep to one round, unless the scenario says otherwise."""
+    if method.enabled == "auto" and method.kind.shifts and world.nodes <= FILTER_NODES:
+        kept = {key: getattr(method, key) for key in ("enabled", "placement", "season", "return_forecasts")}
+        options = {"members": 0} if method.hops == 0 else {}
+        method = MethodSettings.model_validate(kept | {"model": "subgraph", "options": options})
+    if method.model == "subgraph" and method.placement == "network":
+        return method.model_copy(update={"options": {"relays": False} | method.options})
+    return method
 
 
 def _runnable(world: World, name: str, method: MethodSettings) -> tuple[MethodSettings | None, str]:
@@ -83,5 +97,5 @@ def _check(world: World, name: str, method: MethodSettings) -> None:
     resolved = Method(world, method, name)
     resolved.check(simulates=False)
     most = _MOST_OPTIONAL_NODES[resolved.takes_arrays(len(world.readings))]
-    if method.hops != 0 and world.nodes > most:
+    if method.hops != 0 and not method.filters_alone and world.nodes > most:
         raise InputError(f"It is slow on over {most:,} nodes", f"methods.{name}.enabled = true includes it")

@@ -104,7 +104,7 @@ def run_study(world: World, options: Options = Options(), tune_window: bool = Tr
     `tune_window` is as in `tuned_fit`.
     """
     with one_blas_thread():
-        return _compare(world, options, tune_window)
+        return _compare(world.from_its_survey(), options, tune_window)
 
 
 def run_validation(
@@ -230,7 +230,7 @@ def _simulate(
     place = place_with_delivery if fit.method.delivers else _PLACEMENTS[fit.settings.placement]
     with watch.timing("fit"):
         placed = place(fit, first_step, options.trace, grain)
-        recorder = Recorder(world, fit.half_widths, *kept, options.replay and simulated)
+        recorder = Recorder(world, fit.half_widths, *kept, options.replay and simulated, fit.widening)
     if options.trace and simulated:
         origin_us, bits = first_step * world.period_us, world.scenario.network.value_bits
         options.trace.begin(ObservedRun(name, world.node_ids, origin_us, bits, world.full_scale, world.stack))

@@ -1,5 +1,6 @@
 """The one-off cost of training a model and handing it out."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,9 @@ def _to_standbys(world: World) -> OneOff:
 
 
 def setup_cost(fit: Fit, records: Records[Any] | None, shipped: OneOff) -> OneOff:
-    cost, world = _fitting_cost(fit, records, shipped), fit.world
+    world = fit.world
+    survey = OneOff(replace(Counts.zeros(world.nodes), samples=world.survey_readings))
+    cost = survey + _fitting_cost(fit, records, shipped)
     if not fit.method.delivers or (cost.counts.frames.any() and fit.in_network is None):
         return cost
     # A sink that has not had the log must be told each node's baseline, and where its intervals start.

@@ -51,6 +51,8 @@ class NodeTask(Record):
     spreading_factor: int | None = None
     margin_db: float | None = None
     """That of the weakest link on which it sends."""
+    turn: int | None = None
+    """Where the nodes take turns: its own, from 1. The survey's first step is in turn 1."""
     mains_powered: bool = False
     lifetime_days: float | None = None
     """Projected from its drain, even beyond the shelf life of a cell."""
@@ -95,6 +97,7 @@ def installation(fit: Fit, talks: bool, lifetimes_days: Floats) -> Installation:
             sources=[ids[one] for one in sources[node]],
             **_radio(world, node, talks, uses_sink),
             margin_db=min(margins[ids[node]], default=None),
+            turn=int(world.turns.of_nodes[node]) + 1 if world.turns else None,
             mains_powered=node in sinks and world.sinks_on_mains,
             lifetime_days=days if isfinite(days) else None,
             position=None if positions is None else positions[node, :2].tolist(),
@@ -168,7 +171,9 @@ class _Jobs:
         self._below = fit.world.tree.subtree_sums(np.ones(fit.world.nodes)) - 1 if has_tree else None
 
     def of(self, node: int) -> str:
-        return capitalised(listed([*self._forecasting(node), *self._collecting(node)]))
+        turns = self._fit.world.turns
+        own = [f"samples in turn {turns.of_nodes[node] + 1} of {turns.steps}"] if turns else []
+        return capitalised(listed([*own, *self._forecasting(node), *self._collecting(node)]))
 
     def _forecasting(self, node: int) -> Iterator[str]:
         if self._fit.settings.placement == "network":

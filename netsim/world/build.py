@@ -12,18 +12,20 @@ from netsim.world.faults import find_nodes, resolve_fault
 from netsim.world.links import build_links, edges_without_radio
 from netsim.world.margins import thin_links
 from netsim.world.sensors import sampler_count
-from netsim.world.world import World
+from netsim.world.world import TRAINING_SHARE, World
 from predictors import GPVAR, InputError, StabilityWarning
 from predictors.arrays import Ints
 from predictors.graphs.geometry import Layout
 from predictors.limits import require_dense
 from predictors.trackers.base import innovation_covariance
 from predictors.trackers.greedy import greedy_nodes
+from predictors.turns import Turns, turns_in
 from scenarios.dataset import Dataset
 from scenarios.messages import flag
-from scenarios.schema import Scenario
+from scenarios.schema import Scenario, SensingSettings
 
 _DEFAULT_PERIOD_S = 3600.0
+_SHORTEST_SURVEY, _LONGEST_CYCLE = 16, 24
 
 
 def build_world(scenario: Scenario, dataset: Dataset) -> World:
@@ -31,6 +33,17 @@ def build_world(scenario: Scenario, dataset: Dataset) -> World:
     steps = len(dataset.readings)
     train, test_start = split_steps(scenario, steps)
     notes = list(dataset.notes)
+    if logged := _logged_turns(scenario, dataset):
+        (survey, turns), given = logged, scenario.sensing.model_dump(exclude_unset=True)
+        sensing = SensingSettings.model_validate(
+            given | {"schedule": "staggered", "fraction": 1 / turns.steps}
+        )
+        scenario = scenario.model_copy(update={"sensing": sensing})
+        train, test_start = int(TRAINING_SHARE * survey), survey
+        notes.append(
+            f"After a survey of {survey:,} steps, each node sampled once in {turns.steps} steps. The methods "
+            "learn from the survey, and are scored on the readings that were taken after it."
+        )
     layout = None if dataset.positions is None else Layout(dataset.positions, dataset.geographic)
     links = build_links(scenario, dataset, layout, notes)
     period_s = scenario.sensing.period_s or dataset.period_s
@@ -57,7 +70,26 @@ def build_world(scenario: Scenario, dataset: Dataset) -> World:
     faults = [
         resolve_fault(name, fault, links, dataset.node_ids, sinks) for name, fault in scenario.faults.items()
     ]
-    return replace(world, faults=faults, samplers=_fixed_samplers(world))
+    world = replace(world, faults=faults, samplers=_fixed_samplers(world))
+    return replace(world, turns=logged[1], survey_is_logged=True) if logged else world.with_turns_settled()
+
+
+def _logged_turns(scenario: Scenario, dataset: Dataset) -> tuple[int, Turns] | None:
+    """The length of the survey and the turns after it, if the readings were taken in turns."""
+    sensing = scenario.sensing
+    if sensing.turn_steps == 1:
+        is_open = not sensing.says_who_samples and "split" not in scenario.data.model_fields_set
+        found = turns_in(dataset.readings, range(2, _LONGEST_CYCLE + 1)) if is_open else None
+        return found if found and found[0] >= _SHORTEST_SURVEY + scenario.horizon else None
+    found = turns_in(dataset.readings, [sensing.turn_steps])
+    if found and found[0] < _SHORTEST_SURVEY + scenario.horizon:
+        raise InputError(
+            f"the nodes take turns from step {found[0]:,} on, and no model can be fitted to readings that "
+            "are never taken together",
+            "give a log that begins with a survey, in which every node samples at every step",
+            place=scenario.data.source_name,
+        )
+    return found
 
 
 def split_steps(scenario: Scenario, steps: int) -> tuple[int, int]:

@@ -22,7 +22,7 @@ class PowerSupply:
         self._world, self._posts = world, posts
         self._faults = FaultProcess(world.faults, world.links, world.test_start)
         self._sensors = Sensors(world)
-        self._capacity_j = np.full(world.nodes, world.scenario.energy.battery_j)
+        self._capacity_j = world.charge_j.copy()
         self._capacity_j[list(mains_powered)] = np.inf
         leak_w = world.profile.self_discharge_w(world.scenario.energy.battery_j)
         self._leak_j = leak_w * world.period_us / 1e6

@@ -18,11 +18,11 @@ def _at_random(seed: int, step: int, count: int, nodes: int) -> Ints:
     return generator(seed, Concern.SAMPLING, step).choice(nodes, count, replace=False, shuffle=False)
 
 
-def _in_turns(seed: int, step: int, count: int, nodes: int) -> Ints:
+def _in_order(seed: int, step: int, count: int, nodes: int) -> Ints:
     return np.arange(step * count, (step + 1) * count) % nodes
 
 
-_SCHEDULES: dict[str, Callable[[int, int, int, int], Ints]] = {"random": _at_random, "round-robin": _in_turns}
+_SCHEDULES: dict[str, Callable[[int, int, int, int], Ints]] = {"random": _at_random, "round-robin": _in_order}
 
 
 class Sensors:
@@ -49,7 +49,9 @@ class Sensors:
             self._stuck_at = np.where(stuck | np.isnan(readings), self._stuck_at, readings)
             readings = np.where(np.isnan(readings), np.nan, self._stuck_at)
         samplers = world.samplers
-        if samplers is None and scenario.sensing.fraction < 1:
+        if world.turns:
+            samplers = np.flatnonzero(world.turns.are_due(step))
+        elif samplers is None and scenario.sensing.fraction < 1:
             count = sampler_count(scenario.sensing.fraction, world.nodes)
             samplers = _SCHEDULES[scenario.sensing.schedule](scenario.seed, step, count, world.nodes)
         if samplers is not None:

@@ -18,13 +18,14 @@ from predictors.arrays import Floats, Ints
 from predictors.baseline import node_means
 from predictors.gaps import has_gaps
 from predictors.graphs.geometry import Layout
+from predictors.turns import Turns, settle_turns
 from scenarios.clock_settings import ClockSettings
 from scenarios.dataset import Dataset
 from scenarios.schema import Scenario
 from scenarios.stacks import Stack
 
 _WARM_UP_STEPS = 12
-_TRAINING_SHARE = 0.7
+TRAINING_SHARE = 0.7
 LIMIT_SCALES = 5
 
 
@@ -49,11 +50,15 @@ class World:
     faults: Sequence[Fault] = ()
     samplers: Ints | None = None
     """The nodes that sample, where they are always the same."""
+    turns: Turns | None = None
+    """When each node samples, where they take turns."""
+    survey_is_logged: bool = False
+    """Whether the readings themselves go on in turns after the in-sample steps."""
 
     @property
     def validation_start(self) -> int:
         """Where the scenario sets no validation steps aside, the last in-sample steps serve."""
-        return self.train if self.train < self.test_start else int(_TRAINING_SHARE * self.test_start)
+        return self.train if self.train < self.test_start else int(TRAINING_SHARE * self.test_start)
 
     def for_validation(self, most_steps: int | None = None) -> "World":
         """The same world with the validation steps as its test steps, and nothing after them."""
@@ -62,6 +67,43 @@ class World:
         scale = (len(readings) - start) / (len(self.readings) - self.test_start)
         faults = [fault.within(len(readings) - start, scale) for fault in self.faults]
         return replace(self, readings=readings, train=start, test_start=start, faults=faults)
+
+    def from_its_survey(self) -> "World":
+        """Without the in-sample steps that come before `sensing.survey_steps`."""
+        survey = self.scenario.sensing.survey_steps
+        if not survey or survey >= self.test_start or self.survey_is_logged:
+            return self
+        dropped, data = self.test_start - survey, self.dataset
+        data = replace(data, readings=data.readings[dropped:], times=data.times[dropped:])
+        train = survey if self.train == self.test_start else int(TRAINING_SHARE * survey)
+        shorter = replace(
+            self, dataset=data, readings=self.readings[dropped:], train=train, test_start=survey
+        )
+        return shorter.with_turns_settled()
+
+    def with_turns_settled(self) -> "World":
+        steps = self.scenario.sensing.turn_steps
+        if steps == 1:
+            return self
+        return replace(self, turns=settle_turns(self.log[: self.validation_start], self.graph, steps))
+
+    @cached_property
+    def survey_readings(self) -> Floats:
+        """How many readings each node took in a survey that its battery pays for."""
+        is_charged = self.scenario.sensing.survey_steps or self.survey_is_logged
+        return np.sum(~np.isnan(self.in_sample), axis=0, dtype=float) if is_charged else np.zeros(self.nodes)
+
+    @property
+    def survey_us(self) -> int:
+        return self.test_start * self.period_us if self.survey_readings.any() else 0
+
+    @cached_property
+    def charge_j(self) -> Floats:
+        """What is left in each battery when the nodes begin to forecast."""
+        profile, battery_j = self.profile, self.scenario.energy.battery_j
+        asleep_w = profile.sleep_w + profile.sensor_idle_w + profile.self_discharge_w(battery_j)
+        spent_j = profile.sample_j * self.survey_readings + asleep_w * self.survey_us / 1e6
+        return np.maximum(battery_j - spent_j, 0)
 
     @property
     def node_ids(self) -> Sequence[str]:

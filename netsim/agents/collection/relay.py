@@ -73,6 +73,12 @@ class RelayAgent(Agent):
         acknowledged = last.acknowledged if last else None
         self._step, self.turn = step, Turn(self.port, self.timetable.listens_for_free)
         self._repair, self._repair_is_booked = None, False
+        # Silence out of turn says nothing, but a child that has raised the alarm calls at every step.
+        resting = {
+            child
+            for child in self._children.keys() - self._repair_children.keys()
+            if not self._record.has_call(child, step)
+        }
         if self._router:
             self._review(self._router, acknowledged)
         if acknowledged is False or (self._router and self._router.route.kind is not self._route.kind):
@@ -90,9 +96,11 @@ class RelayAgent(Agent):
             # A sink that hears nobody has nothing better to do than to wait for them.
             silent.clear()
         self._turns += 1
+        for child in resting - silent:
+            self._children[child] += 1
         self._book_repair()
         if self._is_anchored:
-            self._follow_deployed(silent, is_urgent=acknowledged is False)
+            self._follow_deployed(silent, resting, is_urgent=acknowledged is False)
         else:
             self._try_deployed()
 
@@ -120,8 +128,16 @@ class RelayAgent(Agent):
         if self._report or must_be_named:
             exchange.take(self.address, self._report)
 
-    def _follow_deployed(self, silent: set[int], is_urgent: bool) -> None:
+    def _follow_deployed(self, silent: set[int], resting: set[int], is_urgent: bool) -> None:
         record, timetable, plan = self._record, self.timetable, self._record.plan
+        last = self._deployed
+        is_expected = record.has_call(self.address, self._step) or bool(
+            last
+            and last.up.phase == ALARM
+            and last.acknowledged
+            and self._router
+            and self._router.raises_alarm
+        )
         via = (
             {origin: child for origin, child in record.descendants.items() if child not in silent}
             if silent
@@ -130,22 +146,23 @@ class RelayAgent(Agent):
         self._deployed = exchange = TreeExchange(
             self, plan, record.route.parent, via, self._forecast, self._sent_up
         )
-        if self._router and self._router.raises_alarm:
+        if is_expected and self._router and self._router.raises_alarm:
             exchange.up.phase = ALARM
         # A standby watches over the sink, and a node that got no answer must learn whether that lasts.
-        may_rest = self._quiet_turns < timetable.quiet_turns and not (
-            self._sink or is_urgent or exchange.up.phase == ALARM
+        may_rest = not is_expected or (
+            self._quiet_turns < timetable.quiet_turns
+            and not (self._sink or is_urgent or exchange.up.phase == ALARM)
         )
-        self._quiet_turns += 1
+        self._quiet_turns += is_expected
         self._take_own(exchange, timetable.roll_call)
-        if self._children or exchange.reports or not may_rest or timetable.returned_values:
+        if self._children.keys() - resting or exchange.reports or not may_rest or timetable.returned_values:
             exchange.listen_throughout()
         # Nobody waits for a child that has long been silent, but its first window stays open for its return.
         for child in silent:
             window = next(window for window in plan.hear_children if child in (window.peers or silent))
             self.turn.listen_in(window, REPAIR, tuple(silent))
         exchange.await_forecasts()
-        exchange.collect(self._children.keys() - silent, may_rest)
+        exchange.collect(self._children.keys() - silent - resting, may_rest)
 
     def _try_deployed(self) -> None:
         """With no anchor, a node warns its children for a few turns, and now and then tries its parent

@@ -93,3 +93,11 @@ class RelayRecord:
     """For each child, the turns of silence after which it is given up and the alarm is raised."""
     plan: Plan
     timetable: Timetable
+    calls: Mapping[int, Sequence[bool]] | None = None
+    """Where nodes sample in turns: whether it, and each child, has readings to pass on in each turn."""
+
+    def has_call(self, node: int, step: int) -> bool:
+        if self.calls is None:
+            return True
+        own = self.calls[node]
+        return any(own[taken % len(own)] for taken in range(step - self.timetable.batch + 1, step + 1))

@@ -7,14 +7,18 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+import numpy as np
+
 from netsim.agents.base import Node
 from netsim.agents.baseline import NodeBaseline, baseline_flops, node_values
-from netsim.agents.rounds import RoundAgent, Rounds
+from netsim.agents.rounds import InTurns, RoundAgent, Rounds
 from netsim.frames import Frame, Port
 from predictors.arrays import Floats, Ints
+from predictors.records import Records
 from predictors.trackers.follower import GATE_NARROWING, GATE_WIDENING
+from predictors.turns import Turns
 
-FORECAST, RELAY = "forecast", "relay"
+FORECAST, RELAY, TRACK = "forecast", "relay", "track"
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +50,19 @@ class NodeRecord:
     """The record of the method's own `NodeModel`. Like a tracker's, it has `rounds_per_step(horizon)`."""
     tracker: Any
     """The record of its `NodeTracking`, or None."""
+    is_alone: bool = False
+    """Whether no node's filter uses another's readings, so that the filters take no round."""
+    turn_steps: int = 1
+    turn: int = 0
+    """It samples at the steps whose number leaves this remainder of `turn_steps`."""
+    source_turns: Ints | None = None
+    """The turn of each neighbour that it listens to, if it need wake only for those that have sampled."""
+
+
+def awaited_turns(records: Records[NodeRecord]) -> Turns | None:
+    """All nodes' turns, if their listeners go by them."""
+    is_known = "source_turns" in records.columns
+    return Turns(records.columns["turn_steps"], records.array("turn")) if is_known else None
 
 
 class NodeModel(Protocol):
@@ -90,6 +107,10 @@ class ForecastingAgent(RoundAgent):
         self._baseline_flops = baseline_flops(len(record.baseline), record.horizon + 1)
         if record.sources is not None:
             self._listen_only_to(record.sources.tolist(), record.speaks)
+        if record.source_turns is not None:
+            sources = np.array(node.neighbours) if record.sources is None else record.sources
+            due = (sources[record.source_turns == turn].tolist() for turn in range(record.turn_steps))
+            self._in_turns = InTurns(TRACK, [[frozenset(own)] for own in due])
         self._prior = self._last = 0.0
         self._real_steps = self._held_steps = 0
         self._gate_width = 1.0

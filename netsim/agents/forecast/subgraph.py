@@ -8,8 +8,7 @@ from math import ceil
 
 import numpy as np
 
-from netsim.agents.forecast.agent import FORECAST, RELAY, NodeRecord
-from netsim.agents.forecast.tracking import TRACK
+from netsim.agents.forecast.agent import FORECAST, RELAY, TRACK, NodeRecord
 from netsim.agents.rounds import Labelled, Rounds
 from netsim.frames import MAX_PAYLOAD_BYTES, Frame, Port, payload_bytes
 from predictors.subgraph.filter import FilterRecord, filter_step
@@ -44,7 +43,7 @@ class SubgraphTracking:
     def __init__(self, record: NodeRecord, port: Port, own: FilterRecord | None = None) -> None:
         self._own = own = own or record.tracker
         self._port, self._room, self._ages = port, relay_room(record.value_bits), own.ages
-        self._members = own.members.tolist()
+        self._members, self._is_alone = own.members.tolist(), record.is_alone
         self._slots = {member: slot for slot, member in enumerate(self._members) if slot}
         self._state, self._errors = np.zeros(len(own.prior)), own.prior.copy()
         self._readout = own.readout(record.horizon)
@@ -61,9 +60,10 @@ class SubgraphTracking:
         self._unsent = {key: value for key, value in self._unsent.items() if key[0] >= oldest}
         self._arrivals[:] = np.nan
         self._arrivals[0, 0] = np.nan if anomaly is None else anomaly
-        for sender, value in (yield TRACK, anomaly).items():
-            self._take(sender, 0, value)
-        if own.relays:
+        if not self._is_alone:
+            for sender, value in (yield TRACK, anomaly).items():
+                self._take(sender, 0, value)
+        if own.relays and not self._is_alone:
             for values, labels in (yield RELAY, self._frame()).values():
                 for place, value in enumerate(values):
                     word, pair = divmod(place, _AGES_PER_LABEL)

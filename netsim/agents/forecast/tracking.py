@@ -5,13 +5,11 @@ from operator import mul
 
 import numpy as np
 
-from netsim.agents.forecast.agent import NodeRecord
+from netsim.agents.forecast.agent import TRACK, NodeRecord
 from netsim.agents.rounds import Heard, Rounds
 from netsim.frames import Port
 from predictors.trackers.iterative import PrecisionRow
 from predictors.trackers.local import Block, block_values, local_correction, scratch_for
-
-TRACK = "track"
 
 
 class LocalTracking:

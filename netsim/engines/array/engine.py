@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.spatial import KDTree
 
 from netsim.agents.baseline import baseline_flops, node_values
-from netsim.agents.forecast.agent import FORECAST, NodeRecord
+from netsim.agents.forecast.agent import FORECAST, NodeRecord, awaited_turns
 from netsim.engines.array.radios import Radios
 from netsim.engines.choice import NeedsEventsError
 from netsim.network.channel.frame_log import FrameLog
@@ -83,7 +83,9 @@ class RoundsNetwork:
         self._world, self._oracle, self._busy_us = world, world.reveals_history, busy_us
         self._order = np.arange(world.nodes) if world.stack.contends else local_order(world)
         records = records.renumbered(self._order)
-        self._radios = Radios(world, schedule, self._order, records.columns["sources"])
+        self._radios = Radios(
+            world, schedule, self._order, records.columns["sources"], awaited_turns(records)
+        )
         self.channel = self._radios.state
         self._parts = model, tracker = program(records, self._radios, first_step)
         self._record = record = records[0]

@@ -6,6 +6,7 @@ import numpy as np
 from numba import prange
 from numpy.typing import NDArray
 
+from netsim.agents.forecast.agent import TRACK
 from netsim.frames import payload_bytes
 from netsim.keyed import crosses
 from netsim.network import phy
@@ -21,6 +22,7 @@ from predictors.graphs.graph import neighbour_lists
 from predictors.records import Ragged
 from predictors.rounding import round_to_single, round_value
 from predictors.threads import THREADED_NODES
+from predictors.turns import Turns
 
 _CUTS = ("link", "partition")
 
@@ -29,10 +31,18 @@ class Radios:
     """Nodes are numbered as in `order`. Each phase of a step gets an `ArrayChannel` from `channel`.
 
     With `sources`, each node wakes only for those neighbours, and one that nobody wakes for is silent.
+    With `turns`, it wakes in the tracker's round only for those that have sampled.
     """
 
-    def __init__(self, world: World, schedule: Schedule, order: Ints, sources: Ragged | None = None) -> None:
-        self.world, self.schedule = world, schedule
+    def __init__(
+        self,
+        world: World,
+        schedule: Schedule,
+        order: Ints,
+        sources: Ragged | None = None,
+        turns: Turns | None = None,
+    ) -> None:
+        self.world, self.schedule, self._turns = world, schedule, turns
         self.state = ChannelState(
             world.links, schedule, world.profile.waking, world.amplifier_j_per_byte, order
         )
@@ -54,9 +64,15 @@ class Radios:
         world, is_timed = self.world, self.schedule.guard_us or self.schedule.sync.interval_us
         links_differ = world.links.settings.bursts or any(one.settings.kind in _CUTS for one in world.faults)
         is_plain = world.stack.listens_for_free and self.listened is self.mac.incoming
-        is_plain = is_plain and not (is_timed or links_differ)
+        is_plain = is_plain and not (is_timed or links_differ or self._turns)
         self._channels.append((PlainChannel if reports_heard and is_plain else ArrayChannel)(self, phase))
         return self._channels[-1]
+
+    def awaited(self, phase: str) -> Bools:
+        """For each edge, whether its node waits for that sender in this step."""
+        if self._turns is None or phase != TRACK:
+            return self.wanted
+        return self.wanted & self._turns.are_due(self.state.step)[self.mac.edges.senders]
 
     def power(self, down: Bools) -> None:
         """Say which nodes are down from now on."""
@@ -109,7 +125,15 @@ class ArrayChannel:
     def _run(self, round: int) -> None:
         radios = self._radios
         sizes = self._size * ~np.isnan(self._sent) if self.sizes is None else self.sizes * ~radios.silent
-        radios.mac.run(self.phase, round, radios.round_start_us, sizes, radios.up, radios.down, radios.wanted)
+        radios.mac.run(
+            self.phase,
+            round,
+            radios.round_start_us,
+            sizes,
+            radios.up,
+            radios.down,
+            radios.awaited(self.phase),
+        )
 
     def count(self, round: int, sent: Floats, heard: Heard) -> None:
         """`arrived` has counted already."""

@@ -66,8 +66,17 @@ class Lockstep:
         self._rounds, self._radios = rounds(medium), cast("list[Radio]", medium.radios)
         self._bits, self._full_scale = world.scenario.network.value_bits, world.full_scale
         self._speaks = np.array([program.speaks for program in programs])
-        self._wanted = [self._wanting(own) for own in zip(*(one.sources for one in programs), strict=True)]
+        self._wanted = self._by_hop([one.sources for one in programs])
+        in_turns = [one.in_turns for one in programs if one.in_turns]
+        self._wanted_in_turns = {
+            phase: [*map(self._by_hop, zip(*(own.sources for own in in_turns), strict=True))]
+            for phase in {own.phase for own in in_turns}
+        }
         self._has_the_radios = True
+
+    def _by_hop(self, sources: Sequence[Sequence[Iterable[int] | None]]) -> list[Bools]:
+        """From each node's sources in each hop, the edges that are wanted in each hop."""
+        return [*map(self._wanting, zip(*sources, strict=True))]
 
     def _wanting(self, sources: Sequence[Iterable[int] | None]) -> Bools:
         graph = self._medium.links.graph
@@ -105,8 +114,11 @@ class Lockstep:
         while any(says):
             phase, payloads, listening = _split(says)
             numbers[phase] = number = numbers.get(phase, -1) + 1
+            if not hop:
+                in_turns = self._wanted_in_turns.get(phase)
+                wanted = in_turns[step % len(in_turns)] if in_turns else self._wanted
             sent, sizes = self._put_on_air(phase, number, payloads, elapsed_us)
-            self._rounds.run(phase, number, elapsed_us, sizes, listening, down, self._wanted[hop])
+            self._rounds.run(phase, number, elapsed_us, sizes, listening, down, wanted[hop])
             elapsed_us += self._rounds.schedule_of(phase).round_us
             if not medium.fits_the_step(elapsed_us):
                 raise NeedsFramesError

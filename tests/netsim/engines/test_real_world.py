@@ -54,6 +54,12 @@ CUTS = [
 ]
 REBOOTS = {"f": {"kind": "crash", "rate": 0.05, "duration": 2}}
 BUILT_IN = [GPVAR | {"tracker": "local"}, DIRECT | {"sources": 2}, DIRECT | {"send_threshold": 0.7}, FILTER]
+IN_TURNS = [
+    FILTER | {"options": {}},
+    FILTER,
+    FILTER | {"options": {"members": 0}},
+    GPVAR | {"tracker": "local"},
+]
 
 
 @pytest.fixture
@@ -176,3 +182,18 @@ def test_a_report_leaves_a_real_world_on_the_array_engine_and_still_shows_frames
     assert all(
         one.frames.receptions for run in outcome.runs.values() for one in run.recorder.replay.snapshots
     )
+
+
+TURNS = st.integers(2, 5).map(lambda steps: {"sensing": {"schedule": "staggered", "fraction": 1 / steps}})
+
+
+@settings(max_examples=15)
+@given(sites(ALL_MACS, [None, 10]), st.sampled_from(IN_TURNS), st.sampled_from([*CUTS, REBOOTS]), TURNS)
+def test_agents_in_turns_get_the_same_from_compiled_rounds(site, method, faults, turns):
+    assert_rounds_agree(scattered(*site[0]), method, faults=faults, **(site[1] | turns))
+
+
+@settings(max_examples=15)
+@given(sites(ALL_MACS, [None]), st.sampled_from(IN_TURNS), st.sampled_from(CUTS), TURNS)
+def test_the_array_engine_agrees_in_turns(site, method, faults, turns):
+    on_arrays_if_it_can(scattered(*site[0]), method, faults=faults, **(site[1] | turns))

@@ -3,7 +3,17 @@
 import numpy as np
 import pytest
 
-from netsim.experiments import adaptation, faults, in_network, loss, macs, methods, radio_saving, stacks
+from netsim.experiments import (
+    adaptation,
+    faults,
+    in_network,
+    loss,
+    macs,
+    methods,
+    radio_saving,
+    stacks,
+    turns,
+)
 from netsim.experiments.runner import ExperimentRunner
 
 
@@ -105,3 +115,9 @@ def test_idle_listening_decides_under_orchestra_and_the_duty_cycle_under_lorawan
     table = shown(findings).tables["stacks"].set_index(["stack", "method"])
     assert table.lifetime_days["tsch-orchestra"].drop("alone").between(200, 256).all()
     assert table.overruns["lorawan", "sink, returning"] > 0.25 > table.overruns["lorawan", "sink, keeping"]
+
+
+def test_turns_buy_battery_life_and_cost_nodes_alone_the_most(runner, shown):
+    table = shown(turns.run(runner, ["molene"], [4])).tables["turns"].set_index("method")
+    assert table.lifetime_days.tolist() == pytest.approx([(372 + 4 * (2250 - 372)) / 24] * 3, rel=0.05)
+    assert table.rnmse["alone"] > 1.3 * table.rnmse[["in-network", "at-sink"]].max()

@@ -13,6 +13,7 @@ import netsim
 from netsim.answer.choice import Scored
 from netsim.cli import main
 from netsim.planning import advice as advice_module
+from netsim.planning import turns
 from netsim.planning.options import models, savings
 from netsim.sweeps.job import JobRunner
 from tests.netsim.browser import in_chromium
@@ -217,7 +218,7 @@ def test_a_limit_on_the_error_buys_battery_life(done, few_options, tmp_path):
 
 
 def test_a_budget_that_sensing_rules_out_is_refused_before_any_run_and_its_cures_work(done, few_options):
-    dust, year = {"energy.sample_j": 12}, {"lifetime_days": 365}
+    dust, year = {"energy.sample_j": 12, "sensing.fraction": 1}, {"lifetime_days": 365}
     refused = plan(delayed(), dust, budget=year).summary
     told = " ".join(refused["reasons"])
     assert (refused["status"], done) == ("nothing fits", [])
@@ -230,6 +231,51 @@ def test_a_budget_that_sensing_rules_out_is_refused_before_any_run_and_its_cures
     for budget in ("active_energy_j=47", "busiest_energy_j=12", "lifetime_days=4000"):
         runs = len(done)
         assert plan(delayed(), dust, budget=budget).summary["status"] == "nothing fits" and len(done) == runs
+
+
+def test_costly_readings_are_taken_in_turns_after_a_survey_that_is_paid_for(done, few_options, monkeypatch):
+    monkeypatch.setattr(turns, "TURN_STEPS", (2, 6))
+    dust, readings = {"energy.sample_j": 12, "energy.self_discharge": 0}, wavy(4, 300)
+    result = plan(readings, dust, budget={"lifetime_days": 365}, what_ifs=False)
+    advice, sensing = result.advice, result.advice["scenario"]["sensing"]
+    assert set(result.candidates[result.candidates.name.str.contains("one reading in 6")].side) == {
+        "alone",
+        "network",
+        "sink",
+    }
+    survey = sensing["survey_steps"]
+    assert f"({survey} steps)" in advice["brief"]["Survey"] and "every 6 h" in advice["brief"]["Each node"]
+    assert advice["test"]["lifetime_days"] == pytest.approx((survey + 6 * (2250 - survey)) / 24, rel=0.06)
+    [again] = (
+        netsim.run(advice["scenario"], readings=readings, positions=POSITIONS).summary["methods"].values()
+    )
+    assert np.mean(again["rmse"]) == pytest.approx(advice["test"]["rmse"])
+    assert set(result.nodes.turn) <= set(range(1, 7))
+    refused = plan(readings, dust, budget={"lifetime_days": 1826}).summary
+    assert "Even with turns of one reading in 12 steps" in " ".join(refused["reasons"])
+
+
+def test_turns_do_not_help_a_sensor_that_stays_warm(done, few_options):
+    result = plan(
+        delayed(),
+        {"energy.sample_j": 12, "energy.sensor_idle_w": 0.1, "energy.battery_j": 1e6},
+        what_ifs=False,
+    )
+    assert "Taking turns does not help." in " ".join(result.summary["reasons"])
+    assert not result.candidates.name.str.contains("one reading in").any()
+
+
+@pytest.mark.slow
+def test_on_molene_turns_outlast_nodes_alone_at_a_tenth_more_error(data_dir):
+    dust = {"energy.sample_j": 12, "network.mac": None}
+    tested = netsim.plan("molene", dust | {"sensing.fraction": 1}, data_dir=data_dir, what_ifs=False).summary[
+        "candidates"
+    ]
+    [alone] = [one for one in tested if one["side"] == "alone" and one["test"]]
+    budget = {"error": 1.1 * alone["validation"]["rmse"]}
+    advice = netsim.plan("molene", dust, budget=budget, data_dir=data_dir, what_ifs=False).advice
+    assert advice["test"]["lifetime_days"] >= 2.5 * alone["test"]["lifetime_days"]
+    assert advice["test"]["rmse"] <= 1.1 * alone["test"]["rmse"]
 
 
 def test_a_withheld_plan_gives_no_advice_of_any_kind(done, few_options, monkeypatch):
