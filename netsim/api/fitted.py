@@ -30,6 +30,7 @@ from predictors.errors import PoorFitWarning
 from scenarios.dataset import Dataset
 from scenarios.loading import ScenarioSource
 from scenarios.messages import flag, in_python_terms
+from scenarios.method_settings import MethodSettings
 from scenarios.readers.source import listing
 from scenarios.schema import Scenario
 
@@ -37,6 +38,10 @@ _SHOWN_SETTINGS = (
     "lags", "hops", "ma", "season", "shrinkage", "rank", "bandwidth", "step_size", "forgetting", "sources",
 )  # fmt: skip
 _SHOWN_HORIZONS = 6
+_C_HAS_NO_TURNS = (
+    "The C library listens to every neighbour in every step, so its radio costs more than was simulated. "
+    "Give it NaN for a reading out of turn; the firmware's JSON has each node's turn."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,6 +94,8 @@ class FittedModel:
             raise InputError(f"The model has no node {node!r}", f"give one of {listing(ids)}")
         address = 0 if node is None else ids.index(str(node))
         notes = stored.about.cautions
+        if stored.about.turns or MethodSettings.model_validate(stored.about.settings).filters_alone:
+            notes.append(_C_HAS_NO_TURNS)
         files = dict(project_files(stored, constants, address))
         if readings is not None:
             recent = recent_for(stored, readings, start, overrides or {})

@@ -107,7 +107,7 @@ def build_line(setting: Setting, nodes: Sequence[NodeTask]) -> str:
     if stack is None:
         return f"{count}, each with its sensor and a microcontroller."
     radio = f"{count} with {_CHIPS.get(world.scenario.energy.profile, 'a radio')}"
-    if (lora := world.scenario.network.lora) or "lora" in stack.radio.keys:
+    if (lora := world.scenario.network.lora) or stack.radio.has_duty_cycle:
         radio += f" on {lora.region if lora else 'EU868'}"
     if stack.has_server:
         return f"{radio} and a SIM card for {stack.title}, and a server."

@@ -99,7 +99,7 @@ def keys_for(scenario: Scenario, dataset: Dataset, stack: Stack) -> Table:
         keys |= dict.fromkeys(
             ["network.environment", "network.path_loss", "sink.nodes", "sink.mains_powered"]
         )
-    if "lora" not in stack.radio.keys:
+    if not stack.radio.has_duty_cycle:
         keys["network.lora"] = None
     return keys | assumed_keys(scenario, dataset, stack)
 
@@ -126,7 +126,7 @@ def _physical(scenario: Scenario, dataset: Dataset, stack: Stack) -> Table:
         keys["clock.drift_ppm"] = _DRIFT_PPM
     if not stack.is_star:
         keys["sink.mains_powered"] = True
-    if "lora" in stack.radio.keys and (region := region_of(scenario, dataset)):
+    if stack.radio.has_duty_cycle and (region := region_of(scenario, dataset)):
         keys["network.lora.region"] = region
     if stack.has_server or network.links or dataset.positions is None:
         return keys

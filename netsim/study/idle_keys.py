@@ -139,7 +139,7 @@ def _stack_rules(world: World) -> list[Rule]:
             ("sink.repair", "network.retries", "network.resends"),
             f", as {stack.title}'s uplinks are sent only once",
         ),
-        ("lora" not in stack.radio.keys, ["network.lora"], ", as the radio is not LoRa"),
+        (not stack.radio.has_duty_cycle, ["network.lora"], ", as the radio is not LoRa"),
         (
             not (has_gateways and world.scenario.network.environment),
             ["network.lora.gateway_height_m"],

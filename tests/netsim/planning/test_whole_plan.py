@@ -213,7 +213,7 @@ def check_the_what_ifs(summary):
         ("sensing.period_s", 60): ("tdma", True),
         ("network.loss", 0.1): ("lte-m", True),
         ("network.loss", 0.3): ("lte-m", True),
-        ("sink.mains_powered", True): ("lorawan", False),
+        ("sink.mains_powered", False): ("lorawan", False),
         ("forecasts_at", "sink"): ("lorawan", False),
     }
     assert {(one["side"], one["flips"]) for one in what_ifs.values()} == {("sink", False)}

@@ -22,6 +22,8 @@ READINGS = wavy(8, 64) + 1.09 ** np.arange(64)[:, None] * np.linspace(1, 2, 8)
 M = "methods.NAME."
 OTHER_VALUES = {
     "seed": 1, "horizon": 1, "engine": "array", "interval_level": 0.5,
+    "forecasts_at": "sink", "graph.relays": False, "sensing.survey_steps": 16, "network.path_loss.draw": 1,
+    "network.lora.gateway_height_m": 3,
     "graph.neighbours": 2, "graph.radius": 45, "graph.min_delivery": 0.99,
     "sensing.fraction": 0.3, "sensing.schedule": "round-robin", "sensing.nodes": ["n1"],
     "sensing.noise_std": 0.7, "sensing.history": "observed", "sensing.period_s": 100,

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import netsim
-from netsim.report.run.map_layout import _from_graph, _projected
+from netsim.report.run.map_layout import _from_graph, projected
 from predictors import as_graph
 from tests.netsim.browser import in_chromium
 from tests.netsim.logger import IDS, scenario, weather
@@ -90,7 +90,7 @@ def test_a_layout_from_the_graph_keeps_neighbours_close(side):
 
 
 def test_a_network_across_the_date_line_stays_in_one_piece():
-    east = _projected(np.array([[0.0, 179.0], [0.0, -179.0]]))[:, 0]
+    east = projected(np.array([[0.0, 179.0], [0.0, -179.0]]))[:, 0]
     assert np.degrees(east) == pytest.approx([-1, 1])
 
 
