@@ -88,7 +88,8 @@ def turns_in(log: Floats, periods: Iterable[int]) -> tuple[int, Turns] | None:
         readings, strays = is_read[survey:].sum(), is_stray[survey:].sum()
         due = (len(log) - survey) * log.shape[1] / steps
         if survey + _LEAST_CYCLES * steps <= len(log) and strays <= _STRAYS * readings and readings > due / 2:
-            return survey, Turns(steps, turns)
+            # Nodes that all sample together have only slowed down.
+            return (survey, Turns(steps, turns)) if np.ptp(turns[is_read[survey:].any(axis=0)]) else None
     return None
 
 

@@ -48,8 +48,8 @@ class SensingSettings(Section):
     order, and `greedy` keeps the set that the closed-form error picks. With `staggered` and a fraction of
     1/k, each node samples at every k-th step, and nodes that are alike take different turns."""
     survey_steps: int | None = Field(default=None, ge=8)
-    """The methods learn only from this many steps before the test steps, in which every node samples. Those
-    readings are charged to the batteries. By default they learn from all in-sample steps, for free."""
+    """The methods are fitted only to this many steps before the test steps, in which every node samples.
+    Those readings are charged to the batteries. By default all in-sample steps serve, for free."""
     nodes: Texts = ()
     """Ids of the only nodes that sample, in place of `fraction` and `schedule`."""
     noise_std: float = Field(default=0.0, ge=0, le=1e15)
@@ -66,8 +66,8 @@ class SensingSettings(Section):
             raise InputError("nodes already says who samples", "leave out fraction and schedule")
         if self.schedule == "staggered" and abs(self.fraction * self.turn_steps - 1) > 0.02:
             raise InputError(
-                f"a fraction of {self.fraction:g} is no turn at every k-th step",
-                f"give 1/k for a whole k, such as {1 / max(self.turn_steps, 2):.4g}",
+                f"a staggered schedule needs a fraction of 1/k, and {self.fraction:g} is none",
+                f"give one such as {1 / max(self.turn_steps, 2):.4g}",
             )
         return self
 

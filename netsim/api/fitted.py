@@ -129,7 +129,7 @@ class FittedModel:
         errors = [number(error) for error in about.held_out_rmse[:_SHOWN_HORIZONS]]
         lines = [
             *about.notes,
-            f"{about.method}: {', '.join([about.settings['model'], *settings])}; fitted to all "
+            f"{about.method}: {', '.join([about.settings['model'], *settings])}; fitted to "
             f"{counted(self._record.model.samples_, 'step')} of {counted(len(about.node_ids), 'node')}.",
             f"RMSE by steps ahead, on held-out steps: {', '.join(errors)} {about.unit}",
             *about.cautions,

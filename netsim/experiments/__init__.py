@@ -46,7 +46,7 @@ EXPERIMENTS = {
     "turns": Experiment(
         "turns",
         "error against battery life when the nodes sample in turns",
-        (*WEATHER_DATA, "beijing", "cook-farm"),
+        (*PUBLIC_DATA, "beijing", "cook-farm"),
     ),
     "adaptation": Experiment("adaptation", "online against frozen coefficients"),
     "faults": Experiment("faults", "dead nodes, a partition and the loss of the sink", ("molene",)),

@@ -18,6 +18,8 @@ _DATA: dict[str, dict[str, Any]] = {
     "beijing, PM2.5": {"data.dataset": "beijing"},
     "beijing, ozone": {"data.dataset": "beijing", "data.quantity": "O3"},
     "cook-farm": {"data.dataset": "cook-farm"},
+    "dog": {"data.dataset": "dog"},
+    "epidemic": {"data.dataset": "epidemic"},
 }
 _FILTERS: dict[str, MethodTable] = {
     "alone": {"options": {"members": 0}},
@@ -49,9 +51,9 @@ def run(
         "Battery life in days": wide_table(table, ["dataset", "method"], "turn_steps", "lifetime_days"),
     }
     notes = [
-        f"Over the first {WINDOW_STEPS} test steps, after a survey of {_MOST_SURVEY_STEPS} steps that the "
-        f"batteries pay for. A reading takes {_READING_J:g} J, and every step counts as an hour. Each side "
-        "runs its Kalman filter, and the graph's edges are links that lose nothing, under TDMA."
+        f"Over the first {WINDOW_STEPS} test steps, after a survey of at most {_MOST_SURVEY_STEPS} steps "
+        f"that the batteries pay for. A reading takes {_READING_J:g} J, and every step counts as an hour. "
+        "Each side runs its Kalman filter, and the graph's edges are links that lose nothing, under TDMA."
     ]
     return Findings({"turns": table}, {"turns": chart}, printed_tables, notes)
 

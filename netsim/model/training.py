@@ -31,6 +31,8 @@ _MOST_FILTERS = 10_000
 
 def train(world: World) -> StoredModel:
     """For a world whose scenario has one method."""
+    # The turns must be those of a run or a plan, which settle them from the survey.
+    world = replace(world, turns=world.from_its_survey().turns_of_the_log)
     scenario, dataset = world.scenario, world.dataset
     [method] = methods_of(world)
     name, given = method.name, method.settings
@@ -52,6 +54,14 @@ def train(world: World) -> StoredModel:
         elif world.imperfect_sensing or world.loses_frames:
             node_widths = with_validated_errors(trial).half_widths.T
     notes, held_out = [*dataset.notes, *final.notes], len(world.readings) - world.test_start
+    if world.survey_is_logged:
+        notes.append(
+            f"The nodes took turns after a survey of {world.test_start:,} steps, so only those are fitted."
+        )
+    elif scenario.sensing.survey_steps:
+        notes.append(
+            "This log has more complete steps than sensing.survey_steps, and the model learns from them all."
+        )
     notes += idle_fitting_keys(method, settings.model_copy(update={"tracker": tracker}))
     spread = np.sqrt(np.nanmean((world.readings[world.test_start :] - world.true_means) ** 2))
     if held_out < _FEW_TEST_STEPS:

@@ -9,7 +9,7 @@ from typing import Any, Literal
 import netsim
 from netsim.answer.choice import SIDES, close_to_best
 from netsim.answer.conditions import assumptions, network_objections, record_objections, run_objections
-from netsim.answer.verdict import WHERE, each_side, lapses, verdict_on, withheld_headline
+from netsim.answer.verdict import WHERE, lapses, verdict_on, withheld_headline
 from netsim.planning import brief
 from netsim.planning.changes import Retrial, redrawn, runner_up, what_ifs
 from netsim.planning.defaults import Table, assumed_keys, keys_of_one_radio, region_of
@@ -241,7 +241,10 @@ def _advised(
         *_sides_left_out(site, found, limits),
         *turns_sentence(site, found.screened),
         *(reason for own in found.tested.values() for _, reason in _own_objections(own)),
-        *([f"It was tested against {each_side(others, _described)}."] if others else []),
+        *(
+            f"Its rival {WHERE[own]}, on the test steps, was this: {_described(one)}."
+            for own, one in others.items()
+        ),
         *(answer.reasons if answer else ()),
         *(reason for _, reason in assumptions(world, side == "sink")),
         *_defaults_sentence(assumed_keys(site.scenario, world.dataset, world.stack)),

@@ -75,10 +75,16 @@ def _some(ids: Sequence[str]) -> str:
     return listed([*ids[:_NAMED], *([f"{len(ids) - _NAMED:,} more"] if ids[_NAMED:] else [])])
 
 
+def _rate(setting: Setting) -> str:
+    return f" with one reading in {setting.turn_steps}" if setting.turn_steps > 1 else ""
+
+
 def error_line(world: World, tested: Tried, others: Mapping[Side, Tried]) -> str:
     unit, step_s = world.dataset.unit, world.dataset.period_s
     own = f"{in_unit(tested.rmse, unit)} typically{'' if unit else ', in the unit of the readings'}"
-    rivals = listed([f"{in_unit(one.rmse, unit)} {WHERE[side]}" for side, one in others.items()])
+    rivals = listed(
+        [f"{in_unit(one.rmse, unit)} {WHERE[side]}{_rate(one.setting)}" for side, one in others.items()]
+    )
     now = tested.method.tracking_rmse if tested.setting.turn_steps > 1 else None
     return (
         f"{own}, {ahead(world.scenario.horizon, step_s)}."

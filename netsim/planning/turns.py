@@ -51,7 +51,7 @@ def _taking(base: Setting, steps: int, survey: int) -> Setting:
         "sensing.fraction": round(1 / steps, 4),
         "sensing.survey_steps": survey,
     }
-    name = f"{base.name.partition(', one reading in')[0]}, one reading in {steps} after a survey of {survey}"
+    name = f"{base.name.partition(', 1 in ')[0]}, 1 in {steps}, survey {survey}"
     return replace(base.with_keys(keys), name=name, sends_less=True)
 
 

@@ -26,7 +26,8 @@ def accuracy(world: World, recorder: Recorder) -> dict[str, Any]:
     errors = recorder.squared_errors.sum(axis=0)
     power = recorder.squared_truths.sum()
     count = recorder.truths.sum()
-    estimates_present = (
+    # A log in turns has the truth only where a node has just read it.
+    estimates_present = not world.survey_is_logged and (
         world.imperfect_sensing
         or has_gaps(world.readings)
         or any(

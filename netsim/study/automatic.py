@@ -11,6 +11,7 @@ from predictors import InputError
 from predictors.gaps import has_gaps
 from predictors.season import detect_season
 from scenarios.method_settings import MethodSettings
+from scenarios.schema import DEFAULT_METHODS
 
 _CALENDAR_S = (86_400, 7 * 86_400, 365.25 * 86_400)
 _MOST_OPTIONAL_NODES = 2000, 20_000
@@ -35,12 +36,12 @@ def season_note(world: World, season: float | None) -> str:
 def with_auto_settled(world: World) -> World:
     methods, notes = dict(world.scenario.methods), list(world.notes)
     if seasonal := [name for name, one in world.scenario.enabled_methods.items() if one.season == "auto"]:
-        season = season_of(world)
+        season = season_of(world.from_its_survey())
         for name in seasonal:
             harmonics = methods[name].harmonics if season else None
             methods[name] = methods[name].model_copy(update={"season": season, "harmonics": harmonics})
     if world.turns:
-        methods = {name: _in_turns(world, one) for name, one in methods.items()}
+        methods = {name: _in_turns(world, name, one) for name, one in methods.items()}
     for name in [name for name, one in methods.items() if one.enabled == "auto"]:
         runnable, obstacle = _runnable(world, name, methods[name])
         if runnable is None:
@@ -60,10 +61,18 @@ def with_auto_settled(world: World) -> World:
     return replace(world, scenario=scenario, notes=notes, auto_seasons=seasonal)
 
 
-def _in_turns(world: World, method: MethodSettings) -> MethodSettings:
+def _is_tuned_default(name: str, method: MethodSettings) -> bool:
+    """Whether it is one of the optional methods that every scenario has, switched on or not."""
+    default, free = DEFAULT_METHODS.get(name, {}), {"enabled", "season", "harmonics", "return_forecasts"}
+    if default.get("enabled") != "auto":
+        return False
+    return MethodSettings.model_validate(default).model_dump(exclude=free) == method.model_dump(exclude=free)
+
+
+def _in_turns(world: World, name: str, method: MethodSettings) -> MethodSettings:
     """Between its turns a node needs a filter, so each side's optional method becomes one. Filters on the
     nodes keep to one round, unless the scenario says otherwise."""
-    if method.enabled == "auto" and method.kind.shifts and world.nodes <= FILTER_NODES:
+    if _is_tuned_default(name, method) and world.nodes <= FILTER_NODES:
         kept = {key: getattr(method, key) for key in ("enabled", "placement", "season", "return_forecasts")}
         options = {"members": 0} if method.hops == 0 else {}
         method = MethodSettings.model_validate(kept | {"model": "subgraph", "options": options})

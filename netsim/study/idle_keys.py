@@ -183,6 +183,7 @@ def _data_rules(world: World, methods: list[MethodSettings]) -> list[Rule]:
             ", as no edge could need a relay; see network.environment",
         ),
         (sensing.fraction == 1, ["sensing.schedule"], ", as every node samples; see sensing.fraction"),
+        (world.survey_is_logged, ["sensing.survey_steps"], ", as the log shows how long its survey was"),
         (only_filters, ["sensing.history"], ", as no method carries its estimates forward"),
         (not world.imperfect_sensing, ["sensing.history"], _EXACT_READINGS),
     ]

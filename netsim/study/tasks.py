@@ -52,7 +52,7 @@ class NodeTask(Record):
     margin_db: float | None = None
     """That of the weakest link on which it sends."""
     turn: int | None = None
-    """Where the nodes take turns: its own, from 1. The survey's first step is in turn 1."""
+    """Where the nodes take turns: it samples at the steps of the log that leave this remainder."""
     mains_powered: bool = False
     lifetime_days: float | None = None
     """Projected from its drain, even beyond the shelf life of a cell."""
@@ -87,6 +87,7 @@ def installation(fit: Fit, talks: bool, lifetimes_days: Floats) -> Installation:
     for link in links:
         margins[link.sender] += [] if link.margin_db is None else [link.margin_db]
     sinks = set(world.sinks.tolist()) if uses_sink else set()
+    turns = world.turns_of_the_log
     jobs, positions = _Jobs(fit, sources, ways, sinks), world.dataset.positions
     nodes = [
         NodeTask(
@@ -97,7 +98,7 @@ def installation(fit: Fit, talks: bool, lifetimes_days: Floats) -> Installation:
             sources=[ids[one] for one in sources[node]],
             **_radio(world, node, talks, uses_sink),
             margin_db=min(margins[ids[node]], default=None),
-            turn=int(world.turns.of_nodes[node]) + 1 if world.turns else None,
+            turn=int(turns.of_nodes[node]) if turns else None,
             mains_powered=node in sinks and world.sinks_on_mains,
             lifetime_days=days if isfinite(days) else None,
             position=None if positions is None else positions[node, :2].tolist(),
@@ -171,8 +172,8 @@ class _Jobs:
         self._below = fit.world.tree.subtree_sums(np.ones(fit.world.nodes)) - 1 if has_tree else None
 
     def of(self, node: int) -> str:
-        turns = self._fit.world.turns
-        own = [f"samples in turn {turns.of_nodes[node] + 1} of {turns.steps}"] if turns else []
+        turns = self._fit.world.turns_of_the_log
+        own = [f"samples in turn {turns.of_nodes[node]}"] if turns else []
         return capitalised(listed([*own, *self._forecasting(node), *self._collecting(node)]))
 
     def _forecasting(self, node: int) -> Iterator[str]:

@@ -33,7 +33,7 @@ def build_world(scenario: Scenario, dataset: Dataset) -> World:
     steps = len(dataset.readings)
     train, test_start = split_steps(scenario, steps)
     notes = list(dataset.notes)
-    if logged := _logged_turns(scenario, dataset):
+    if logged := _logged_turns(scenario, dataset, notes):
         (survey, turns), given = logged, scenario.sensing.model_dump(exclude_unset=True)
         sensing = SensingSettings.model_validate(
             given | {"schedule": "staggered", "fraction": 1 / turns.steps}
@@ -42,7 +42,8 @@ def build_world(scenario: Scenario, dataset: Dataset) -> World:
         train, test_start = int(TRAINING_SHARE * survey), survey
         notes.append(
             f"After a survey of {survey:,} steps, each node sampled once in {turns.steps} steps. The methods "
-            "learn from the survey, and are scored on the readings that were taken after it."
+            "learn from the survey, and are scored on the readings that were taken after it. Those come when "
+            "a node's last reading is oldest, so the errors at other times are lower."
         )
     layout = None if dataset.positions is None else Layout(dataset.positions, dataset.geographic)
     links = build_links(scenario, dataset, layout, notes)
@@ -74,22 +75,29 @@ def build_world(scenario: Scenario, dataset: Dataset) -> World:
     return replace(world, turns=logged[1], survey_is_logged=True) if logged else world.with_turns_settled()
 
 
-def _logged_turns(scenario: Scenario, dataset: Dataset) -> tuple[int, Turns] | None:
+def _logged_turns(scenario: Scenario, dataset: Dataset, notes: list[str]) -> tuple[int, Turns] | None:
     """The length of the survey and the turns after it, if the readings were taken in turns."""
-    sensing = scenario.sensing
-    if sensing.turn_steps == 1:
-        is_open = not sensing.says_who_samples and "split" not in scenario.data.model_fields_set
-        found = turns_in(dataset.readings, range(2, _LONGEST_CYCLE + 1)) if is_open else None
-        return found if found and found[0] >= _SHORTEST_SURVEY + scenario.horizon else None
-    found = turns_in(dataset.readings, [sensing.turn_steps])
-    if found and found[0] < _SHORTEST_SURVEY + scenario.horizon:
+    sensing, place = scenario.sensing, scenario.data.source_name
+    is_asked = sensing.schedule == "staggered"
+    if not is_asked and (sensing.says_who_samples or "split" in scenario.data.model_fields_set):
+        return None
+    if not (found := turns_in(dataset.readings, {*range(2, _LONGEST_CYCLE + 1), max(sensing.turn_steps, 2)})):
+        return None
+    survey, turns = found
+    if sensing.turn_steps not in (1, turns.steps):
         raise InputError(
-            f"the nodes take turns from step {found[0]:,} on, and no model can be fitted to readings that "
-            "are never taken together",
-            "give a log that begins with a survey, in which every node samples at every step",
-            place=scenario.data.source_name,
+            f"each node samples once in {turns.steps} steps, and not once in {sensing.turn_steps}",
+            "leave sensing.fraction out",
+            place=place,
         )
-    return found
+    if survey >= _SHORTEST_SURVEY + scenario.horizon:
+        return found
+    cause = f"nodes take turns from step {survey:,} on, so the readings do not show how they move together"
+    cure = "log that begins with a survey, in which every node samples at every step"
+    if is_asked:
+        raise InputError(f"the {cause}", f"give a {cure}", place=place)
+    notes.append(f"The {cause}. Better forecasts need a {cure}.")
+    return None
 
 
 def split_steps(scenario: Scenario, steps: int) -> tuple[int, int]:

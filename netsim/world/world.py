@@ -54,6 +54,8 @@ class World:
     """When each node samples, where they take turns."""
     survey_is_logged: bool = False
     """Whether the readings themselves go on in turns after the in-sample steps."""
+    skipped_steps: int = 0
+    """Of the log, before the first of `readings`."""
 
     @property
     def validation_start(self) -> int:
@@ -77,7 +79,12 @@ class World:
         data = replace(data, readings=data.readings[dropped:], times=data.times[dropped:])
         train = survey if self.train == self.test_start else int(TRAINING_SHARE * survey)
         shorter = replace(
-            self, dataset=data, readings=self.readings[dropped:], train=train, test_start=survey
+            self,
+            dataset=data,
+            readings=self.readings[dropped:],
+            train=train,
+            test_start=survey,
+            skipped_steps=dropped,
         )
         return shorter.with_turns_settled()
 
@@ -86,6 +93,12 @@ class World:
         if steps == 1:
             return self
         return replace(self, turns=settle_turns(self.log[: self.validation_start], self.graph, steps))
+
+    @property
+    def turns_of_the_log(self) -> Turns | None:
+        """`turns`, with the steps numbered as in the whole log."""
+        turns = self.turns
+        return turns and Turns(turns.steps, (turns.of_nodes + self.skipped_steps) % turns.steps)
 
     @cached_property
     def survey_readings(self) -> Floats:
@@ -103,7 +116,13 @@ class World:
         profile, battery_j = self.profile, self.scenario.energy.battery_j
         asleep_w = profile.sleep_w + profile.sensor_idle_w + profile.self_discharge_w(battery_j)
         spent_j = profile.sample_j * self.survey_readings + asleep_w * self.survey_us / 1e6
-        return np.maximum(battery_j - spent_j, 0)
+        if spent_j.max() >= battery_j:
+            raise InputError(
+                f"a survey of {self.test_start:,} steps takes {spent_j.max():,.0f} J, and a battery "
+                f"holds {battery_j:,.0f} J",
+                "lower sensing.survey_steps, or raise energy.battery_j",
+            )
+        return battery_j - spent_j
 
     @property
     def node_ids(self) -> Sequence[str]:

@@ -238,7 +238,7 @@ def test_costly_readings_are_taken_in_turns_after_a_survey_that_is_paid_for(done
     dust, readings = {"energy.sample_j": 12, "energy.self_discharge": 0}, wavy(4, 300)
     result = plan(readings, dust, budget={"lifetime_days": 365}, what_ifs=False)
     advice, sensing = result.advice, result.advice["scenario"]["sensing"]
-    assert set(result.candidates[result.candidates.name.str.contains("one reading in 6")].side) == {
+    assert set(result.candidates[result.candidates.name.str.contains(", 1 in 6")].side) == {
         "alone",
         "network",
         "sink",
@@ -250,7 +250,7 @@ def test_costly_readings_are_taken_in_turns_after_a_survey_that_is_paid_for(done
         netsim.run(advice["scenario"], readings=readings, positions=POSITIONS).summary["methods"].values()
     )
     assert np.mean(again["rmse"]) == pytest.approx(advice["test"]["rmse"])
-    assert set(result.nodes.turn) <= set(range(1, 7))
+    assert set(result.nodes.turn) <= set(range(6))
     refused = plan(readings, dust, budget={"lifetime_days": 1826}).summary
     assert "Even with turns of one reading in 12 steps" in " ".join(refused["reasons"])
 
@@ -262,7 +262,7 @@ def test_turns_do_not_help_a_sensor_that_stays_warm(done, few_options):
         what_ifs=False,
     )
     assert "Taking turns does not help." in " ".join(result.summary["reasons"])
-    assert not result.candidates.name.str.contains("one reading in").any()
+    assert not result.candidates.name.str.contains(", 1 in ").any()
 
 
 @pytest.mark.slow

@@ -43,7 +43,7 @@ def test_a_turn_owes_nothing_to_nodes_that_cannot_be_reached_or_to_the_test_step
 
 
 def test_a_fraction_that_is_no_turn_is_refused():
-    with pytest.raises(InputError, match=r"0\.4 is no turn.*0\.5"):
+    with pytest.raises(InputError, match=r"0\.4 is none.*0\.5"):
         load_scenario({"sensing": {"schedule": "staggered", "fraction": 0.4}})
 
 
@@ -168,6 +168,40 @@ def test_fit_and_forecast_work_from_a_log_in_turns(shape, tmp_path):
     actual = truth.stack().loc[list(zip(ahead.time, ahead.node, strict=True))].to_numpy()
     assert 0.85 <= np.mean((ahead.lower <= actual) & (actual <= ahead.upper)) <= 0.95
     assert (ahead.upper - ahead.lower).groupby(ahead.node).agg(lambda own: own.max() / own.min()).min() > 1.1
+
+
+def test_a_logger_that_only_slowed_down_takes_no_turns():
+    log = wavy(6, 300)
+    log[100:][np.arange(200) % 3 > 0] = np.nan
+    assert turns_in(log, range(2, 25)) is None
+
+
+def test_a_run_on_a_log_in_turns_claims_no_error_of_the_present_and_refuses_another_rate():
+    dataset = dataset_of(nx.cycle_graph(6), list(logged_in_turns())[1].to_numpy())
+    figures = simulate(dataset, {"m": SMALL}, sensing={"schedule": "staggered"}).summary.methods["m"]
+    assert (figures.steps, figures.tracking_rmse, figures.tracking_rnmse) == (300, None, None)
+    with pytest.raises(InputError, match="once in 3 steps, and not once in 2"):
+        world_of(dataset, sensing=every(2))
+
+
+def test_a_fit_has_the_filter_and_the_turns_of_a_run(tmp_path):
+    data, scenario = (
+        {"readings": wavy(8, 300), "graph": nx.cycle_graph(8)},
+        {"sensing": every(4, survey_steps=61)},
+    )
+    firmware = netsim.fit(scenario, method="tuned-network", **data).firmware()
+    ran = simulate(dataset_of(data["graph"], data["readings"]), {"m": SMALL}, **scenario).world
+    assert firmware["model"] == "subgraph"
+    assert [(node["turn"] - (150 - 61)) % 4 for node in firmware["nodes"]] == ran.turns.of_nodes.tolist()
+
+
+def test_a_survey_that_empties_the_batteries_is_refused():
+    with pytest.raises(InputError, match="30,000 J, and a battery holds 27,000 J"):
+        simulate(
+            dataset_of(nx.cycle_graph(4)),
+            sensing={"survey_steps": 30},
+            energy={"sample_j": 1000, "sleep_w": 0, "self_discharge": 0},
+        )
 
 
 def test_a_log_in_turns_needs_its_survey():
