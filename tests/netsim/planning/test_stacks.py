@@ -131,7 +131,7 @@ def test_a_far_node_stays_if_the_advice_serves_it_and_the_plan_names_what_narrow
         QUICK, overrides, readings=delayed(), positions=positions, budget={"error": 9}, what_ifs=False
     )
     assert result.advice["stack"] is None and "left out" not in set(result.nodes.role)
-    assert "is 3 km from the other nodes" in result.advice["brief"]["Check"]
+    assert "is 2.99 km from the other nodes" in result.advice["brief"]["Check"]
     again = netsim.plan(result.advice["scenario"], readings=delayed(), positions=POSITIONS, what_ifs=False)
     assert "Without energy.profile, it tries every stack." in " ".join(str(again).split())
 

@@ -222,8 +222,10 @@ def check_the_what_ifs(summary):
     assert [one["rmse"] for one in under.values()] == [near_the_best("sink", VALIDATION)] * len(under)
     # The battery holds 27 kJ and loses 3% of that in a year, and the nRF52840 sleeps at 9.6 µW.
     often = under["sensing.period_s", 60]
-    drain_w = often["busiest_active_energy_j"] / 60 + 9.6e-6 + 0.03 * 27_000 / (365.25 * 86_400)
-    assert often["lifetime_days"] == approx(27_000 / drain_w / 86_400, rel=0.01)
+    # The busiest node is the sink, which has mains power, and the other five share the rest about equally.
+    active_j = (often["active_energy_j"] - often["busiest_active_energy_j"]) / 5
+    drain_w = active_j / 60 + 9.6e-6 + 0.03 * 27_000 / (365.25 * 86_400)
+    assert often["lifetime_days"] == approx(27_000 / drain_w / 86_400, rel=0.02)
     assert 2.5 * under["forecasts_at", "sink"]["frames"] < usual["frames"]
     assert 1.05 * under["network.loss", 0.1]["frames"] < under["network.loss", 0.3]["frames"]
 

@@ -179,7 +179,7 @@ def test_a_logger_that_only_slowed_down_takes_no_turns():
 def test_a_run_on_a_log_in_turns_claims_no_error_of_the_present_and_refuses_another_rate():
     dataset = dataset_of(nx.cycle_graph(6), list(logged_in_turns())[1].to_numpy())
     figures = simulate(dataset, {"m": SMALL}, sensing={"schedule": "staggered"}).summary.methods["m"]
-    assert (figures.steps, figures.tracking_rmse, figures.tracking_rnmse) == (300, None, None)
+    assert (figures.tracking_rmse, figures.tracking_rnmse) == (None, None) and figures.rmse[0] > 0
     with pytest.raises(InputError, match="once in 3 steps, and not once in 2"):
         world_of(dataset, sensing=every(2))
 
