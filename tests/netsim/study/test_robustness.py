@@ -88,7 +88,10 @@ def excess(data, method, settings):
     return np.mean(methods["m"].rnmse) / min(np.mean(methods["last"].rnmse), 1)
 
 
-@pytest.mark.parametrize("seed", [*range(len(OPTIONS)), 42, 199])
+@pytest.mark.parametrize(
+    "seed",
+    [42, 199, *(pytest.param(one, marks=[pytest.mark.slow] * (one % 3 > 0)) for one in range(len(OPTIONS)))],
+)
 def test_no_default_setting_ends_much_worse_than_persistence_or_the_mean(seed):
     assert excess(*random_case(seed)) <= 1.25
 
